@@ -1,0 +1,84 @@
+//! The ground's end of the housekeeping link: copies dropped, and segments joined.
+
+use alloc::collections::{BTreeMap, VecDeque};
+use alloc::vec::Vec;
+
+use super::packet::{Part, Piece};
+use super::segments::{Added, Assembly};
+use crate::PacketCounts;
+
+/// Packets whose copies are known again. A count and a time make every packet differ from the rest.
+const REMEMBERED: usize = 32;
+/// APIDs that may be midway through a packet at once.
+const MAX_ASSEMBLIES: usize = 16;
+
+/// Takes the payloads of frames, and gives each packet once and whole.
+#[derive(Debug, Default)]
+pub struct Reassembler {
+    recent: VecDeque<Vec<u8>>,
+    assemblies: BTreeMap<u16, Assembly>,
+    counts: PacketCounts,
+}
+
+impl Reassembler {
+    /// Whether `payload` is a packet or a segment with a good CRC.
+    pub fn knows(payload: &[u8]) -> bool {
+        Piece::parse(payload).is_some()
+    }
+
+    /// The packet that `payload` is or completes, unless that has been given already.
+    pub fn push(&mut self, payload: &[u8]) -> Option<Vec<u8>> {
+        let piece = Piece::parse(payload)?;
+        let packet = match piece.part {
+            Part::Whole => payload.to_vec(),
+            Part::First => {
+                self.start(&piece);
+                return None;
+            }
+            Part::Middle | Part::Last => {
+                let Added::Completed(packet) = self.assemblies.get_mut(&piece.apid())?.add(&piece)
+                else {
+                    return None;
+                };
+                self.assemblies.remove(&piece.apid());
+                self.counts.incomplete_packets += u64::from(packet.is_none());
+                packet?
+            }
+        };
+        if self.recent.contains(&packet) {
+            return None;
+        }
+        self.recent.truncate(REMEMBERED - 1);
+        self.recent.push_front(packet.clone());
+        self.counts.packets += 1;
+        Some(packet)
+    }
+
+    /// The same on a link without copies, where a packet that comes again is a new one.
+    pub fn push_new(&mut self, payload: &[u8]) -> Option<Vec<u8>> {
+        self.recent.clear();
+        self.push(payload)
+    }
+
+    fn start(&mut self, first: &Piece<'_>) {
+        let apid = first.apid();
+        if self.assemblies.get(&apid).is_some_and(|assembly| assembly.begins_with(first)) {
+            return;
+        }
+        let is_crowded = self.assemblies.len() == MAX_ASSEMBLIES;
+        let dropped = self.assemblies.remove(&apid).is_some()
+            || is_crowded && self.assemblies.pop_first().is_some();
+        self.counts.incomplete_packets += u64::from(dropped);
+        self.assemblies.extend(Assembly::start(first).map(|assembly| (apid, assembly)));
+    }
+
+    /// Ends the stream, counting the packets that it cuts short.
+    pub fn finish(&mut self) {
+        self.counts.incomplete_packets += core::mem::take(&mut self.assemblies).len() as u64;
+    }
+
+    /// The totals so far.
+    pub fn counts(&self) -> PacketCounts {
+        self.counts
+    }
+}
