@@ -1,0 +1,206 @@
+//! What lies between two markers: a frame, its Reed-Solomon parity (CCSDS 131.0-B section 4.4),
+//! and the randomizer over both (section 10).
+
+use downrange_protocols::crc;
+
+use super::reed_solomon::{self, Basis, MAX_DATA, PARITY};
+use crate::error::{ConfigError, within};
+
+/// The attached sync marker (section 9.3).
+pub const MARKER: [u8; 4] = [0x1A, 0xCF, 0xFC, 0x1D];
+
+/// One period of x^8 + x^7 + x^5 + x^3 + 1, started from all ones.
+static RANDOMIZER: [u8; 255] = {
+    let (mut table, mut register, mut bit) = ([0; 255], 0xFFu8, 0);
+    while bit < 8 * 255 {
+        table[bit / 8] = table[bit / 8] << 1 | register >> 7;
+        register = register << 1 | ((register & 0b1001_0101).count_ones() & 1) as u8;
+        bit += 1;
+    }
+    table
+};
+
+/// A frame as the channel coding leaves it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DecodedFrame<'a> {
+    /// The frame, without marker and parity.
+    pub bytes: &'a [u8],
+    /// Whether it passed the Reed-Solomon decoder and its CRC, where the link has them.
+    pub intact: bool,
+    /// Octets that the Reed-Solomon decoder changed.
+    pub corrected: usize,
+    /// Whether it failed its CRC as first decoded, and passed only on a later try.
+    pub repaired: bool,
+}
+
+impl<'a> DecodedFrame<'a> {
+    pub(super) fn plain(bytes: &'a [u8], intact: bool) -> Self {
+        Self { bytes, intact, corrected: 0, repaired: false }
+    }
+
+    pub(super) fn mended(bytes: &'a [u8]) -> Self {
+        Self { repaired: true, ..Self::plain(bytes, true) }
+    }
+}
+
+/// The coding of one link's frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Codeblock {
+    frame_length: usize,
+    reed_solomon: Option<(Basis, usize)>,
+    randomized: bool,
+    crc: bool,
+}
+
+impl Codeblock {
+    /// Frames of `frame_length` octets, sent as they are.
+    pub fn new(frame_length: usize) -> Result<Self, ConfigError> {
+        within("the frame length", frame_length, 3..=65_536)?;
+        Ok(Self { frame_length, reed_solomon: None, randomized: false, crc: false })
+    }
+
+    /// Adds `interleave` Reed-Solomon codewords, each shortened to its share of the frame.
+    pub fn with_reed_solomon(self, basis: Basis, interleave: usize) -> Result<Self, ConfigError> {
+        within("the interleaving depth", interleave, 1..=8)?;
+        if !self.frame_length.is_multiple_of(interleave)
+            || self.frame_length > MAX_DATA * interleave
+        {
+            let allowed = format!(
+                "a multiple of the interleaving depth ({interleave}) and at most {}",
+                MAX_DATA * interleave
+            );
+            return Err(ConfigError::new("the frame length", allowed, self.frame_length));
+        }
+        Ok(Self { reed_solomon: Some((basis, interleave)), ..self })
+    }
+
+    /// Says whether the randomizer is used.
+    pub fn with_randomizer(self, randomized: bool) -> Self {
+        Self { randomized, ..self }
+    }
+
+    /// Says whether the frame's last two octets are its CRC.
+    pub fn with_crc(self, crc: bool) -> Self {
+        Self { crc, ..self }
+    }
+
+    /// Whether damage to a frame shows.
+    pub fn is_checked(&self) -> bool {
+        self.crc || self.reed_solomon.is_some()
+    }
+
+    /// Octets in a frame.
+    pub fn frame_length(&self) -> usize {
+        self.frame_length
+    }
+
+    /// Octets in a CADU: marker, frame and parity.
+    pub fn cadu_length(&self) -> usize {
+        MARKER.len() + self.frame_length + self.reed_solomon.map_or(0, |(_, depth)| depth * PARITY)
+    }
+
+    pub(crate) fn has_crc(&self) -> bool {
+        self.crc
+    }
+
+    pub(crate) fn has_reed_solomon(&self) -> bool {
+        self.reed_solomon.is_some()
+    }
+
+    /// How many octets a block may be shifted by and still decode, to a frame that was never sent.
+    /// The full-length code is cyclic, and holds the randomizer and the word of all ones.
+    pub(crate) fn blind_shift(&self) -> Option<usize> {
+        let (_, depth) = self.reed_solomon?;
+        (!self.crc && self.frame_length == MAX_DATA * depth).then_some(PARITY / 2 * depth)
+    }
+
+    pub(crate) fn is_randomized(&self) -> bool {
+        self.randomized
+    }
+
+    /// Appends the CADU of `frame` to `output`. A CRC must be in the frame already.
+    pub fn encode(&self, frame: &[u8], output: &mut Vec<u8>) -> Result<(), ConfigError> {
+        if frame.len() != self.frame_length {
+            return Err(ConfigError::new("the frame's length", self.frame_length, frame.len()));
+        }
+        let start = output.len();
+        output.extend(MARKER.iter().chain(frame));
+        output.resize(start + self.cadu_length(), 0);
+        let block = &mut output[start + MARKER.len()..];
+        if let Some((basis, depth)) = self.reed_solomon {
+            for first in 0..depth {
+                let parity =
+                    reed_solomon::parity(basis, frame[first..].iter().copied().step_by(depth));
+                let places = block[frame.len() + first..].iter_mut().step_by(depth);
+                places.zip(parity).for_each(|(place, symbol)| *place = symbol);
+            }
+        }
+        self.randomize(block);
+        Ok(())
+    }
+
+    /// Decodes, in place, all that follows a marker.
+    pub(crate) fn decode<'a>(&self, block: &'a mut [u8]) -> DecodedFrame<'a> {
+        self.randomize(block);
+        let (mut intact, mut corrected) = (true, 0);
+        if let Some((basis, depth)) = self.reed_solomon {
+            let codeword = &mut [0; MAX_DATA + PARITY][..block.len() / depth];
+            for first in 0..depth {
+                for (symbol, &octet) in
+                    codeword.iter_mut().zip(block[first..].iter().step_by(depth))
+                {
+                    *symbol = octet;
+                }
+                let Some(count) = reed_solomon::correct(basis, codeword) else {
+                    intact = false;
+                    break;
+                };
+                corrected += count;
+                for (octet, &symbol) in block[first..].iter_mut().step_by(depth).zip(&*codeword) {
+                    *octet = symbol;
+                }
+            }
+        }
+        let bytes = &block[..self.frame_length];
+        let intact = intact && (!self.crc || crc::holds(bytes));
+        DecodedFrame { corrected, ..DecodedFrame::plain(bytes, intact) }
+    }
+
+    fn randomize(&self, block: &mut [u8]) {
+        if self.randomized {
+            for period in block.chunks_mut(RANDOMIZER.len()) {
+                period.iter_mut().zip(&RANDOMIZER).for_each(|(octet, mask)| *octet ^= mask);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_randomizer_starts_as_the_standard_prints_it() {
+        assert_eq!(RANDOMIZER[..5], [0xFF, 0x48, 0x0E, 0xC0, 0x9A]);
+    }
+
+    #[test]
+    fn interleaving_spreads_a_burst_over_shortened_codewords() {
+        let code = Codeblock::new(500).unwrap().with_reed_solomon(Basis::Dual, 5).unwrap();
+        let frame: Vec<u8> = (0..500).map(|n| (n * 7) as u8).collect();
+        for (burst, intact) in [(80, true), (81, false)] {
+            let mut cadu = Vec::new();
+            code.encode(&frame, &mut cadu).unwrap();
+            cadu[470..470 + burst].iter_mut().for_each(|octet| *octet ^= 0x5A);
+            let decoded = code.decode(&mut cadu[4..]);
+            assert_eq!((decoded.intact, decoded.bytes == frame), (intact, intact));
+        }
+    }
+
+    #[test]
+    fn a_frame_must_fit_its_codewords() {
+        let error = Codeblock::new(893).unwrap().with_reed_solomon(Basis::Dual, 4).unwrap_err();
+        assert!(error.to_string().contains("at most 892, not 893"));
+    }
+}

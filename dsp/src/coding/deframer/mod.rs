@@ -1,0 +1,308 @@
+//! Frame synchronisation: finds CADUs in a stream of bits.
+//!
+//! A marker is believed according to its company. Where the last frame says one is due, it may
+//! have many errors. Elsewhere it needs a second marker one frame later, or must be nearly
+//! perfect and head a frame that passes its checks. A frame whose own marker is ruined is taken
+//! once the marker after it is found.
+
+use fearless_simd::{Level, dispatch};
+
+use super::line::{Ambiguity, NrzmEncoder, nrzm_decode};
+use super::{Codeblock, DecodedFrame, MARKER};
+
+/// Errors allowed in a marker that is due. Random bits get this close once in a thousand times.
+const DUE_ERRORS: u32 = 7;
+/// The same where neither a CRC nor Reed-Solomon can veto the frame.
+const DUE_ERRORS_UNCHECKED: u32 = 4;
+/// Errors allowed in a marker found by searching.
+const SEARCH_ERRORS: u32 = 4;
+/// Errors allowed in two markers that confirm each other.
+const PAIR_ERRORS: u32 = 6;
+/// Frames over which the rhythm is kept without a marker, and how far back it is followed.
+const FLYWHEEL_FRAMES: u64 = 3;
+/// Octets kept on both sides of the stream, so that reads of whole words need no special cases.
+const MARGIN: usize = 16;
+
+const ODD_BITS: u64 = 0x5555_5555_5555_5555;
+
+/// One guess at how the bits on the rails have been rearranged.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Mapping {
+    /// The bits of each pair are exchanged, where pairs start at places of this parity.
+    swap_from: Option<u64>,
+    /// Every second bit is inverted.
+    alternate: bool,
+}
+
+/// A place in the stream, and how to read from it.
+#[derive(Clone, Copy, Debug)]
+struct Place {
+    bit: u64,
+    mapping: Mapping,
+    inverted: bool,
+}
+
+impl Place {
+    fn at(self, bit: u64) -> Self {
+        Self { bit, ..self }
+    }
+}
+
+/// Takes packed bits and gives frames.
+#[derive(Debug)]
+pub struct Deframer {
+    level: Level,
+    code: Codeblock,
+    nrzm: bool,
+    /// The marker as it appears on the line.
+    marker: u32,
+    mappings: Vec<Mapping>,
+    /// Bits in a CADU.
+    span: u64,
+    stream: Vec<u8>,
+    /// The place of the first bit of `stream`. The first bit received is at `8 * MARGIN`.
+    origin: u64,
+    /// No marker starts between the last frame and here.
+    searched: u64,
+    /// Where the last frame delivered starts, and whether it was intact.
+    last: Option<(Place, bool)>,
+    /// Where the next marker is due.
+    due: Option<Place>,
+    block: Vec<u8>,
+}
+
+impl Deframer {
+    /// A synchroniser for CADUs of `code`, on a line that may be NRZ-M coded.
+    pub fn new(code: Codeblock, nrzm: bool, ambiguity: Ambiguity) -> Self {
+        let mut encoder = NrzmEncoder::default();
+        let marker = if nrzm { MARKER.map(|octet| encoder.encode(octet)) } else { MARKER };
+        let swaps = [None, Some(0), Some(1)].into_iter();
+        let mappings = swaps
+            .flat_map(|swap_from| [false, true].map(|alternate| Mapping { swap_from, alternate }))
+            .take(match ambiguity {
+                Ambiguity::Polarity => 1,
+                Ambiguity::Rails => 4,
+                Ambiguity::StaggeredRails => 6,
+            });
+        Self {
+            level: crate::kernels::level(),
+            code,
+            nrzm,
+            marker: u32::from_be_bytes(marker),
+            mappings: mappings.collect(),
+            span: 8 * code.cadu_length() as u64,
+            stream: vec![0; MARGIN],
+            origin: 0,
+            searched: 8 * MARGIN as u64,
+            last: None,
+            due: None,
+            block: Vec::new(),
+        }
+    }
+
+    /// The coding of its frames.
+    pub fn code(&self) -> Codeblock {
+        self.code
+    }
+
+    /// Takes more bits. Hands each frame to `deliver`, with the number of bits received before its
+    /// marker. Damaged frames are included where there is no doubt that they are frames.
+    pub fn push(&mut self, bits: &[u8], mut deliver: impl FnMut(u64, DecodedFrame<'_>)) {
+        self.stream.extend_from_slice(bits);
+        // A frame is judged with the marker after it in view.
+        let horizon = self.end().saturating_sub(self.span + 8 * MARGIN as u64);
+        self.scan(horizon, &mut deliver);
+        let keep_from =
+            self.searched.saturating_sub(FLYWHEEL_FRAMES * self.span + 8 * MARGIN as u64);
+        let spent = (keep_from.saturating_sub(self.origin) / 8) as usize;
+        self.stream.drain(..spent);
+        self.origin += 8 * spent as u64;
+    }
+
+    /// Ends the stream, and delivers the frames that are still held back.
+    pub fn finish(mut self, mut deliver: impl FnMut(u64, DecodedFrame<'_>)) {
+        let horizon = (self.end() + 1).saturating_sub(self.span);
+        self.stream.extend([0; MARGIN]);
+        self.scan(horizon, &mut deliver);
+    }
+
+    fn end(&self) -> u64 {
+        self.origin + 8 * self.stream.len() as u64
+    }
+
+    fn checked(&self) -> bool {
+        self.code.has_crc() || self.code.has_reed_solomon()
+    }
+
+    /// Deals with every frame that starts before `horizon`.
+    fn scan(&mut self, horizon: u64, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) {
+        let allowed = if self.checked() { DUE_ERRORS } else { DUE_ERRORS_UNCHECKED };
+        loop {
+            let due = self.due.map_or(u64::MAX, |due| due.bit);
+            // While the rhythm holds there is nothing to search for.
+            let follows = self.last.is_some_and(|(last, _)| last.bit + self.span == due);
+            if follows && due >= horizon {
+                return;
+            }
+            let on_time = self.due.filter(|&due| due.bit < horizon && self.errors(due) <= allowed);
+            if !(follows && on_time.is_some()) && self.search(due.min(horizon), deliver) {
+                continue;
+            }
+            match (on_time, self.due, self.last) {
+                (Some(place), ..) => self.accept(place, deliver),
+                (None, Some(place), Some((last, _))) if due < horizon => {
+                    let patient = due - last.bit < FLYWHEEL_FRAMES * self.span;
+                    self.due = patient.then_some(place.at(due + self.span));
+                }
+                _ => return,
+            }
+        }
+    }
+
+    /// Searches up to `limit`, and says whether a frame was found.
+    fn search(&mut self, limit: u64, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) -> bool {
+        while self.searched < limit {
+            let bit = dispatch!(self.level, _ => self.next_candidate(limit));
+            self.searched = (bit + 1).min(limit);
+            for n in (0..2 * self.mappings.len()).take_while(|_| bit < limit) {
+                let place = Place { bit, mapping: self.mappings[n / 2], inverted: n % 2 == 1 };
+                if self.is_frame(place) {
+                    self.accept(place, deliver);
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// The first place before `limit` that looks like a marker under any mapping, or `limit`.
+    #[inline(always)]
+    fn next_candidate(&self, limit: u64) -> u64 {
+        let mut first = self.searched;
+        while first < limit {
+            let mut hits = 0u32;
+            for &mapping in &self.mappings {
+                let word = self.word(Place { bit: first, mapping, inverted: false });
+                for shift in 0..32 {
+                    let errors = ((word >> (32 - shift)) as u32 ^ self.marker).count_ones();
+                    let near = errors.wrapping_sub(SEARCH_ERRORS + 1) >= 31 - 2 * SEARCH_ERRORS;
+                    hits |= u32::from(near) << shift;
+                }
+            }
+            if hits != 0 {
+                return limit.min(first + u64::from(hits.trailing_zeros()));
+            }
+            first += 32;
+        }
+        limit
+    }
+
+    fn is_frame(&mut self, place: Place) -> bool {
+        let errors = self.errors(place);
+        // Noise passes a CRC once in 65,536 tries, so a lone marker must be rare in noise itself.
+        let alone = match (self.code.has_reed_solomon(), self.code.has_crc()) {
+            (true, _) => SEARCH_ERRORS,
+            (false, crc) => u32::from(crc),
+        };
+        let inside_last = self.last.is_some_and(|(last, _)| place.bit < last.bit + self.span);
+        errors <= SEARCH_ERRORS
+            && (errors + self.errors(place.at(place.bit + self.span)) <= PAIR_ERRORS
+                || errors == 0 && !inside_last
+                || errors <= alone && self.checked() && self.decode(place).intact)
+    }
+
+    /// Delivers the frame at `place`, after any before it that only now prove to be frames.
+    fn accept(&mut self, place: Place, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) {
+        let first = 8 * MARGIN as u64;
+        let floor = self.last.map_or(first, |(last, intact)| {
+            // A damaged frame may have lost bits, and then the next starts within its span.
+            last.bit + if intact { self.span } else { 32 }
+        });
+        let in_rhythm =
+            self.due.is_some_and(|due| (due.bit, due.inverted) == (place.bit, place.inverted));
+        for back in (1..=FLYWHEEL_FRAMES).rev() {
+            let Some(bit) = place.bit.checked_sub(back * self.span).filter(|&bit| bit >= floor)
+            else {
+                continue;
+            };
+            let (errors, constant) = (self.errors(place.at(bit)), self.is_constant(place.at(bit)));
+            // Without its marker, only the rhythm vouches for a frame's polarity.
+            let upright = in_rhythm || self.nrzm || self.code.blind_shift().is_none();
+            let (marked, vouched) = (errors <= DUE_ERRORS, self.checked() && upright && !constant);
+            let frame = self.judge(place.at(bit));
+            if in_rhythm || marked || vouched && frame.intact {
+                deliver(
+                    bit - first,
+                    DecodedFrame { intact: frame.intact && (marked || vouched), ..frame },
+                );
+            }
+        }
+        let checked = self.checked();
+        let frame = self.judge(place);
+        let intact = frame.intact;
+        deliver(place.bit - first, frame);
+        // Unless a check vouches for the frame's length, the next marker may lie within it.
+        self.searched = place.bit + if intact && checked { self.span - 32 } else { 32 };
+        self.last = Some((place, intact));
+        self.due = Some(place.at(place.bit + self.span));
+    }
+
+    /// The frame at `place`, which is not intact if Reed-Solomon may have been deceived.
+    fn judge(&mut self, place: Place) -> DecodedFrame<'_> {
+        let silent = self.code.is_randomized() && self.is_constant(place);
+        let next = place.at(place.bit + self.span);
+        let errors = self.errors(next);
+        let slipped = self.code.blind_shift().filter(|_| errors > DUE_ERRORS).is_some_and(|most| {
+            let early =
+                |octets: u64| !(3..30).contains(&self.errors(next.at(next.bit - 8 * octets)));
+            !self.nrzm && errors >= 32 - SEARCH_ERRORS || (1..=most as u64).any(early)
+        });
+        let frame = self.decode(place);
+        let deceived = silent || slipped && frame.corrected > 0;
+        DecodedFrame { intact: frame.intact && !deceived, ..frame }
+    }
+
+    /// Silence decodes to repeating bits, and those can be Reed-Solomon codewords.
+    fn is_constant(&self, place: Place) -> bool {
+        let middle = self.word(place.at(place.bit + self.span / 2));
+        self.span >= 192 && middle == middle.rotate_left(8)
+    }
+
+    fn errors(&self, place: Place) -> u32 {
+        ((self.word(place) >> 32) as u32 ^ self.marker).count_ones()
+    }
+
+    /// The 64 bits from `place` on.
+    #[inline(always)]
+    fn word(&self, place: Place) -> u64 {
+        // Starting an octet early leaves room to exchange a pair that the first bit ends.
+        let offset = place.bit - self.origin - 8;
+        let octets = self.stream[(offset / 8) as usize..].first_chunk().unwrap_or(&[0; 16]);
+        let mut bits = u128::from_be_bytes(*octets);
+        let odd = u128::from(ODD_BITS) << 64 | u128::from(ODD_BITS);
+        if let Some(parity) = place.mapping.swap_from {
+            let second = odd << parity;
+            bits = (bits & second) << 1 | (bits >> 1) & second;
+        }
+        if place.mapping.alternate {
+            bits ^= odd;
+        }
+        (bits >> (56 - offset % 8)) as u64 ^ u64::from(place.inverted).wrapping_neg()
+    }
+
+    fn decode(&mut self, place: Place) -> DecodedFrame<'_> {
+        let length = self.code.cadu_length() - MARKER.len();
+        self.block.clear();
+        for bit in (place.bit + 32..place.bit + self.span).step_by(64) {
+            self.block.extend(self.word(place.at(bit)).to_be_bytes());
+        }
+        let block = &mut self.block[..length];
+        if self.nrzm {
+            nrzm_decode(block, self.marker & 1 == 1);
+        }
+        self.code.decode(block)
+    }
+}
+
+#[cfg(test)]
+mod tests;

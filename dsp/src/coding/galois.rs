@@ -1,0 +1,43 @@
+//! GF(256).
+
+pub(crate) struct Field {
+    /// Powers of alpha, twice over so that a sum of two logarithms needs no reduction.
+    powers: [u8; 510],
+    logarithms: [u8; 256],
+}
+
+impl Field {
+    pub const fn new(polynomial: u16) -> Self {
+        let (mut field, mut value, mut n) =
+            (Self { powers: [0; 510], logarithms: [0; 256] }, 1u16, 0);
+        while n < 510 {
+            field.powers[n] = value as u8;
+            field.logarithms[value as usize] = (n % 255) as u8;
+            value = value << 1 ^ if value & 0x80 != 0 { polynomial } else { 0 };
+            n += 1;
+        }
+        field
+    }
+
+    fn logarithm(&self, value: u8) -> usize {
+        self.logarithms[usize::from(value)].into()
+    }
+
+    pub fn power(&self, exponent: usize) -> u8 {
+        self.powers[exponent % 255]
+    }
+
+    pub fn multiply(&self, a: u8, b: u8) -> u8 {
+        if a == 0 || b == 0 { 0 } else { self.powers[self.logarithm(a) + self.logarithm(b)] }
+    }
+
+    /// `b` is not zero.
+    pub fn divide(&self, a: u8, b: u8) -> u8 {
+        if a == 0 { 0 } else { self.powers[self.logarithm(a) + 255 - self.logarithm(b)] }
+    }
+
+    /// The value at `x` of a polynomial whose constant term comes first.
+    pub fn evaluate(&self, coefficients: &[u8], x: u8) -> u8 {
+        coefficients.iter().rev().fold(0, |sum, &coefficient| self.multiply(sum, x) ^ coefficient)
+    }
+}

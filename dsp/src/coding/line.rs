@@ -1,0 +1,53 @@
+//! NRZ-M, and the ways in which a demodulator can leave its bits.
+
+/// What a demodulator cannot know about its own output. Polarity is always among it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ambiguity {
+    /// One bit a symbol: nothing more.
+    Polarity,
+    /// Two rails: their order and the polarity of each.
+    Rails,
+    /// Two rails half a symbol apart: also which values belong to one symbol.
+    StaggeredRails,
+}
+
+/// Sends a one as a change of level and a zero as none.
+#[derive(Clone, Debug, Default)]
+pub struct NrzmEncoder {
+    level: u8,
+}
+
+impl NrzmEncoder {
+    /// Encodes the next eight bits.
+    pub fn encode(&mut self, mut octet: u8) -> u8 {
+        for shift in [1, 2, 4] {
+            octet ^= octet >> shift;
+        }
+        octet ^= self.level;
+        self.level = (octet & 1).wrapping_neg();
+        octet
+    }
+}
+
+/// Undoes NRZ-M in place, given the level before the first bit.
+pub(crate) fn nrzm_decode(octets: &mut [u8], level: bool) {
+    let mut previous = u8::from(level);
+    for octet in octets {
+        (*octet, previous) = (*octet ^ (*octet >> 1 | previous << 7), *octet);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_one_changes_the_level() {
+        let mut encoder = NrzmEncoder::default();
+        let mut levels = [0b1001_0100, 0b0110_0001].map(|octet| encoder.encode(octet));
+        assert_eq!(levels, [0b1110_0111, 0b1011_1110]);
+        nrzm_decode(&mut levels, false);
+        assert_eq!(levels, [0b1001_0100, 0b0110_0001]);
+    }
+}

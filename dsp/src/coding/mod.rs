@@ -1,0 +1,27 @@
+//! Synchronisation and channel coding of CCSDS 131.0-B.
+//!
+//! A frame becomes a codeblock (Reed-Solomon parity, then the randomizer), and with the marker
+//! before it a channel access data unit (CADU). The stream of CADUs may then be NRZ-M coded and
+//! convolutionally coded.
+
+mod codeblock;
+pub(crate) mod convolutional;
+mod deframer;
+pub(crate) mod galois;
+mod line;
+mod punctured;
+mod rate;
+pub(crate) mod reed_solomon;
+mod repair;
+pub(crate) mod terminated;
+mod viterbi;
+
+pub use codeblock::{Codeblock, DecodedFrame, MARKER};
+pub use convolutional::{Convention, ConvolutionalEncoder};
+pub use deframer::Deframer;
+pub use line::{Ambiguity, NrzmEncoder};
+pub use punctured::{PuncturedEncoder, PuncturedViterbi};
+pub use rate::Rate;
+pub use reed_solomon::Basis;
+pub use repair::{CodedDeframer, HdlcDeframer};
+pub use viterbi::Viterbi;

@@ -1,0 +1,105 @@
+//! The sample types that receivers take.
+
+use std::fmt::Debug;
+
+use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
+use num_complex::{Complex, Complex32};
+
+/// An IQ sample: `Complex<i16>` or `Complex<f32>`. The scale does not matter, and values that are
+/// not finite count as zero.
+pub trait Sample: sealed::Load + Copy + Default + Debug + Send + Sync + 'static {}
+
+impl Sample for Complex<i16> {}
+impl Sample for Complex32 {}
+
+pub(crate) mod sealed {
+    use super::{Complex, Complex32, Simd, f32x16};
+
+    pub enum Slice<'a> {
+        Whole(&'a [Complex<i16>]),
+        Float(&'a [Complex32]),
+    }
+
+    pub trait Load: Sized {
+        fn wrap(samples: &[Self]) -> Slice<'_>;
+        fn float(self) -> Complex32;
+        /// The mean of some samples, or zero if there are none.
+        fn mean(samples: &[Self]) -> Self;
+        /// The real and imaginary parts of 16 samples.
+        fn load<S: Simd>(simd: S, samples: &[Self]) -> (f32x16<S>, f32x16<S>);
+        /// The largest magnitude of any part, over a multiple of 16 samples.
+        fn peak<S: Simd>(simd: S, samples: &[Self]) -> f32;
+    }
+}
+
+impl sealed::Load for Complex<i16> {
+    fn wrap(samples: &[Self]) -> sealed::Slice<'_> {
+        sealed::Slice::Whole(samples)
+    }
+
+    fn float(self) -> Complex32 {
+        Complex32::new(self.re.into(), self.im.into())
+    }
+
+    fn mean(samples: &[Self]) -> Self {
+        let sum: Complex<i64> =
+            samples.iter().map(|z| Complex::new(z.re.into(), z.im.into())).sum();
+        let mean = sum / samples.len().max(1) as i64;
+        Self::new(mean.re as i16, mean.im as i16)
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(simd: S, samples: &[Self]) -> (f32x16<S>, f32x16<S>) {
+        let pairs: i32x16<S> = i16x32::from_slice(simd, bytemuck::cast_slice(samples)).bitcast();
+        (((pairs << 16) >> 16).to_float(), (pairs >> 16).to_float())
+    }
+
+    #[inline(always)]
+    fn peak<S: Simd>(simd: S, samples: &[Self]) -> f32 {
+        let (mut low, mut high) = (i16x32::splat(simd, 0), i16x32::splat(simd, 0));
+        for part in bytemuck::cast_slice(samples).chunks_exact(32) {
+            let values = i16x32::from_slice(simd, part);
+            (low, high) = (low.min(values), high.max(values));
+        }
+        f32::from(high.reduce_max()).max(-f32::from(low.reduce_min()))
+    }
+}
+
+/// Larger values are no signal, and their sums could overflow.
+const FLOAT_LIMIT: f32 = 1e30;
+
+#[inline(always)]
+fn finite<S: Simd>(simd: S, values: &[f32]) -> f32x16<S> {
+    let values = f32x16::from_slice(simd, values);
+    values.abs().simd_lt(FLOAT_LIMIT).select(values, f32x16::splat(simd, 0.0))
+}
+
+impl sealed::Load for Complex32 {
+    fn wrap(samples: &[Self]) -> sealed::Slice<'_> {
+        sealed::Slice::Float(samples)
+    }
+
+    fn float(self) -> Complex32 {
+        if self.l1_norm() < FLOAT_LIMIT { self } else { Self::ZERO }
+    }
+
+    fn mean(samples: &[Self]) -> Self {
+        samples.iter().filter(|z| z.l1_norm() < FLOAT_LIMIT).sum::<Self>()
+            / samples.len().max(1) as f32
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(simd: S, samples: &[Self]) -> (f32x16<S>, f32x16<S>) {
+        let (first, second) = bytemuck::cast_slice(samples).split_at(16);
+        finite(simd, first).deinterleave(finite(simd, second))
+    }
+
+    #[inline(always)]
+    fn peak<S: Simd>(simd: S, samples: &[Self]) -> f32 {
+        let mut high = f32x16::splat(simd, 0.0);
+        for part in bytemuck::cast_slice(samples).chunks_exact(16) {
+            high = high.max(finite(simd, part).abs());
+        }
+        high.reduce_max()
+    }
+}

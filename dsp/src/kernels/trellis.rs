@@ -1,0 +1,324 @@
+//! The Viterbi algorithm for the k = 7 code, on many segments of a stream at once.
+//!
+//! Each vector lane decodes its own segment, and each of the 64 states is a whole vector. The
+//! butterflies then need no shuffles, and the code is the same at any vector width. Segments
+//! overlap by enough for their paths to merge, so the joins leave no trace.
+
+use std::hint::black_box;
+
+use fearless_simd::{Level, dispatch, prelude::*};
+
+use crate::coding::convolutional::code_bits;
+
+/// Steps decoded before a segment, for the path metrics to settle.
+pub(crate) const HEAD: usize = 64;
+/// Steps decoded after a segment, for the survivors to merge.
+pub(crate) const TAIL: usize = 128;
+/// The largest soft value. Metrics are 8 bits wide and saturate only for hopeless paths.
+pub(crate) const SOFT_LIMIT: i8 = 31;
+/// Soft values that may be read beyond the last step.
+pub(crate) const SLACK: usize = 2 * MAX_LANES;
+pub(crate) const MAX_LANES: usize = 64;
+
+const STATES: usize = 64;
+const STEPS_PER_RESCALE: usize = 16;
+
+/// Where a step's two soft values lie in the stream, and which generator each belongs to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Pairing {
+    /// Pairs start at odd places.
+    pub odd: bool,
+    /// The second value lies three places after the first, and not one.
+    pub far: bool,
+    /// The first value belongs to G2.
+    pub swapped: bool,
+    /// The value of G2 is inverted.
+    pub inverted: bool,
+}
+
+/// One segment under one pairing.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Job {
+    /// Where the segment's head starts among the soft values.
+    pub start: usize,
+    pub pairing: Pairing,
+}
+
+/// A row of lanes, aligned so that no load straddles a cache line.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+struct Row([u8; MAX_LANES]);
+
+#[derive(Debug)]
+pub(crate) struct Trellis {
+    level: Level,
+    /// Steps in a segment, a multiple of 64.
+    segment: usize,
+    /// One vector of soft values for each place in the segments.
+    columns: Vec<Row>,
+    /// Eight vectors for each step, with one bit for each state.
+    decisions: Vec<Row>,
+}
+
+impl Trellis {
+    pub fn new(level: Level, segment: usize) -> Self {
+        let rows = |count: usize| vec![Row([0; MAX_LANES]); count];
+        let columns = rows(2 * (HEAD + segment + TAIL) + MAX_LANES);
+        Self { level, segment, columns, decisions: rows(8 * (segment + TAIL)) }
+    }
+
+    /// Decodes each job. Appends its packed bits to `bits`, and to `costs` the sum of the soft
+    /// values that its best path contradicts from the segment's start to the end of the tail.
+    pub fn decode(&mut self, soft: &[i8], jobs: &[Job], bits: &mut Vec<u8>, costs: &mut Vec<u32>) {
+        dispatch!(self.level, simd => self.kernel(simd, soft, jobs, bits, costs));
+    }
+
+    #[inline(always)]
+    fn kernel<S: Simd>(
+        &mut self,
+        simd: S,
+        soft: &[i8],
+        jobs: &[Job],
+        bits: &mut Vec<u8>,
+        costs: &mut Vec<u32>,
+    ) {
+        for jobs in jobs.chunks(S::u8s::LEN) {
+            self.gather(simd, soft, jobs);
+            costs.extend_from_slice(&self.forward(simd, jobs)[..jobs.len()]);
+            let first = bits.len();
+            bits.resize(first + jobs.len() * self.segment / 8, 0);
+            self.trace_back(simd, &mut bits[first..]);
+        }
+    }
+
+    /// Turns the jobs' runs of soft values into columns, a square tile at a time.
+    #[inline(always)]
+    fn gather<S: Simd>(&mut self, simd: S, soft: &[i8], jobs: &[Job]) {
+        let lanes = S::u8s::LEN;
+        let soft: &[u8] = bytemuck::cast_slice(soft);
+        let places = 2 * (HEAD + self.segment + TAIL) + lanes;
+        let mut tiles = [[S::u8s::splat(simd, 0); MAX_LANES]; 2];
+        let [from, to] = &mut tiles;
+        let (mut from, mut to) = (from, to);
+        for place in (0..places).step_by(lanes) {
+            for (row, job) in from.iter_mut().zip(jobs) {
+                let start = job.start + usize::from(job.pairing.odd) + place;
+                *row = S::u8s::from_slice(simd, &soft[start..start + lanes]);
+            }
+            for _ in 0..lanes.ilog2() {
+                for n in 0..lanes / 2 {
+                    (to[2 * n], to[2 * n + 1]) = from[n].interleave(from[n + lanes / 2]);
+                }
+                std::mem::swap(&mut from, &mut to);
+            }
+            for (n, column) in from[..lanes].iter().enumerate() {
+                store::<S>(&mut self.columns, place + n, *column);
+            }
+        }
+    }
+
+    /// Runs the trellis, keeps its decisions, and returns each lane's cost.
+    #[inline(always)]
+    fn forward<S: Simd>(&mut self, simd: S, jobs: &[Job]) -> [u32; MAX_LANES] {
+        let mut flags = [[0i8; MAX_LANES]; 3];
+        for (lane, Job { pairing, .. }) in jobs.iter().enumerate() {
+            flags[0][lane] = -i8::from(pairing.far);
+            flags[1][lane] = -i8::from(pairing.swapped);
+            flags[2][lane] = -i8::from(pairing.inverted);
+        }
+        let far = S::mask8s::from_slice(simd, &flags[0][..S::u8s::LEN]);
+        let swapped = S::mask8s::from_slice(simd, &flags[1][..S::u8s::LEN]);
+        let inverted = S::mask8s::from_slice(simd, &flags[2][..S::u8s::LEN]);
+
+        // If the compiler knew these, it would set them by an OR, which cannot be masked by octets.
+        let mut bits = [S::u8s::splat(simd, 0); 8];
+        for (bit, value) in bits.iter_mut().zip(black_box([1, 2, 4, 8, 16, 32, 64, 128])) {
+            *bit = S::u8s::splat(simd, value);
+        }
+        let mut costs = [0; MAX_LANES];
+        let mut metrics = [[S::u8s::splat(simd, 0); STATES]; 2];
+        let [old, new] = &mut metrics;
+        let (mut old, mut new) = (old, new);
+        for step in 0..HEAD + self.segment + TAIL {
+            let first = load(simd, &self.columns, 2 * step).cast_signed();
+            let near = load(simd, &self.columns, 2 * step + 1).cast_signed();
+            let second = far.select(load(simd, &self.columns, 2 * step + 3).cast_signed(), near);
+            let (g1, g2) = (swapped.select(second, first), swapped.select(first, second));
+            let g2 = inverted.select(-g2, g2);
+            // What it costs to assume a zero, or a one.
+            let g1 = [g1.max(0).cast_unsigned(), (-g1).max(0).cast_unsigned()];
+            let g2 = [g2.max(0).cast_unsigned(), (-g2).max(0).cast_unsigned()];
+            let branches = [g1[0] + g2[0], g1[0] + g2[1], g1[1] + g2[0], g1[1] + g2[1]];
+
+            // The head's decisions are never traced, so the segment's first step overwrites them.
+            let rows = S::u8s::LEN * 8 / MAX_LANES;
+            let decisions = &mut self.decisions[rows * step.saturating_sub(HEAD)..][..rows];
+            macro_rules! groups {
+                ($($group:literal)*) => {$(
+                    let taken = butterflies::<S, $group>(simd, &branches, &bits, old, new);
+                    store::<S>(decisions, $group, taken);
+                )*};
+            }
+            groups!(0 1 2 3 4 5 6 7);
+            std::mem::swap(&mut old, &mut new);
+
+            if (step + 1).is_multiple_of(STEPS_PER_RESCALE) {
+                let mut best = old[0];
+                for metric in old.iter() {
+                    best = best.min(*metric);
+                }
+                for metric in old.iter_mut() {
+                    *metric -= best;
+                }
+                if step >= HEAD {
+                    for (cost, &part) in costs.iter_mut().zip(best.as_slice()) {
+                        *cost += u32::from(part);
+                    }
+                }
+            }
+        }
+        costs
+    }
+
+    /// Follows every lane's survivor back from state zero at the end of the tail.
+    #[inline(always)]
+    fn trace_back<S: Simd>(&self, simd: S, bits: &mut [u8]) {
+        let zero = S::u8s::splat(simd, 0);
+        // One mask for each bit of the state, with the newest input first.
+        let mut state = [S::mask8s::splat(simd, false); 6];
+        for octet in (0..(self.segment + TAIL) / 8).rev() {
+            let mut packed = zero;
+            for bit in 0..8 {
+                packed |= state[0].select(S::u8s::splat(simd, 1 << bit), zero);
+                let (mut groups, rows) = ([zero; 8], S::u8s::LEN * 8 / MAX_LANES);
+                let decisions = &self.decisions[rows * (8 * octet + 7 - bit)..][..rows];
+                for (n, group) in groups.iter_mut().enumerate() {
+                    *group = load(simd, decisions, n);
+                }
+                for (half, mask) in [(4, state[3]), (2, state[4]), (1, state[5])] {
+                    for n in 0..half {
+                        groups[n] = mask.select(groups[2 * n + 1], groups[2 * n]);
+                    }
+                }
+                let mut taken = groups[0];
+                for (ones, mask) in [(0xAA, state[0]), (0xCC, state[1]), (0xF0, state[2])] {
+                    taken &= mask.select(S::u8s::splat(simd, ones), S::u8s::splat(simd, !ones));
+                }
+                state = [state[1], state[2], state[3], state[4], state[5], taken.simd_eq(zero)];
+            }
+            if octet < self.segment / 8 {
+                for (lane, &value) in bits.chunks_exact_mut(self.segment / 8).zip(packed.as_slice())
+                {
+                    lane[octet] = value;
+                }
+            }
+        }
+    }
+}
+
+/// Updates the eight states from `8 * GROUP` on. A bit of the result is set where that state's
+/// survivor came from the lower half of the states.
+#[inline(always)]
+fn butterflies<S: Simd, const GROUP: usize>(
+    simd: S,
+    branches: &[S::u8s; 4],
+    bits: &[S::u8s; 8],
+    old: &[S::u8s; STATES],
+    new: &mut [S::u8s; STATES],
+) -> S::u8s {
+    let mut taken = S::u8s::splat(simd, 0);
+    for (n, &bit) in bits.iter().enumerate() {
+        let state = 8 * GROUP + n;
+        // Both generators tap the oldest bit, so the other way in carries the opposite symbols.
+        let code = usize::from(code_bits(state as u8));
+        let lower = old[state / 2].saturating_add(branches[code]);
+        let upper = old[state / 2 + STATES / 2].saturating_add(branches[3 - code]);
+        new[state] = lower.min(upper);
+        taken += new[state].simd_eq(lower).select(bit, S::u8s::splat(simd, 0));
+    }
+    taken
+}
+
+/// The place of the `index`th vector when narrow vectors are packed into the rows.
+#[inline(always)]
+fn place<S: Simd>(index: usize) -> (usize, std::ops::Range<usize>) {
+    let at = index * S::u8s::LEN;
+    (at / MAX_LANES, at % MAX_LANES..at % MAX_LANES + S::u8s::LEN)
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, rows: &[Row], index: usize) -> S::u8s {
+    let (row, lanes) = place::<S>(index);
+    S::u8s::from_slice(simd, &rows[row].0[lanes])
+}
+
+#[inline(always)]
+fn store<S: Simd>(rows: &mut [Row], index: usize, vector: S::u8s) {
+    let (row, lanes) = place::<S>(index);
+    vector.store_slice(&mut rows[row].0[lanes]);
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::kernels::every_level;
+
+    /// The textbook algorithm over a whole run of (G1, G2) values, with metrics that never saturate.
+    pub(crate) fn plain_twin(pairs: &[(i8, i8)]) -> Vec<bool> {
+        let cost = |soft: i8, one: bool| i32::from(if one { -soft } else { soft }).max(0);
+        let (mut metrics, mut history) = ([0; STATES], Vec::new());
+        for &(g1, g2) in pairs {
+            let best = std::array::from_fn::<_, STATES, _>(|state| {
+                let way = |register: usize| {
+                    let code = code_bits(register as u8);
+                    let branch = cost(g1, code & 2 != 0) + cost(g2, code & 1 != 0);
+                    (metrics[register >> 1] + branch, register >> 1)
+                };
+                way(state).min(way(state + STATES))
+            });
+            metrics = best.map(|(metric, _)| metric);
+            history.push(best.map(|(_, from)| from as u8));
+        }
+        let (mut state, mut bits) = (0, vec![false; pairs.len()]);
+        for (bit, from) in bits.iter_mut().zip(history).rev() {
+            *bit = state & 1 == 1;
+            state = usize::from(from[state]);
+        }
+        bits
+    }
+
+    #[test]
+    fn every_path_agrees_with_the_plain_twin() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let soft: Vec<i8> = (0..3000).map(|_| rng.random_range(-15..=15)).collect();
+        let job = |n: usize| {
+            let [odd, far, swapped, inverted] = [1, 2, 4, 8].map(|flag| n & flag != 0);
+            Job { start: 20 * n, pairing: Pairing { odd, far, swapped, inverted } }
+        };
+        let jobs: Vec<Job> = (0..70).map(job).collect();
+        let mut expected = Vec::new();
+        for Job { start, pairing } in &jobs {
+            let pair = |step: usize| {
+                let at = start + usize::from(pairing.odd) + 2 * step;
+                let (a, b) = (soft[at], soft[at + if pairing.far { 3 } else { 1 }]);
+                let (g1, g2) = if pairing.swapped { (b, a) } else { (a, b) };
+                (g1, if pairing.inverted { -g2 } else { g2 })
+            };
+            let bits = plain_twin(&(0..HEAD + 128 + TAIL).map(pair).collect::<Vec<_>>());
+            let pack =
+                |bits: &[bool]| bits.iter().fold(0, |octet, &bit| octet << 1 | u8::from(bit));
+            expected.extend(bits[HEAD..HEAD + 128].chunks(8).map(pack));
+        }
+        let mut all_costs = Vec::new();
+        for level in every_level() {
+            let (mut bits, mut costs) = (Vec::new(), Vec::new());
+            Trellis::new(level, 128).decode(&soft, &jobs, &mut bits, &mut costs);
+            assert_eq!(bits, expected, "{level:?}");
+            all_costs.push(costs);
+        }
+        assert!(all_costs.iter().all(|costs| *costs == all_costs[0]));
+    }
+}

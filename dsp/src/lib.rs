@@ -1,0 +1,30 @@
+//! Modems, synchronisers and channel codes for space links.
+//!
+//! Every part is a plain object that is handed slices, so it works without FutureSDR. Soft symbols
+//! are `i8`, positive for a one. Packed bits have the first bit highest.
+
+pub mod channel;
+pub mod coding;
+mod error;
+mod glance;
+mod kernels;
+mod modem;
+pub mod ofdm;
+pub mod orbit;
+pub mod packet;
+pub mod psk;
+mod pulse;
+mod resampler;
+mod shifter;
+mod spectrum;
+pub mod survey;
+mod tuner;
+
+pub use error::ConfigError;
+pub use glance::Glance;
+pub use kernels::{Sample, VectorPath};
+pub use modem::{Demodulate, Modulate, SignalStatus};
+pub use pulse::Pulse;
+pub use shifter::Shifter;
+pub use spectrum::Spectrum;
+pub use tuner::Tuner;

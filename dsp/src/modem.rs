@@ -1,0 +1,56 @@
+//! What every modulator and demodulator does, and what a demodulator knows about its signal.
+
+use num_complex::Complex32;
+
+use crate::Glance;
+
+/// Takes packed bits and gives samples.
+pub trait Modulate: Send {
+    /// Takes more bits, and appends the samples that they settle to `output`.
+    fn push(&mut self, bits: &[u8], output: &mut Vec<Complex32>);
+
+    /// Stays off the air for as long as `octets` of bits would take.
+    fn pause(&mut self, octets: usize, output: &mut Vec<Complex32>);
+
+    /// Ends the signal, and appends the last pulses to `output`.
+    fn finish(&mut self, output: &mut Vec<Complex32>);
+
+    /// Samples made for each bit.
+    fn samples_per_bit(&self) -> f64;
+}
+
+/// Takes samples and gives soft symbols.
+pub trait Demodulate<T>: Send {
+    /// Appends one stretch of soft symbols to `soft`, and returns the number of samples that are
+    /// spent. The next call's `input` starts after those. Returns `None` if it needs more input,
+    /// or if `input` is the `last` and is used up.
+    fn demodulate(&mut self, input: &[T], last: bool, soft: &mut Vec<i8>) -> Option<usize>;
+
+    /// Samples that [`Self::demodulate`] must be offered at once to be sure of progress.
+    fn look_ahead(&self) -> usize;
+
+    /// The time of the next soft symbol, in seconds from the first sample.
+    fn time_s(&self) -> f64;
+
+    /// The measurements so far.
+    fn status(&self) -> SignalStatus;
+
+    /// Puts the symbols since the last call into `glance`, with their lock and their Es/N0.
+    fn show(&mut self, glance: &mut Glance);
+}
+
+/// A demodulator's measurements. Each is `None` until a signal has been held.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SignalStatus {
+    /// Whether the latest symbols came from a signal and not from noise.
+    pub locked: bool,
+    /// How long a signal has been held in all.
+    pub locked_s: f64,
+    /// The carrier's latest distance from the centre of the demodulator's samples.
+    pub offset_hz: Option<f64>,
+    /// The latest error of the symbol rate. Positive is fast.
+    pub clock_ppm: Option<f64>,
+    /// Energy per symbol over noise density, averaged over the time in lock.
+    pub esn0_db: Option<f64>,
+}

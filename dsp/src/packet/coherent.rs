@@ -1,0 +1,223 @@
+//! Learns an FSK transmitter's carrier, modulation index and steadiness from a first guess at its
+//! symbols, and then lets the sequence detector decide them again.
+
+use std::f64::consts::{PI, TAU};
+
+use num_complex::{Complex32, Complex64};
+
+use super::eye::confidence;
+use super::levels::weight;
+use super::sequence::{Step, margins, pattern, search};
+use super::series::{angle, cubic, narrowed, phasor, triangle, weighted, widened};
+use super::{Symbol, line};
+use crate::pulse::gaussian_step;
+
+/// An eye with less scatter has no errors to correct, and one with more has no signal.
+const CLEAN_SCATTER: f32 = 0.025;
+const HOPELESS_SCATTER: f32 = 0.42;
+/// Symbols that share a set of waveforms, and the blocks to each side that those are learned from.
+const BLOCK: usize = 32;
+const HALF: usize = 8;
+/// Symbols for each value of the carrier's error, and the spans of those that it is averaged over.
+const GROUP: usize = 4;
+const CARRIER_HALVES: [usize; 3] = [64, 14, 4];
+/// The share of the phase reference kept from symbol to symbol: in a trial, and at most.
+const TRIAL_MEMORY: f32 = 0.7;
+const LONGEST_MEMORY: f32 = 0.9;
+/// Symbols over which the phase is compared once the symbols are nearly all right.
+const LONG_LAG: usize = 5;
+
+/// Where the phase holds less well than this over that lag, the first guess stands.
+const LEAST_COHERENCE: f64 = 0.25;
+
+/// What is known of the transmitter in each block.
+struct Model {
+    /// The carrier, in symbol rates.
+    carrier: Vec<f64>,
+    index: Vec<f64>,
+    /// How much the block counts.
+    trust: Vec<f64>,
+}
+
+/// The sequence detector for one kind of transmitter.
+#[derive(Clone, Copy)]
+pub(super) struct Coherent {
+    pub bt: f64,
+    /// Whether a decoder will use the sizes of the soft values.
+    pub coded: bool,
+}
+
+impl Coherent {
+    /// Decides again those `symbols` that are in doubt. Each comes with a guess at its carrier,
+    /// and with one at the modulation index in `indices`.
+    pub fn refine(
+        self,
+        channel: &[Complex32],
+        points: usize,
+        symbols: &mut [Symbol],
+        indices: &[f32],
+    ) {
+        if !symbols.iter().any(|symbol| (CLEAN_SCATTER..HOPELESS_SCATTER).contains(&symbol.scatter))
+        {
+            return;
+        }
+        let mut samples = Vec::with_capacity(symbols.len() * points);
+        for pair in symbols.windows(2) {
+            let (start, step) = (pair[0].time * points as f64, pair[1].time - pair[0].time);
+            samples.extend((0..points).map(|n| cubic(channel, start + step * (n as f64 + 0.5))));
+        }
+        let trust = block_means(symbols, |symbol| weight(symbol.scatter).into());
+        let mut model = Model { carrier: Vec::new(), index: Vec::new(), trust };
+        model.carrier = model.smooth(&block_means(symbols, |symbol| symbol.carrier.into()), HALF);
+        model.index = model.smooth(&block_means(indices, |&index| index.into()), HALF);
+
+        let bits: Vec<bool> = symbols.iter().map(|symbol| symbol.soft > 0.0).collect();
+        model.correct(&model.steps(&samples, points, self.bt), &bits, 1);
+        let mut steps = model.steps(&samples, points, self.bt);
+        model.steer(&mut steps, &bits, 1);
+        let bits = search(&steps, |_| TRIAL_MEMORY);
+        let changes = model.correct(&steps, &bits, LONG_LAG);
+        for (block, change) in steps.chunks_mut(BLOCK).zip(changes) {
+            let turn = phasor(PI * change);
+            block.iter_mut().for_each(|step| {
+                (step.turns[0], step.turns[3]) = (step.turns[0] * turn.conj(), step.turns[3] * turn)
+            });
+        }
+        model.steer(&mut steps, &bits, LONG_LAG);
+
+        let [near, far] = [1, LONG_LAG].map(|lag| {
+            let held = block_means(&leftovers(&steps, &bits, lag), |left| left.re.into());
+            model.smooth(&held, 2)
+        });
+        let memories: Vec<f32> =
+            near.iter().zip(&far).map(|(&near, &far)| memory(near, far)).collect();
+        let bits = search(&steps, |n| memories[n / BLOCK]);
+        // Without a decoder behind, the first guess says well enough how clear a symbol is.
+        let sizes = self.coded.then(|| margins(&steps, |n| memories[n / BLOCK], &bits));
+        let sizes = sizes.map(|sizes| (model.smooth(&block_means(&sizes, |&size| size), 2), sizes));
+        for (n, symbol) in symbols.iter_mut().enumerate() {
+            symbol.carrier = model.carrier[n / BLOCK] as f32;
+            if symbol.scatter > CLEAN_SCATTER && far[n / BLOCK] > LEAST_COHERENCE {
+                let size = sizes.as_ref().map_or(symbol.soft.abs(), |(usual, sizes)| {
+                    (sizes[n] / usual[n / BLOCK].max(1e-30)) as f32 * confidence(symbol.scatter)
+                });
+                symbol.soft = if bits[n] { size } else { -size };
+            }
+        }
+    }
+}
+
+/// The best memory for a phase that holds so well over one symbol and over [`LONG_LAG`]: that of a
+/// Kalman filter for a random walk in noise.
+fn memory(near: f64, far: f64) -> f32 {
+    /// What wrong symbols and chance take off the ratio of the two.
+    const ALLOWANCE: f64 = 0.07;
+    let (near, far) = (near.clamp(0.05, 0.99), far.max(0.05));
+    let walk = 2.0 * ((near / far).ln() - ALLOWANCE).max(0.0) / (LONG_LAG - 1) as f64;
+    ((1.0 + (walk / -near.ln()).sqrt()).recip() as f32).clamp(0.5, LONGEST_MEMORY)
+}
+
+fn block_means<T>(items: &[T], value: impl Fn(&T) -> f64) -> Vec<f64> {
+    items
+        .chunks(BLOCK)
+        .map(|block| block.iter().map(&value).sum::<f64>() / block.len() as f64)
+        .collect()
+}
+
+/// For each symbol, the phase that `bits` do not explain between two steps `lag` apart round it.
+/// Its size is near one where the steps are alike in size.
+fn leftovers(steps: &[Step], bits: &[bool], lag: usize) -> Vec<Complex32> {
+    let chosen =
+        |(n, step): (usize, &Step)| (step.matches[pattern(bits, n)], step.turns[pattern(bits, n)]);
+    let chosen: Vec<_> = steps.iter().enumerate().map(chosen).collect();
+    let left = |span: &[(Complex32, Complex32)]| {
+        let (from, to) = (span[0].0, span[lag].0);
+        let expected = span[..lag].iter().fold(from, |sum, (_, turn)| sum * turn);
+        to * expected.conj() * (2.0 / (from.norm_sqr() + to.norm_sqr() + 1e-30))
+    };
+    let mut all = vec![Complex32::ZERO; lag / 2];
+    all.extend(chosen.windows(lag + 1).map(left));
+    all.resize(bits.len(), Complex32::ZERO);
+    all
+}
+
+impl Model {
+    fn smooth(&self, values: &[f64], half: usize) -> Vec<f64> {
+        weighted(values, &self.trust, |values| triangle(values, half))
+    }
+
+    fn steps(&self, samples: &[Complex32], points: usize, bt: f64) -> Vec<Step> {
+        // How far each of the two symbols has turned the phase, in half turns for an index of one.
+        let time = |n: usize| (n as f64 + 0.5) / points as f64;
+        let shares =
+            |n| (time(n), gaussian_step(time(n), bt) - 0.5, gaussian_step(time(n) - 1.0, bt));
+        let shares: Vec<_> = (0..points).map(shares).collect();
+        let (mut steps, mut waveforms) = (Vec::with_capacity(samples.len() / points), Vec::new());
+        for (block, samples) in samples.chunks(BLOCK * points).enumerate() {
+            let (carrier, swing) = (TAU * self.carrier[block], PI * self.index[block]);
+            let four = |time: f64, same: f64, differing: f64| {
+                let (carrier, same, differing) =
+                    (phasor(carrier * time), phasor(swing * same), phasor(swing * differing));
+                [same.conj(), differing.conj(), differing, same].map(|data| data * carrier)
+            };
+            let turns = four(1.0, 1.0, 0.0);
+            waveforms.clear();
+            waveforms.extend(shares.iter().map(|&(time, a, b)| {
+                let back = four(-time, -a - b, b - a);
+                (back, back.map(|z| z * Complex32::I))
+            }));
+            steps.extend(samples.chunks_exact(points).map(|stretch| {
+                let mut matches = [Complex32::ZERO; 4];
+                for (sample, (for_re, for_im)) in stretch.iter().zip(&waveforms) {
+                    matches = std::array::from_fn(|n| {
+                        matches[n] + for_re[n] * sample.re + for_im[n] * sample.im
+                    });
+                }
+                Step { matches, turns }
+            }));
+        }
+        steps
+    }
+
+    /// Corrects carrier and index by the phase that is left over `lag` symbols, and returns the
+    /// change of the index.
+    fn correct(&mut self, steps: &[Step], bits: &[bool], lag: usize) -> Vec<f64> {
+        let mut terms: [Vec<f64>; 6] = std::array::from_fn(|_| vec![0.0; self.trust.len()]);
+        let lefts = leftovers(steps, bits, lag);
+        for (n, (span, left)) in bits.windows(lag + 2).zip(&lefts[lag / 2..]).enumerate() {
+            // The data's share of the phase between the middles of the two steps.
+            let ones = |bits: &[bool]| bits.iter().filter(|&&bit| bit).count() as f64;
+            let ends = ones(&[span[0], span[lag + 1]]) - ones(&[span[1], span[lag]]);
+            let data = 2.0 * ones(&span[1..=lag]) - lag as f64 + ends / 4.0;
+            let error = f64::from(left.im);
+            let values = [1.0, data, data * data, error, error * data, left.re.into()];
+            terms
+                .iter_mut()
+                .zip(values)
+                .for_each(|(term, value)| term[n / BLOCK] += value * self.trust[n / BLOCK]);
+        }
+        let [total, data, square, error, product, held] = terms.map(|term| triangle(&term, HALF));
+        let change = |n: usize| {
+            let mean = |sums: &[f64]| sums[n] / total[n].max(1e-9);
+            let (data, error, gain) = (mean(&data), mean(&error), mean(&held).max(0.5).recip());
+            let slope = (mean(&product) - error * data) / (mean(&square) - data * data + 0.02);
+            self.index[n] += gain * slope / PI;
+            self.carrier[n] += gain * (error - slope * data) / TAU / lag as f64;
+            gain * slope / PI
+        };
+        (0..total.len()).map(change).collect()
+    }
+
+    /// Turns `steps` by what is left of the carrier, which may jump within a block.
+    fn steer(&self, steps: &mut [Step], bits: &[bool], lag: usize) {
+        let lefts = leftovers(steps, bits, lag);
+        let sum = |(n, group): (usize, &[Complex32])| {
+            widened(group.iter().sum()) * self.trust[n * GROUP / BLOCK]
+        };
+        let sums: Vec<Complex64> = lefts.chunks(GROUP).enumerate().map(sum).collect();
+        for (group, left) in steps.chunks_mut(GROUP).zip(line::phasors(&sums, &CARRIER_HALVES)) {
+            let turn = phasor(f64::from(angle(narrowed(left))) / lag as f64);
+            group.iter_mut().for_each(|step| step.turns = step.turns.map(|other| other * turn));
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! One window's symbols, by whichever way the modem and the form of the samples call for.
+
+use num_complex::Complex32;
+
+use super::afsk::Afsk;
+use super::band::Band;
+use super::bpsk::Bpsk;
+use super::clock::Clock;
+use super::eye::cleanest;
+use super::fsk::{Fsk, discriminate};
+use super::locate::{BLOCK, Locator};
+use super::pm::Pm;
+use super::select::{Selector, points_for};
+use super::{Form, Modem, POINTS, Symbol, Waveform};
+use crate::error::{ConfigError, within};
+
+/// Symbols that a piece is demodulated beyond its ends, and within which it is joined to the next.
+const MARGIN: usize = 384;
+const SEAM: f64 = 1.5 * BLOCK as f64;
+
+enum Core {
+    Bpsk(Bpsk),
+    Fsk(Fsk),
+    Pm(Pm),
+    /// Two tones in audio, which IQ samples carry by FM.
+    Afsk {
+        afsk: Afsk,
+        fm_points: usize,
+        audio: Selector,
+    },
+}
+
+pub(super) struct Detector {
+    core: Core,
+    samples_per_symbol: f64,
+    selector: Selector,
+    /// `None` for audio from an FM receiver, which has no carrier left to find, and for PM.
+    locator: Option<Locator>,
+}
+
+impl Detector {
+    pub fn new(modem: Modem, sample_rate: f64, form: Form) -> Result<Self, ConfigError> {
+        let (baud, nyquist) = (modem.baud, sample_rate / 2.0);
+        let (samples_per_symbol, widest) =
+            (sample_rate / baud, modem.widest_hz().min(nyquist) / baud);
+        let search = |offset_hz: f64, search_hz: f64| {
+            within("the offset in Hz", offset_hz, -nyquist..=nyquist)?;
+            within("the search range in Hz", search_hz, 0.0..=1e9)?;
+            Ok::<_, ConfigError>(offset_hz - search_hz..=offset_hz + search_hz)
+        };
+        let clock = || {
+            if modem.long_runs {
+                Clock::for_long_runs(modem.coded)
+            } else {
+                Clock::new(modem.coded)
+            }
+        };
+        let core = match modem.waveform {
+            Waveform::Bpsk { pulse } => {
+                Core::Bpsk(Bpsk::new(pulse, modem.coded).with_clock(clock()))
+            }
+            Waveform::Pm { subcarrier_hz, .. } => {
+                let search_hz = match form {
+                    Form::Iq { offset_hz, search_hz } => Some(search(offset_hz, search_hz)?),
+                    Form::Audio => None,
+                };
+                Core::Pm(Pm::new(baud, sample_rate, subcarrier_hz, search_hz, modem.coded))
+            }
+            Waveform::Fsk { bt, .. } => Core::Fsk(Fsk::new(bt, modem.coded).with_clock(clock())),
+            Waveform::Afsk { mark_hz, space_hz, .. } => Core::Afsk {
+                afsk: Afsk::new([mark_hz / baud, space_hz / baud], modem.coded),
+                fm_points: points_for(widest),
+                audio: Selector::new(points_for(widest) as f64),
+            },
+        };
+        let is_fm = !matches!(core, Core::Bpsk(_));
+        let search = match form {
+            _ if matches!(core, Core::Pm(_)) => None,
+            Form::Iq { offset_hz, search_hz } => Some(search(offset_hz, search_hz)?),
+            Form::Audio => (!is_fm).then(|| 0.3 * baud..=(nyquist - 0.3 * baud).max(0.3 * baud)),
+        };
+        let locator = search.map(|hz| {
+            Locator::new(
+                samples_per_symbol,
+                hz.start() / baud..=hz.end() / baud,
+                is_fm.then_some(widest),
+            )
+        });
+        Ok(Self { core, samples_per_symbol, selector: Selector::new(samples_per_symbol), locator })
+    }
+
+    /// The symbols of a window that is `length` symbols long, timed from its start.
+    pub fn detect(&mut self, window: &[Complex32], length: usize) -> Vec<Symbol> {
+        if let Core::Pm(pm) = &self.core {
+            let mut symbols = pm.demodulate(&mut self.selector, window);
+            symbols.iter_mut().for_each(|symbol| symbol.esn0 = esn0_of_eye(symbol.scatter));
+            return symbols;
+        }
+        let Some(locator) = &self.locator else { return self.audio(window) };
+        let mut joined: Vec<Symbol> = Vec::new();
+        for piece in locator.pieces(window, length / BLOCK) {
+            let sample = |symbol: usize| {
+                ((symbol as f64 * self.samples_per_symbol) as usize).min(window.len())
+            };
+            let start = sample((piece.blocks.start * BLOCK).saturating_sub(MARGIN));
+            let samples = &window[start..sample(piece.blocks.end * BLOCK + MARGIN)];
+            let tries = piece.bands.iter().map(|&band| self.demodulate(samples, band));
+            let mut symbols = cleanest(tries);
+            for symbol in &mut symbols {
+                symbol.time += start as f64 / self.samples_per_symbol;
+                symbol.esn0 = match piece.esn0.get(symbol.time as usize / BLOCK) {
+                    Some(&esn0) => esn0,
+                    None => esn0_of_eye(symbol.scatter),
+                };
+            }
+            joined.truncate(seam(&joined, &symbols, (piece.blocks.start * BLOCK) as f64));
+            self.align(&joined[joined.len().saturating_sub(BLOCK)..], &mut symbols);
+            let from = joined.last().map_or(f64::MIN, |last| last.time + 0.5);
+            joined.extend(symbols.into_iter().filter(|symbol| symbol.time >= from));
+        }
+        joined
+    }
+
+    /// Gives `symbols` the polarity that they have in `earlier`, where the modem leaves that open.
+    pub fn align(&self, earlier: &[Symbol], symbols: &mut [Symbol]) {
+        let agreement: f32 = earlier
+            .iter()
+            .map(|old| nearest(symbols, old.time).map_or(0.0, |new| old.soft * new.soft))
+            .sum();
+        if matches!(self.core, Core::Bpsk(_) | Core::Pm(_)) && agreement < 0.0 {
+            symbols.iter_mut().for_each(|symbol| symbol.soft = -symbol.soft);
+        }
+    }
+
+    fn audio(&mut self, window: &[Complex32]) -> Vec<Symbol> {
+        let mut symbols = match &self.core {
+            Core::Afsk { afsk, .. } => afsk.demodulate(&mut self.selector, window),
+            Core::Fsk(fsk) => {
+                let audio: Vec<f32> =
+                    self.selector.select(window, 0.0, POINTS).iter().map(|z| z.re).collect();
+                fsk.demodulate_audio(&audio)
+            }
+            Core::Bpsk(_) | Core::Pm(_) => Vec::new(),
+        };
+        symbols.iter_mut().for_each(|symbol| symbol.carrier = f32::NAN);
+        symbols
+    }
+
+    fn demodulate(&mut self, samples: &[Complex32], band: Band) -> Vec<Symbol> {
+        let mut select = |points: usize| self.selector.select(samples, band.centre, points);
+        let mut symbols = match &mut self.core {
+            Core::Bpsk(bpsk) => bpsk.demodulate(&select(POINTS)),
+            Core::Pm(_) => Vec::new(),
+            Core::Fsk(fsk) => {
+                let points = points_for(band.half_width);
+                fsk.demodulate(&select(points), points, band)
+            }
+            Core::Afsk { afsk, fm_points, audio } => {
+                let half_width = band.half_width.max(afsk.highest());
+                let heard = discriminate(&select(*fm_points), *fm_points, half_width);
+                let heard: Vec<Complex32> = heard.into_iter().map(Complex32::from).collect();
+                let symbols = afsk.demodulate(audio, &heard);
+                symbols.into_iter().map(|symbol| Symbol { carrier: 0.0, ..symbol }).collect()
+            }
+        };
+        symbols.iter_mut().for_each(|symbol| symbol.carrier += band.centre as f32);
+        symbols
+    }
+}
+
+fn nearest(symbols: &[Symbol], time: f64) -> Option<&Symbol> {
+    symbols.get(symbols.partition_point(|symbol| symbol.time < time - 0.5))
+}
+
+/// How many of `earlier` to keep: up to the place near `time` from which `later` is the cleaner.
+fn seam(earlier: &[Symbol], later: &[Symbol], time: f64) -> usize {
+    let first = earlier.partition_point(|symbol| symbol.time < time - SEAM);
+    let (mut lead, mut best) = (0.0, (0.0, first));
+    for (old, kept) in
+        earlier[first..].iter().take_while(|old| old.time < time + SEAM).zip(first + 1..)
+    {
+        lead += nearest(later, old.time).map_or(1.0, |new| new.scatter) - old.scatter;
+        best = if lead > best.0 { (lead, kept) } else { best };
+    }
+    best.1
+}
+
+/// A BPSK eye's Es/N0. Wrong decisions hide some of a weak signal's scatter.
+fn esn0_of_eye(scatter: f32) -> f32 {
+    0.5 / scatter * (1.0 - (scatter / 0.57).powi(3)).max(0.01)
+}

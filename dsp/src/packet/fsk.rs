@@ -1,0 +1,91 @@
+//! FSK: a discriminator, or a filter for each tone, finds the clock and a first guess at the
+//! symbols. Where that eye is not clean, the sequence detector decides again from the IQ samples.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::band::Band;
+use super::clock::Clock;
+use super::coherent::Coherent;
+use super::eye::Slicer;
+use super::series::{angle, filtered, low_pass_taps, shifted};
+use super::{POINTS, Symbol};
+
+/// The narrowest filter before the discriminator, and the one after it, in symbol rates.
+const NARROWEST: f64 = 0.62;
+/// In a wider signal the phase depends too much on the shape of the transitions to be followed.
+const WIDEST_COHERENT: f64 = 1.6;
+
+pub(super) struct Fsk {
+    smoothing: Vec<f32>,
+    slicer: Slicer,
+    coherent: Coherent,
+}
+
+impl Fsk {
+    /// For a transmitter whose Gaussian filter has about this `bt`.
+    pub fn new(bt: f64, coded: bool) -> Self {
+        Self {
+            smoothing: low_pass_taps(NARROWEST / POINTS as f64, 2 * POINTS),
+            slicer: Slicer::new(true, coded),
+            coherent: Coherent { bt, coded },
+        }
+    }
+
+    pub fn with_clock(self, clock: Clock) -> Self {
+        Self { slicer: self.slicer.with_clock(clock), ..self }
+    }
+
+    /// The symbols in a discriminator's output of [`POINTS`] samples a symbol.
+    pub fn demodulate_audio(&self, audio: &[f32]) -> Vec<Symbol> {
+        self.slicer.slice(&filtered(audio, &self.smoothing)).symbols
+    }
+
+    /// The symbols of a `channel` of `points` samples a symbol.
+    pub fn demodulate(&self, channel: &[Complex32], points: usize, band: Band) -> Vec<Symbol> {
+        let fine = match band.tones {
+            Some(tones) => compare_tones(channel, points, tones),
+            None => discriminate(channel, points, band.half_width.max(NARROWEST)),
+        };
+        let group = points / POINTS;
+        let coarse: Vec<f32> =
+            fine.chunks_exact(group).map(|part| part.iter().sum::<f32>() / group as f32).collect();
+        let mut eye = self.slicer.slice(&filtered(&coarse, &self.smoothing));
+
+        let mut indices = Vec::with_capacity(eye.symbols.len());
+        for (symbol, level) in eye.symbols.iter_mut().zip(&eye.levels) {
+            // A group stands for its middle, and the discriminator looks half a sample ahead.
+            symbol.time += (group - usize::from(band.tones.is_some())) as f64 / 2.0 / points as f64;
+            let tones =
+                band.tones.map(|[low, high]| (((low + high) / 2.0) as f32, (high - low) as f32));
+            let (carrier, index) = tones.unwrap_or((level.centre, 2.0 * level.swing));
+            symbol.carrier = carrier;
+            indices.push(index);
+        }
+        if band.half_width < WIDEST_COHERENT {
+            self.coherent.refine(channel, points, &mut eye.symbols, &indices);
+        }
+        eye.symbols
+    }
+}
+
+/// The frequency from each sample to the next, in symbol rates.
+pub(super) fn discriminate(channel: &[Complex32], points: usize, half_width: f64) -> Vec<f32> {
+    let cutoff = (half_width / points as f64).min(0.45);
+    let passed = filtered(channel, &low_pass_taps(cutoff, (1.5 / cutoff) as usize + 2));
+    let gain = (points as f64 / TAU) as f32;
+    let mut turns: Vec<f32> =
+        passed.array_windows().map(|[now, next]| angle(next * now.conj()) * gain).collect();
+    turns.push(0.0);
+    turns
+}
+
+/// How much stronger the upper tone is than the lower, over one symbol round each sample.
+fn compare_tones(channel: &[Complex32], points: usize, tones: [f64; 2]) -> Vec<f32> {
+    let mut symbol = vec![1.0; points + 1];
+    (symbol[0], symbol[points]) = (0.5, 0.5);
+    let [low, high] =
+        tones.map(|tone| filtered(&shifted(channel, -TAU * tone / points as f64), &symbol));
+    low.iter().zip(high).map(|(low, high)| high.norm_sqr().sqrt() - low.norm_sqr().sqrt()).collect()
+}

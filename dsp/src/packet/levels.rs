@@ -1,0 +1,89 @@
+//! Finds the two levels of a signal, and how cleanly it keeps to them.
+//!
+//! Overlapping blocks are each fitted alone, and every symbol follows the cleanest blocks that
+//! hold it. So the last symbol of a burst is judged by the burst, and not by the noise after it.
+
+/// Symbols in a block, and from one block to the next.
+const BLOCK: usize = 64;
+const HOP: usize = 16;
+/// The scatter of a signal without any noise is taken to be this.
+const LEAST_SCATTER: f32 = 0.004;
+/// The scatter of Gaussian noise, when it is sliced as if it were a signal.
+pub(super) const NOISE_SCATTER: f32 = 0.57;
+
+/// The eye round one symbol.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Level {
+    /// Halfway between the levels.
+    pub centre: f32,
+    /// From there to each.
+    pub swing: f32,
+    /// The variance about the levels, over the square of the swing.
+    pub scatter: f32,
+}
+
+impl Level {
+    /// How much the symbol should count in any average. Noise hardly does beside a signal.
+    pub fn weight(&self) -> f32 {
+        weight(self.scatter)
+    }
+}
+
+/// Beyond a clean eye the weight stops rising, or a spotless preamble would outvote the data.
+pub(super) fn weight(scatter: f32) -> f32 {
+    (NOISE_SCATTER / scatter.max(0.06)).powi(3)
+}
+
+/// The eye round each of `symbols`, whose centre is zero unless it is `floating`.
+pub(super) fn levels(symbols: &[f32], floating: bool) -> Vec<Level> {
+    let fits: Vec<Level> =
+        symbols.windows(BLOCK).step_by(HOP).map(|block| fit(block, floating)).collect();
+    let cleanness = |fit: &Level| fit.scatter.powi(-3);
+    let blend = |hop: usize| {
+        let holding = &fits
+            [(hop + 1).saturating_sub(BLOCK / HOP).min(fits.len() - 1)..fits.len().min(hop + 1)];
+        let total: f32 = holding.iter().map(cleanness).sum();
+        let mean = |part: fn(&Level) -> f32| {
+            holding.iter().map(|fit| part(fit) * cleanness(fit) / total).sum()
+        };
+        Level {
+            centre: mean(|fit| fit.centre),
+            swing: mean(|fit| fit.swing),
+            scatter: mean(|fit| fit.scatter),
+        }
+    };
+    (0..).flat_map(|hop| [blend(hop); HOP]).take(symbols.len()).collect()
+}
+
+fn fit(block: &[f32], floating: bool) -> Level {
+    let mut centre = 0.0;
+    if floating {
+        // Changes of level are centred even where nearly all symbols are the same.
+        let change = |pair: &[f32]| (pair[1] - pair[0]).powi(2);
+        let total = block.windows(2).map(change).sum::<f32>() + 1e-30;
+        centre = block.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0 * change(pair)).sum::<f32>()
+            / total;
+        for _ in 0..2 {
+            let above = sum(block, |value| f32::from(value > centre));
+            let high = sum(block, |value| (value - centre).max(0.0)) / above.max(1.0);
+            let low =
+                sum(block, |value| (value - centre).min(0.0)) / (BLOCK as f32 - above).max(1.0);
+            centre += (high + low) / 2.0;
+        }
+    }
+    let swing = sum(block, |value| (value - centre).abs()) / BLOCK as f32;
+    let variance = sum(block, |value| ((value - centre).abs() - swing).powi(2)) / BLOCK as f32;
+    let one_sided = sum(block, |value| (value - centre).signum()).abs() == BLOCK as f32;
+    let scatter = match swing > 1e-7 && !one_sided {
+        true => (variance / (swing * swing)).clamp(LEAST_SCATTER, 1.0),
+        false => 1.0,
+    };
+    Level { centre, swing: swing.max(1e-7), scatter }
+}
+
+/// Eight sums side by side become vector code, where one would not.
+fn sum(block: &[f32], term: impl Fn(f32) -> f32) -> f32 {
+    let add =
+        |sums: [f32; 8], values: &[f32; 8]| std::array::from_fn(|n| sums[n] + term(values[n]));
+    block.as_chunks().0.iter().fold([0.0; 8], add).into_iter().sum()
+}

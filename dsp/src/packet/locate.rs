@@ -1,0 +1,192 @@
+//! Finds roughly where in the band a signal lies, and cuts a window where that changes.
+
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::band::{Band, quantile, readings};
+use super::line::{hann, ridge};
+
+/// Symbols in each spectrum, and the least number of bins in one symbol rate.
+pub(super) const BLOCK: usize = 64;
+const BINS_PER_BAUD: f64 = 10.0;
+/// What a cut must gain. A signal at an Es/N0 of 0 dB gains 0.7 in each block.
+const CUT_COST: f32 = 4.0;
+
+/// How far common FSK reaches from its carrier, in symbol rates.
+const USUAL_HALF_WIDTH: f64 = 0.65;
+
+/// A stretch of blocks in which the signal stays in one place.
+#[derive(Clone, Debug)]
+pub(super) struct Piece {
+    pub blocks: Range<usize>,
+    /// Where it may lie. There is at least one reading.
+    pub bands: Vec<Band>,
+    /// Energy per symbol over noise density in each block of the window.
+    pub esn0: Vec<f32>,
+}
+
+pub(super) struct Locator {
+    fft: Arc<dyn Fft<f32>>,
+    window: Vec<f32>,
+    samples_per_symbol: f64,
+    /// The bins that the carrier may lie in, counted from the lowest frequency.
+    search: Range<usize>,
+    /// For FM, how far the spectrum may reach from the carrier.
+    widest: Option<f64>,
+}
+
+impl Locator {
+    /// For a carrier within `search`. With `widest`, the signal's width is measured too.
+    pub fn new(samples_per_symbol: f64, search: RangeInclusive<f64>, widest: Option<f64>) -> Self {
+        let size = ((BINS_PER_BAUD * samples_per_symbol) as usize).next_power_of_two();
+        let bin = |frequency: f64| {
+            (((frequency / samples_per_symbol + 0.5) * size as f64).round() as usize).min(size - 1)
+        };
+        Self {
+            fft: FftPlanner::new().plan_fft_forward(size),
+            window: hann(size),
+            samples_per_symbol,
+            search: bin(*search.start())..bin(*search.end()) + 1,
+            widest,
+        }
+    }
+
+    fn bins_per_baud(&self) -> f64 {
+        self.fft.len() as f64 / self.samples_per_symbol
+    }
+
+    fn frequency(&self, bin: f64) -> f64 {
+        (bin - self.fft.len() as f64 / 2.0) / self.bins_per_baud()
+    }
+
+    /// The pieces of a window of `blocks` blocks, in order.
+    pub fn pieces(&self, samples: &[Complex32], blocks: usize) -> Vec<Piece> {
+        let spectra: Vec<Vec<f32>> =
+            (0..blocks).map(|block| self.spectrum(samples, block)).collect();
+        let scores: Vec<f32> = spectra.iter().flat_map(|spectrum| self.humps(spectrum)).collect();
+        let path = ridge(&scores, self.search.len(), f32::INFINITY, CUT_COST);
+        let mut runs: Vec<(Range<usize>, usize)> = Vec::new();
+        for run in path.chunk_by(|a, b| a == b) {
+            let start = runs.last().map_or(0, |(blocks, _)| blocks.end);
+            let next = (start..start + run.len(), self.search.start + run[0]);
+            match runs.last_mut().filter(|last| self.is_one_signal(&spectra, last, &next)) {
+                Some(last) => {
+                    *last = (
+                        last.0.start..next.0.end,
+                        if last.0.len() > run.len() { last.1 } else { next.1 },
+                    )
+                }
+                None => runs.push(next),
+            }
+        }
+        runs.into_iter().map(|(blocks, bin)| self.measure(&spectra, blocks, bin)).collect()
+    }
+
+    /// Whether the ridge has only hopped between the tones of one FM signal, whose power runs on
+    /// through the cut.
+    fn is_one_signal(
+        &self,
+        spectra: &[Vec<f32>],
+        first: &(Range<usize>, usize),
+        second: &(Range<usize>, usize),
+    ) -> bool {
+        let (low, high) = (first.1.min(second.1), first.1.max(second.1));
+        let side = (0.6 * self.bins_per_baud()) as usize;
+        let bins = low.saturating_sub(side)..self.fft.len().min(high + side + 1);
+        let powers = |blocks: Range<usize>| {
+            spectra[blocks].iter().map(|spectrum| spectrum[bins.clone()].iter().sum::<f32>())
+        };
+        let at_cut = powers(first.0.end.saturating_sub(2)..spectra.len().min(first.0.end + 2));
+        let strongest = |blocks: &Range<usize>| powers(blocks.clone()).fold(0.0, f32::max);
+        let near =
+            |widest: f64| ((high - low) as f64) < 2.0 * (widest - 0.5) * self.bins_per_baud();
+        self.widest.is_some_and(near)
+            && at_cut.fold(f32::MAX, f32::min)
+                > 0.45 * strongest(&first.0).max(strongest(&second.0))
+    }
+
+    /// A block's power in each bin, from the lowest frequency up.
+    fn spectrum(&self, samples: &[Complex32], block: usize) -> Vec<f32> {
+        let (size, length) = (self.fft.len(), BLOCK as f64 * self.samples_per_symbol);
+        let start = ((block as f64 * length) as usize).saturating_sub(size / 4);
+        let frames = samples[start.min(samples.len())..].windows(size).step_by(size / 2);
+        let windowed = frames
+            .take((2.0 * length) as usize / size)
+            .flat_map(|frame| frame.iter().zip(&self.window));
+        let mut bins: Vec<Complex32> = windowed.map(|(sample, weight)| sample * weight).collect();
+        let mut powers = vec![1e-20; size];
+        if !bins.is_empty() {
+            self.fft.process(&mut bins);
+        }
+        for frame in bins.chunks_exact(size) {
+            powers.iter_mut().zip(frame).for_each(|(power, bin)| *power += bin.norm_sqr());
+        }
+        powers.rotate_left(size / 2);
+        powers
+    }
+
+    /// For each place of the carrier, the mean level over one symbol rate. On a logarithmic scale
+    /// a narrow interferer weighs little.
+    fn humps(&self, spectrum: &[f32]) -> Vec<f32> {
+        let size = spectrum.len();
+        let half = ((0.65 * self.bins_per_baud()) as usize).min(size / 2 - 1);
+        let shape = |n: usize| {
+            ((0.7 - n.abs_diff(half) as f64 / self.bins_per_baud()) / 0.4).min(1.0) as f32
+        };
+        let template: Vec<f32> = (0..=2 * half).map(shape).collect();
+        let total: f32 = template.iter().sum();
+        let near = (self.search.start..self.search.end + 2 * half)
+            .map(|n| spectrum[(n + size - half) % size]);
+        // The floor keeps the skirts of a signal without noise from deciding.
+        let floor = quantile(&near.clone().collect::<Vec<_>>(), 0.9) * 1e-3;
+        let levels: Vec<f32> = near.map(|power| (power + floor).ln()).collect();
+        let score =
+            |levels: &[f32]| levels.iter().zip(&template).map(|(a, b)| a * b).sum::<f32>() / total;
+        levels.windows(template.len()).map(score).collect()
+    }
+
+    /// The piece over `blocks` whose spectrum peaks near `bin`.
+    fn measure(&self, spectra: &[Vec<f32>], blocks: Range<usize>, bin: usize) -> Piece {
+        let (size, per_baud) = (self.fft.len(), self.bins_per_baud());
+        let around = |half: f64| {
+            bin.saturating_sub((half * per_baud) as usize)
+                ..size.min(bin + (half * per_baud) as usize + 1)
+        };
+        let Some(widest) = self.widest else {
+            let band = Band { centre: self.frequency(bin as f64), ..Band::default() };
+            return Piece { blocks, bands: vec![band], esn0: Vec::new() };
+        };
+        // Blocks count by how far the signal stands out in them, so that short bursts do.
+        let within = around(2.0 * widest);
+        let mut mean = vec![0.0; within.len()];
+        for spectrum in &spectra[blocks.clone()] {
+            let all: f32 = spectrum.iter().sum();
+            let weight = (spectrum[around(0.6)].iter().sum::<f32>() / all).powi(2) / all;
+            mean.iter_mut()
+                .zip(&spectrum[within.clone()])
+                .for_each(|(mean, power)| *mean += power * weight);
+        }
+        let mut bands = readings(&mean, bin - within.start, per_baud);
+        // A stray carrier in the gaps between bursts can pass for a tone of a much wider signal.
+        let usual = Band {
+            centre: (bin - within.start) as f64 / per_baud,
+            half_width: USUAL_HALF_WIDTH,
+            tones: None,
+        };
+        bands.extend((bands[0].half_width > 1.5 * USUAL_HALF_WIDTH).then_some(usual));
+        for band in &mut bands {
+            band.centre += self.frequency(within.start as f64);
+            band.half_width = band.half_width.min(widest);
+        }
+        let esn0 = |spectrum: &Vec<f32>| {
+            // The lower bins are noise, and this one is a little below its mean.
+            let (powers, noise) =
+                (&spectrum[within.clone()], 1.15 * quantile(&spectrum[within.clone()], 0.25));
+            powers.iter().map(|power| power / noise - 1.0).sum::<f32>() / per_baud as f32
+        };
+        Piece { blocks, bands, esn0: spectra.iter().map(esn0).collect() }
+    }
+}

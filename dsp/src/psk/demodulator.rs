@@ -1,0 +1,246 @@
+//! The PSK receiver: decides, stretch by stretch, whether to follow the signal or to look for it.
+//!
+//! Nothing feeds back from sample to sample. Carrier and clock are straight lines over a stretch,
+//! applied by vector code and corrected between stretches. A stretch that comes out poorly is done
+//! again after a look at the symbols ahead, so a signal is demodulated from its first symbols.
+
+use std::f64::consts::TAU;
+
+use super::acquire::{Acquirer, CLOCK_REACH, WINDOW};
+use super::carrier::{CarrierLoop, Pass, Residual};
+use super::front::{Front, Sync};
+use super::rails::{Quality, Stretch};
+use super::{Constellation, Psk};
+use crate::error::{ConfigError, within};
+use crate::glance::SHOWN;
+use crate::{Demodulate, Glance, Sample, SignalStatus};
+
+/// Symbols in a stretch.
+const STRETCH: usize = 2048;
+/// Some three deviations of the contrast in noise, and half its value at an Es/N0 of 2 dB.
+const LOCK_CONTRAST: f32 = 0.025;
+/// A stretch with less than this share of the recent contrast has lost something.
+const KEPT_CONTRAST: f32 = 0.6;
+/// After this many stretches without a signal, searches overlap by a quarter and not by half.
+const LONG_SILENCE: i32 = 256;
+/// Stretches in a row that make a lock worth reporting. Noise manages one or two.
+const SURE_LOCK: i32 = 3;
+/// The shares of a stretch's timing error that go to the time and to the period.
+const TIMING_GAIN: f64 = 0.7;
+const PERIOD_GAIN: f64 = 0.1;
+
+/// The outcome of one try at a stretch.
+#[derive(Clone, Copy, Debug)]
+struct Attempt {
+    start: Sync,
+    /// Where the loops put the next stretch.
+    next: Sync,
+    quality: Quality,
+}
+
+/// Takes samples and gives soft symbols.
+pub struct PskDemodulator<T> {
+    constellation: Constellation,
+    sample_rate: f64,
+    nominal_period: f64,
+    carrier: CarrierLoop,
+    front: Front<T>,
+    acquirer: Acquirer,
+    /// The stretch as it was followed, and as it was after a search.
+    stretches: [Stretch; 2],
+    /// Which of them was kept.
+    latest: usize,
+    sync: Sync,
+    /// Averages over the last few stretches, while there is lock.
+    recent: Option<Quality>,
+    /// Stretches that the last search, which found nothing, has covered too.
+    searched_ahead: u8,
+    /// Stretches in a row that were in lock (above zero) or out of it (below).
+    streak: i32,
+    /// Samples before the start of the input slice.
+    consumed: u64,
+    /// Stretches over which the reported offset is averaged: a hundredth of a second.
+    smoothing: f64,
+    snr_sum: f64,
+    locked_stretches: u64,
+    status: SignalStatus,
+}
+
+impl<T: Sample> PskDemodulator<T> {
+    /// The most samples a symbol. A [`crate::Tuner`] brings faster samples down.
+    pub const MAX_SAMPLES_PER_SYMBOL: f64 = 64.0;
+
+    /// A receiver of `signal`, whose carrier lies up to `search_hz` from `offset_hz`.
+    pub fn new(
+        signal: Psk,
+        sample_rate: f64,
+        offset_hz: f64,
+        search_hz: f64,
+    ) -> Result<Self, ConfigError> {
+        let period = signal.samples_per_symbol(sample_rate, Self::MAX_SAMPLES_PER_SYMBOL)?;
+        within("the offset in Hz", offset_hz, -sample_rate / 2.0..=sample_rate / 2.0)?;
+        within("the search range in Hz", search_hz, 0.0..=1e9)?;
+        let (step_rad, reach_rad) = (TAU * offset_hz / sample_rate, TAU * search_hz / sample_rate);
+        // Oscillators wander in real time, so slow links need the wider loop for each symbol.
+        let (block, gain) = match signal.baud {
+            ..1e6 => (16, 0.008),
+            ..10e6 => (64, 0.0016),
+            _ => (128, 0.0016),
+        };
+        Ok(Self {
+            constellation: signal.constellation,
+            sample_rate,
+            nominal_period: period,
+            carrier: CarrierLoop { constellation: signal.constellation, block, gain },
+            front: Front::new(&signal, period),
+            acquirer: Acquirer::new(signal.constellation, period, step_rad, reach_rad),
+            stretches: Default::default(),
+            latest: 0,
+            sync: Sync { time: -2.0 * period, period, phase_rad: 0.0, step_rad },
+            recent: None,
+            searched_ahead: 0,
+            streak: 0,
+            consumed: 0,
+            smoothing: (0.01 * signal.baud / STRETCH as f64).max(1.0),
+            snr_sum: 0.0,
+            locked_stretches: 0,
+            status: SignalStatus::default(),
+        })
+    }
+
+    /// The better try at this stretch, which of `stretches` holds it, and whether it is in lock.
+    fn best_attempt(&mut self, input: &[T]) -> (Attempt, usize, bool) {
+        let followed = self.attempt(input, self.sync, 0);
+        let contrast = followed.quality.contrast;
+        let in_lock = contrast > LOCK_CONTRAST;
+        if in_lock && self.recent.is_some_and(|recent| contrast > KEPT_CONTRAST * recent.contrast) {
+            return (followed, 0, true);
+        }
+        let covered = std::mem::take(&mut self.searched_ahead);
+        if covered > 0 && !in_lock {
+            self.searched_ahead = covered - 1;
+            return (followed, 0, false);
+        }
+        let Some(found) = self.acquirer.find(&mut self.front, input, self.sync) else {
+            self.searched_ahead = if self.streak < -LONG_SILENCE { 2 } else { 1 };
+            return (followed, 0, in_lock && self.recent.is_some());
+        };
+        // A search is trusted over a loop that had no lock, and otherwise has to do better.
+        let fresh = self.attempt(input, found, 1);
+        let allowance = if self.recent.is_some() { 0.0 } else { LOCK_CONTRAST };
+        match fresh.quality.contrast + allowance > contrast {
+            true => (fresh, 1, fresh.quality.contrast > LOCK_CONTRAST),
+            false => (followed, 0, in_lock),
+        }
+    }
+
+    fn attempt(&mut self, input: &[T], start: Sync, index: usize) -> Attempt {
+        let (level, stretch) = (self.front.level, &mut self.stretches[index]);
+        self.front.mix(input, start, STRETCH);
+        self.front.filter_twice(start, STRETCH, [&mut stretch.on_time, &mut stretch.between]);
+
+        // The stronger the signal, the wider the loop can be for the same jitter.
+        let width = self.recent.map_or(1.0, |recent| (recent.snr / 2.5).clamp(0.5, 4.0));
+        let carrier = CarrierLoop { gain: self.carrier.gain * width, ..self.carrier };
+        let pass = if index == 0 { Pass::Forward } else { Pass::DryForward };
+        let end = carrier.run(level, stretch, Residual::default(), pass);
+        if pass == Pass::DryForward {
+            // Run backward, the loop has settled by the time it reaches the signal's start.
+            carrier.run(level, stretch, end, Pass::Backward);
+        }
+        let quality = stretch.measure(level, self.constellation);
+
+        let early = f64::from(quality.early).clamp(-0.25, 0.25) * start.period;
+        let slack = self.nominal_period * 2.0 * CLOCK_REACH;
+        let mut next = start.after(STRETCH as f64 * start.period + TIMING_GAIN * early);
+        next.period = (next.period + PERIOD_GAIN * early / STRETCH as f64)
+            .clamp(self.nominal_period - slack, self.nominal_period + slack);
+        next.phase_rad += f64::from(end.phase_rad);
+        next.step_rad += f64::from(end.step_rad) / start.period;
+        Attempt { start, next, quality }
+    }
+
+    fn record_lines(&mut self, sync: Sync) {
+        // The loop's own frequency jitters from stretch to stretch.
+        let offset_hz = sync.step_rad / TAU * self.sample_rate;
+        let shown_hz = self.status.offset_hz.unwrap_or(offset_hz);
+        let weight = f64::from(self.streak - SURE_LOCK + 1).min(self.smoothing);
+        self.status.offset_hz = Some(shown_hz + (offset_hz - shown_hz) / weight);
+        self.status.clock_ppm = Some((self.nominal_period / sync.period - 1.0) * 1e6);
+    }
+
+    fn record(&mut self, attempt: &Attempt, locked: bool, symbols: f64) {
+        let mut recent = self.recent.unwrap_or(attempt.quality);
+        recent.contrast += (attempt.quality.contrast - recent.contrast) / 8.0;
+        recent.snr += (attempt.quality.snr - recent.snr) / 8.0;
+        self.recent = locked.then_some(recent);
+        self.front.adapt(if locked { recent.snr } else { 0.0 });
+        self.streak = match locked {
+            true => self.streak.max(0).saturating_add(1),
+            false => self.streak.min(0).saturating_sub(1),
+        };
+        self.status.locked = self.streak >= SURE_LOCK;
+        if self.status.locked {
+            self.snr_sum += f64::from(attempt.quality.snr);
+            self.locked_stretches += 1;
+            let rails = self.constellation.bits_per_symbol() as f64;
+            let esn0 = self.snr_sum / self.locked_stretches as f64 * rails / 2.0;
+            let earlier = if self.streak == SURE_LOCK { SURE_LOCK - 1 } else { 0 };
+            let symbols = symbols + f64::from(earlier) * STRETCH as f64;
+            self.status.locked_s += symbols * attempt.start.period / self.sample_rate;
+            // Where the signal ends within a stretch, the loops have run on into the noise.
+            if attempt.quality.snr > recent.snr / 2.0 || self.status.offset_hz.is_none() {
+                self.record_lines(attempt.next);
+            }
+            self.status.esn0_db = Some(10.0 * esn0.max(1e-3).log10());
+        }
+    }
+}
+
+impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
+    fn look_ahead(&self) -> usize {
+        let period = self.nominal_period;
+        ((WINDOW + 32) as f64 * period) as usize + 3 * self.front.margin(period)
+    }
+
+    fn time_s(&self) -> f64 {
+        (self.consumed as f64 + self.sync.time) / self.sample_rate
+    }
+
+    fn status(&self) -> SignalStatus {
+        self.status
+    }
+
+    fn show(&mut self, glance: &mut Glance) {
+        let rails = self.constellation.bits_per_symbol() as f64;
+        let esn0_db =
+            |recent: Quality| 10.0 * (f64::from(recent.snr) * rails / 2.0).max(1e-3).log10();
+        glance.locked = self.status.locked;
+        glance.esn0_db = self.recent.filter(|_| glance.locked).map(esn0_db);
+        if self.streak != 0 {
+            glance.constellation = self.stretches[self.latest].points(self.constellation, SHOWN);
+        }
+    }
+
+    fn demodulate(&mut self, input: &[T], last: bool, soft: &mut Vec<i8>) -> Option<usize> {
+        let left = (input.len() as f64 - self.sync.time) / self.sync.period;
+        if input.is_empty() || left <= 0.0 || !last && input.len() < self.look_ahead() {
+            return None;
+        }
+        let (attempt, index, locked) = self.best_attempt(input);
+        let end = soft.len() + (left as usize + 2) * self.constellation.bits_per_symbol();
+        self.stretches[index].soften(self.front.level, self.constellation, attempt.quality, soft);
+        soft.truncate(end);
+        self.latest = index;
+        self.record(&attempt, locked, left.min(STRETCH as f64));
+
+        // In noise the loops only wander, so the lines run on as they were.
+        let coasting = attempt.start.after(STRETCH as f64 * attempt.start.period);
+        self.sync = if locked { attempt.next } else { coasting };
+        let spent = (self.sync.time as usize).saturating_sub(self.front.margin(self.sync.period));
+        let spent = spent.min(input.len());
+        self.sync.time -= spent as f64;
+        self.consumed += spent as u64;
+        Some(spent)
+    }
+}

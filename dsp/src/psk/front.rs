@@ -1,0 +1,124 @@
+//! The front end: from samples to filtered values at given times, with a given carrier taken off.
+
+use fearless_simd::Level;
+use num_complex::Complex32;
+
+use super::{Psk, filter};
+use crate::kernels::bank::Bank;
+use crate::kernels::mixer::{self, Oscillator};
+use crate::kernels::{Planes, Sample};
+
+/// The signal-to-noise ratios that filters are made for.
+const DESIGN_SNRS: [f32; 3] = [2.8, 12.0, 100.0];
+/// The DC estimate follows over some sixteen calls.
+const DC_GAIN: f32 = 1.0 / 16.0;
+/// A change of DC by this share of the signal's peak is no chance, and is followed at once.
+const DC_STEP: f32 = 0.04;
+
+/// Symbol clock and carrier, as straight lines from one symbol on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sync {
+    /// The symbol's time, in samples from the start of the input slice.
+    pub time: f64,
+    /// Samples in a symbol.
+    pub period: f64,
+    /// The carrier's phase at `time`.
+    pub phase_rad: f64,
+    /// The carrier's step from sample to sample.
+    pub step_rad: f64,
+}
+
+impl Sync {
+    /// The same lines, `samples` further on.
+    pub fn after(self, samples: f64) -> Self {
+        let phase_rad = (self.phase_rad + samples * self.step_rad) % std::f64::consts::TAU;
+        Self { time: self.time + samples, phase_rad, ..self }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Front<T> {
+    pub level: Level,
+    banks: [Bank; DESIGN_SNRS.len()],
+    chosen: usize,
+    dc: Complex32,
+    padded: Vec<T>,
+    mixed: Planes<i16>,
+    /// The input sample that `mixed` starts at.
+    start: isize,
+}
+
+impl<T: Sample> Front<T> {
+    pub fn new(signal: &Psk, samples_per_symbol: f64) -> Self {
+        let (shape, length) =
+            (signal.pulse.shape(), filter::length(signal.pulse, samples_per_symbol));
+        let design = |snr: f32| filter::design(&shape, samples_per_symbol, length, snr.into());
+        Self {
+            level: crate::kernels::level(),
+            banks: DESIGN_SNRS.map(design),
+            chosen: 0,
+            dc: Complex32::ZERO,
+            padded: Vec::new(),
+            mixed: Planes::default(),
+            start: 0,
+        }
+    }
+
+    /// Samples needed on each side of the symbols that are asked for.
+    pub fn margin(&self, period: f64) -> usize {
+        self.banks[0].after() + 2 * period.ceil() as usize + mixer::GRAIN
+    }
+
+    /// Takes the filter that suits a rail's signal-to-noise ratio.
+    pub fn adapt(&mut self, snr: f32) {
+        self.chosen = [5.0, 16.0].into_iter().filter(|&threshold| snr > threshold).count();
+    }
+
+    /// Takes the carrier off all that `symbols` symbols from `sync` on need, give or take one.
+    /// Beyond the ends of `input` there is silence, at the level of its DC.
+    pub fn mix(&mut self, input: &[T], sync: Sync, symbols: usize) {
+        let side = (self.margin(sync.period) - mixer::GRAIN) as isize;
+        self.start = sync.time.floor() as isize - side;
+        let length = (symbols as f64 * sync.period) as usize + 2 * side as usize;
+        let length = length.next_multiple_of(mixer::GRAIN);
+        let whole = usize::try_from(self.start).ok().and_then(|at| input.get(at..at + length));
+        let samples = whole.unwrap_or_else(|| {
+            let sample = |n: isize| input.get(usize::try_from(n).ok()?).copied();
+            let inside = |n: isize| n.clamp(0, input.len() as isize) as usize;
+            let silence = T::mean(&input[inside(self.start)..inside(self.start + length as isize)]);
+            self.padded.clear();
+            self.padded.extend((self.start..).take(length).map(|n| sample(n).unwrap_or(silence)));
+            &self.padded
+        });
+        let phase_rad = sync.after(self.start as f64 - sync.time).phase_rad;
+        let carrier = Oscillator { phase_rad, step_rad: sync.step_rad };
+        let mut mixed = mixer::mix(self.level, samples, self.dc, carrier, &mut self.mixed);
+        if (mixed.mean - mixed.dc).norm() > DC_STEP * (mixed.peak - mixed.mean.norm()) {
+            mixed = mixer::mix(self.level, samples, mixed.mean, carrier, &mut self.mixed);
+        }
+        self.dc = mixed.dc + (mixed.mean - mixed.dc) * DC_GAIN;
+    }
+
+    /// The samples of the last [`Self::mix`].
+    pub fn mixed(&self) -> &Planes<i16> {
+        &self.mixed
+    }
+
+    /// Does [`Self::filter`] with no lag, and with half a symbol's.
+    pub fn filter_twice(&self, sync: Sync, symbols: usize, outputs: [&mut Planes<f32>; 2]) {
+        let times = (sync.time - self.start as f64, sync.period);
+        self.banks[self.chosen].resample_twice(self.level, &self.mixed, times, symbols, outputs);
+    }
+
+    /// Filters what was last mixed, at `symbols` times from `lag` symbols after `sync` on.
+    pub fn filter(&self, sync: Sync, lag: f64, symbols: usize, output: &mut Planes<f32>) {
+        let first = sync.time + lag * sync.period - self.start as f64;
+        self.banks[self.chosen].resample(
+            self.level,
+            &self.mixed,
+            (first, sync.period),
+            symbols,
+            output,
+        );
+    }
+}

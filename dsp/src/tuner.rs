@@ -1,0 +1,181 @@
+//! Shifts a signal to zero frequency and lowers the sample rate by a whole factor.
+
+use std::f64::consts::TAU;
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use num_complex::Complex32;
+
+use crate::error::{ConfigError, within};
+use crate::kernels::mixer::{self, Oscillator};
+use crate::kernels::{Planes, Sample};
+use crate::pulse::low_pass;
+
+/// Samples mixed at a time. It is fixed so that the output does not depend on how the input is cut.
+const RUN: usize = 2048;
+/// The output rate over the width of the band that is kept, at least.
+const OVERSAMPLING: f64 = 1.4;
+/// The most decimation, which bounds the filter's length.
+const MAX_FACTOR: usize = 50_000;
+/// A Blackman filter's length times the width of its transition.
+const BLACKMAN_WIDTH: f64 = 5.5;
+
+/// Takes samples and gives fewer, centred on the signal.
+#[derive(Debug)]
+pub struct Tuner<T> {
+    level: Level,
+    factor: usize,
+    output_rate: f64,
+    taps: Vec<f32>,
+    carrier: Oscillator,
+    dc: Complex32,
+    /// Runs over which `dc` has been averaged, and the most that it is averaged over.
+    dc_runs: (f32, f32),
+    waiting: Vec<T>,
+    mixed: Planes<i16>,
+    history: Planes<f32>,
+}
+
+impl<T: Sample> Tuner<T> {
+    /// The factor by which `sample_rate` can be lowered while keeping `half_band_hz` on each side.
+    pub fn factor(sample_rate: f64, half_band_hz: f64) -> usize {
+        ((sample_rate / (2.0 * half_band_hz * OVERSAMPLING)) as usize).max(1)
+    }
+
+    /// Keeps `half_band_hz` on each side of `offset_hz`, and removes the radio's DC spike.
+    pub fn new(sample_rate: f64, offset_hz: f64, half_band_hz: f64) -> Result<Self, ConfigError> {
+        within("the offset in Hz", offset_hz, -sample_rate / 2.0..=sample_rate / 2.0)?;
+        let factor = Self::factor(sample_rate, half_band_hz);
+        if factor > MAX_FACTOR {
+            let most = MAX_FACTOR as f64 * 2.0 * half_band_hz * OVERSAMPLING;
+            let allowed = format!("at most {most:.0} for so narrow a signal");
+            return Err(ConfigError::new("the sample rate", allowed, sample_rate));
+        }
+        let output_rate = sample_rate / factor as f64;
+        let transition =
+            ((output_rate - 2.0 * half_band_hz) / sample_rate).max(0.2 / factor as f64);
+        let length = ((BLACKMAN_WIDTH / transition) as usize).next_multiple_of(16);
+        let tap =
+            |n: usize| low_pass(n as f64 - (length / 2) as f64, 0.5 / factor as f64, length as f64);
+        let mut history = Planes::default();
+        // With half the filter's length before it, the first output lies at the first input.
+        history.resize(length / 2);
+        Ok(Self {
+            level: crate::kernels::level(),
+            factor,
+            output_rate,
+            taps: (0..length).map(|n| tap(n) as f32).collect(),
+            carrier: Oscillator { phase_rad: 0.0, step_rad: TAU * offset_hz / sample_rate },
+            dc: Complex32::ZERO,
+            dc_runs: (0.0, (sample_rate / RUN as f64).max(16.0) as f32),
+            waiting: Vec::with_capacity(RUN),
+            mixed: Planes::default(),
+            history,
+        })
+    }
+
+    /// Output samples a second.
+    pub fn output_rate(&self) -> f64 {
+        self.output_rate
+    }
+
+    /// Takes more samples, and appends those that they settle to `output`.
+    pub fn push(&mut self, mut input: &[T], output: &mut Vec<Complex32>) {
+        while !input.is_empty() {
+            let (now, later) = input.split_at(input.len().min(RUN - self.waiting.len()));
+            input = later;
+            if now.len() < RUN {
+                self.waiting.extend_from_slice(now);
+            }
+            if now.len() == RUN || self.waiting.len() == RUN {
+                self.mix(now);
+                self.decimate(output);
+            }
+        }
+    }
+
+    /// Ends the stream, and appends the remaining samples to `output`.
+    pub fn finish(&mut self, output: &mut Vec<Complex32>) {
+        let end = self.history.re.len() + self.waiting.len();
+        self.waiting.resize(RUN, T::default());
+        self.mix(&[]);
+        self.history.resize(end);
+        self.history.resize(end + self.taps.len() / 2 - 1);
+        self.decimate(output);
+    }
+
+    /// Mixes the samples that are waiting, or else `run`.
+    fn mix(&mut self, run: &[T]) {
+        let run = if self.waiting.is_empty() { run } else { &self.waiting };
+        let mixed = mixer::mix(self.level, run, self.dc, self.carrier, &mut self.mixed);
+        self.dc_runs.0 = (self.dc_runs.0 + 1.0).min(self.dc_runs.1);
+        self.dc = mixed.dc + (mixed.mean - mixed.dc) / self.dc_runs.0;
+        self.carrier.phase_rad =
+            (self.carrier.phase_rad + RUN as f64 * self.carrier.step_rad) % TAU;
+        append(self.level, &self.mixed, mixed.gain.recip(), &mut self.history);
+        self.waiting.clear();
+    }
+
+    fn decimate(&mut self, output: &mut Vec<Complex32>) {
+        let before = output.len();
+        filter(self.level, &self.taps, &self.history, self.factor, output);
+        self.history.drop_front((output.len() - before) * self.factor);
+    }
+}
+
+fn append(level: Level, mixed: &Planes<i16>, scale: f32, history: &mut Planes<f32>) {
+    let start = history.re.len();
+    history.resize(start + mixed.re.len());
+    for (from, to) in [(&mixed.re, &mut history.re[start..]), (&mixed.im, &mut history.im[start..])]
+    {
+        dispatch!(level, _ => for (value, &whole) in to.iter_mut().zip(from) {
+            *value = f32::from(whole) * scale;
+        });
+    }
+}
+
+fn filter(
+    level: Level,
+    taps: &[f32],
+    input: &Planes<f32>,
+    factor: usize,
+    output: &mut Vec<Complex32>,
+) {
+    for (re, im) in input.re.windows(taps.len()).zip(input.im.windows(taps.len())).step_by(factor) {
+        output.push(dispatch!(level, simd => dot(simd, taps, re, im)));
+    }
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, taps: &[f32], re: &[f32], im: &[f32]) -> Complex32 {
+    let mut sums = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
+    for (taps, (re, im)) in taps.chunks_exact(16).zip(re.chunks_exact(16).zip(im.chunks_exact(16)))
+    {
+        let taps = f32x16::from_slice(simd, taps);
+        sums.0 = f32x16::from_slice(simd, re).mul_add(taps, sums.0);
+        sums.1 = f32x16::from_slice(simd, im).mul_add(taps, sums.1);
+    }
+    Complex32::new(sums.0.reduce_sum(), sums.1.reduce_sum())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernels::every_level;
+
+    #[test]
+    fn a_tone_keeps_its_phase_while_dc_and_a_strong_neighbour_go() {
+        let tone = |hz: f64, n: usize| Complex32::cis((TAU * hz * n as f64 / 1e6 % TAU) as f32);
+        let input: Vec<_> =
+            (0..200_000).map(|n| tone(9e3, n) + tone(60e3, n) * 30.0 + 0.5).collect();
+        for level in every_level() {
+            let mut tuner = Tuner { level, ..Tuner::new(1e6, 4e3, 17e3).unwrap() };
+            let mut output = Vec::new();
+            input.chunks(999).for_each(|part| tuner.push(part, &mut output));
+            tuner.finish(&mut output);
+            assert_eq!((tuner.factor, output.len()), (21, 200_000usize.div_ceil(21)));
+            for (n, value) in output.iter().enumerate().take(9000).skip(5000) {
+                assert!((value - tone(5e3, 21 * n)).norm() < 0.02, "{level:?}, output {n}");
+            }
+        }
+    }
+}
