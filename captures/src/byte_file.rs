@@ -1,0 +1,200 @@
+//! Files of frames, packets, CADUs, packed bits or soft symbols.
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+
+use crate::error::{CaptureError, Problem};
+use crate::hex::{LineFault, Lines};
+use crate::input::Input;
+use crate::kiss;
+
+/// Octets in a Space Packet's primary header (CCSDS 133.0-B section 4.1.3).
+const PACKET_HEADER: usize = 6;
+
+/// How a file is cut into units. A line of hex or a KISS frame is always one unit, and this says
+/// what length it must have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Unit {
+    /// So many octets.
+    Fixed(usize),
+    /// As many octets as the Space Packet's header says.
+    SpacePacket,
+    /// A line or KISS frame of any length, which a binary file does not have.
+    Line,
+}
+
+/// Octets from a binary file, from hex text or from KISS frames.
+///
+/// Hex is UTF-8 or UTF-16, in either letter case and with any line ending. Spaces, tabs, commas or
+/// colons may part the octets, and `0x` may come before them. `#`, `//` and `;` start a comment.
+/// A line may take up 16 MiB.
+///
+/// Of KISS, the data frames of every port are read, and all other commands are passed over.
+pub struct ByteFile {
+    input: Input,
+    layout: Layout,
+    /// `line[taken..]` is decoded and yet to be handed out.
+    line: Vec<u8>,
+    taken: usize,
+    /// Where the last unit of a binary file started.
+    unit_start: u64,
+}
+
+enum Layout {
+    Binary,
+    Hex(Lines),
+    Kiss(kiss::Frames),
+}
+
+impl ByteFile {
+    /// Whether it says where its units end, as hex and KISS do.
+    pub fn marks_units(&self) -> bool {
+        !matches!(self.layout, Layout::Binary)
+    }
+
+    /// Opens a file or a named pipe. It is binary unless its name ends in `.hex`, `.kiss` or
+    /// `.kss`, in any letter case.
+    pub fn open(path: &Path) -> Result<Self, CaptureError> {
+        let input = Input::open(path)?;
+        let layout = match input.name().ending().as_str() {
+            "hex" => Layout::Hex(Lines::default()),
+            "kiss" | "kss" => Layout::Kiss(kiss::Frames::default()),
+            _ => Layout::Binary,
+        };
+        Ok(Self::new(input, layout))
+    }
+
+    /// Reads a stream such as standard input. `name` stands in for the path.
+    pub fn from_reader(name: &str, reader: impl Read + Send + 'static, hex: bool) -> Self {
+        let layout = if hex { Layout::Hex(Lines::default()) } else { Layout::Binary };
+        Self::new(Input::from_reader(name, reader), layout)
+    }
+
+    /// As [`Self::from_reader`], for a stream of KISS frames.
+    pub fn from_kiss_reader(name: &str, reader: impl Read + Send + 'static) -> Self {
+        Self::new(Input::from_reader(name, reader), Layout::Kiss(kiss::Frames::default()))
+    }
+
+    fn new(input: Input, layout: Layout) -> Self {
+        Self { input, layout, line: Vec::new(), taken: 0, unit_start: 0 }
+    }
+
+    /// Octets in the file itself. A pipe does not say.
+    pub fn length(&self) -> Option<u64> {
+        self.input.length()
+    }
+
+    /// Octets of the file itself that have been used.
+    pub fn position(&self) -> u64 {
+        self.input.position()
+    }
+
+    /// Where the last unit was, as `NAME line 12` or `NAME, octet 4096`.
+    pub fn place(&self) -> String {
+        match &self.layout {
+            Layout::Hex(lines) => format!("{} line {}", self.input.name(), lines.number()),
+            Layout::Kiss(frames) => format!("{}, octet {}", self.input.name(), frames.start()),
+            Layout::Binary => format!("{}, octet {}", self.input.name(), self.unit_start),
+        }
+    }
+
+    /// Reads the octets as one stream, and returns how many. It does not wait to fill `into`.
+    /// Zero means the end, or that `into` is empty.
+    pub fn read(&mut self, into: &mut [u8]) -> Result<usize, CaptureError> {
+        if matches!(self.layout, Layout::Binary) {
+            self.unit_start = self.input.position();
+            return self.input.read(into);
+        }
+        let rest = self.rest_of_line()?;
+        let count = rest.len().min(into.len());
+        into[..count].copy_from_slice(&rest[..count]);
+        self.taken += count;
+        Ok(count)
+    }
+
+    /// Replaces the contents of `into` with the next unit, or returns false at the end.
+    pub fn next_unit(&mut self, unit: Unit, into: &mut Vec<u8>) -> Result<bool, CaptureError> {
+        into.clear();
+        if unit == Unit::Fixed(0) {
+            return Err(self.input.error(Problem::EmptyUnit));
+        }
+        if matches!(self.layout, Layout::Binary) {
+            return self.next_binary(unit, into);
+        }
+        into.extend_from_slice(self.rest_of_line()?);
+        self.taken = self.line.len();
+        match (&self.layout, length_fault(unit, into)) {
+            _ if into.is_empty() => Ok(false),
+            (Layout::Hex(lines), Some(fault)) => Err(lines.error(&self.input, fault)),
+            (Layout::Kiss(frames), Some(LineFault::Length { found, expected })) => {
+                Err(frames.error(&self.input, kiss::Fault::Length { found, expected }))
+            }
+            (Layout::Kiss(frames), Some(_)) => {
+                Err(frames.error(&self.input, kiss::Fault::NotPacket))
+            }
+            _ => Ok(true),
+        }
+    }
+
+    /// Empty only at the end.
+    fn rest_of_line(&mut self) -> Result<&[u8], CaptureError> {
+        if self.taken == self.line.len() {
+            self.taken = 0;
+            match &mut self.layout {
+                Layout::Hex(lines) => lines.next(&mut self.input, &mut self.line)?,
+                Layout::Kiss(frames) => frames.next(&mut self.input, &mut self.line)?,
+                Layout::Binary => {}
+            }
+        }
+        Ok(&self.line[self.taken..])
+    }
+
+    fn next_binary(&mut self, unit: Unit, into: &mut Vec<u8>) -> Result<bool, CaptureError> {
+        let at = self.input.position();
+        let expected = match unit {
+            Unit::Line => return Err(self.input.error(Problem::Unmarked)),
+            _ if self.input.peek(1)?.is_empty() => return Ok(false),
+            Unit::Fixed(length) => length,
+            Unit::SpacePacket => {
+                packet_length(self.input.peek(PACKET_HEADER)?).unwrap_or(PACKET_HEADER)
+            }
+        };
+        self.unit_start = at;
+        if self.input.pass(expected as u64, |piece| into.extend_from_slice(piece))? {
+            return Ok(true);
+        }
+        let found = into.len();
+        Err(self.input.error(match unit {
+            Unit::SpacePacket if found < PACKET_HEADER => Problem::CutPacketHeader { at, found },
+            _ => Problem::CutUnit { at, found, expected },
+        }))
+    }
+}
+
+impl fmt::Debug for ByteFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ByteFile").field("name", self.input.name()).finish_non_exhaustive()
+    }
+}
+
+/// Octets in the whole packet, if `bytes` starts with a whole header.
+fn packet_length(bytes: &[u8]) -> Option<usize> {
+    let [.., high, low] = *bytes.first_chunk::<PACKET_HEADER>()?;
+    Some(PACKET_HEADER + usize::from(u16::from_be_bytes([high, low])) + 1)
+}
+
+fn length_fault(unit: Unit, line: &[u8]) -> Option<LineFault> {
+    let found = line.len();
+    match (unit, packet_length(line)) {
+        (Unit::Fixed(expected), _) if expected != found => {
+            Some(LineFault::Length { found, expected })
+        }
+        (Unit::SpacePacket, Some(expected)) if expected != found => {
+            Some(LineFault::PacketLength { found, expected })
+        }
+        (Unit::SpacePacket, None) => Some(LineFault::ShortPacket(found)),
+        _ => None,
+    }
+}
