@@ -1,0 +1,55 @@
+//! What a receiver of authenticated beacons has to say.
+
+use downrange_protocols::beacon::{Header, Message, Rejection};
+
+/// The verdict on one beacon.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Beacon {
+    /// When its frame started.
+    pub time_s: f64,
+    /// What it says in the clear. After a failure, nothing vouches for that.
+    pub header: Option<Header>,
+    /// The Unix second at which it arrived, by the receiver's clock.
+    pub arrival: i64,
+    /// Its message, or why that is withheld.
+    pub verdict: Result<Message, Rejection>,
+    /// Other sites have had a say in the verdict.
+    pub is_shared: bool,
+}
+
+impl Beacon {
+    /// The verdict of one site.
+    pub fn new(
+        time_s: f64,
+        header: Option<Header>,
+        arrival: i64,
+        verdict: Result<Message, Rejection>,
+    ) -> Self {
+        Self { time_s, header, arrival, verdict, is_shared: false }
+    }
+}
+
+/// How many beacons have had each verdict.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct BeaconCounts {
+    pub successes: u64,
+    pub failures: u64,
+    pub replays: u64,
+    /// Successes while the other sites could not be asked.
+    pub unshared: u64,
+}
+
+impl BeaconCounts {
+    /// Counts `beacon`, at a receiver that `has_sites` to ask or not.
+    pub fn add(&mut self, beacon: &Beacon, has_sites: bool) {
+        match beacon.verdict {
+            Ok(_) => self.successes += 1,
+            Err(rejection) if rejection.is_replay() => self.replays += 1,
+            Err(_) => self.failures += 1,
+        }
+        self.unshared += u64::from(beacon.verdict.is_ok() && has_sites && !beacon.is_shared);
+    }
+}

@@ -1,0 +1,69 @@
+//! A demodulator as a stage.
+
+use downrange_dsp::{Demodulate, Glance, Sample};
+
+use crate::{Meter, Stage, Timeline, Watch};
+
+/// Turns samples into soft symbols, notes when they came, and keeps the meter's signal status.
+pub struct Demodulator<T> {
+    modem: Box<dyn Demodulate<T>>,
+    tuned_hz: f64,
+    symbols: u64,
+    timeline: Timeline,
+    watch: Option<Watch>,
+    meter: Meter,
+}
+
+impl<T: Sample> Demodulator<T> {
+    /// A stage round `modem`, behind a tuner that has taken `tuned_hz` off the carrier.
+    pub fn new(
+        modem: Box<dyn Demodulate<T>>,
+        tuned_hz: f64,
+        timeline: &Timeline,
+        meter: &Meter,
+    ) -> Self {
+        timeline.mark(0, modem.time_s());
+        Self {
+            modem,
+            tuned_hz,
+            symbols: 0,
+            timeline: timeline.clone(),
+            watch: None,
+            meter: meter.clone(),
+        }
+    }
+
+    /// Also gives glances, once the meter is watched.
+    pub fn watched(self, watch: Watch) -> Self {
+        Self { watch: Some(watch), ..self }
+    }
+}
+
+impl<T: Sample> Stage for Demodulator<T> {
+    type In = T;
+    type Out = i8;
+
+    fn step(&mut self, input: &[T], last: bool, output: &mut Vec<i8>) -> Option<usize> {
+        let before = output.len();
+        let spent = self.modem.demodulate(input, last, output)?;
+        self.symbols += (output.len() - before) as u64;
+        self.timeline.mark(self.symbols, self.modem.time_s());
+        let mut status = self.modem.status();
+        status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
+        self.meter.update(|totals| totals.signal = status);
+        if let Some(watch) = self.watch.as_mut().filter(|_| self.meter.is_watched()) {
+            let symbols = || {
+                let mut glance = Glance::default();
+                self.modem.show(&mut glance);
+                glance.offset_hz = status.offset_hz.filter(|_| glance.locked);
+                glance
+            };
+            watch.look(&input[..spent], symbols, self.timeline.course(), &self.meter);
+        }
+        Some(spent)
+    }
+
+    fn look_ahead(&self) -> usize {
+        self.modem.look_ahead()
+    }
+}

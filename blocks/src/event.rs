@@ -1,0 +1,147 @@
+//! The messages between blocks.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use downrange_captures::Cause;
+use downrange_protocols::frame::Channel;
+use downrange_protocols::mission::Notice;
+use downrange_protocols::tc::Transit;
+use futuresdr::runtime::dev::prelude::{MessageOutputs, Pmt, Result};
+
+use crate::tc::Tc;
+use crate::{Beacon, Broadcast};
+
+/// Something that a graph has found. Times are in seconds from the start of the input.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A frame.
+    Frame(Frame),
+    /// A whole Space Packet.
+    Packet(Packet),
+    /// A break in a virtual channel's frame count.
+    Gap(Gap),
+    /// Samples that a radio has not delivered. This does not wait for the frames before it.
+    Loss(Loss),
+    /// One unit, or one piece of a stream, from a chain that is left midway.
+    Octets(Arc<[u8]>),
+    /// Something on a telecommand link, and when it happened.
+    Tc(Duration, Box<Tc>),
+    /// Something at one end of a mission's links, and when it happened.
+    Mission(Duration, Box<Notice>),
+    /// The verdict on an authenticated beacon.
+    Beacon(Box<Beacon>),
+    /// What TESLA has made of a broadcast, and when.
+    Broadcast(Duration, Box<Broadcast>),
+}
+
+/// A frame, without marker, flags or parity.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Frame {
+    /// When it started.
+    pub time_s: f64,
+    /// Its octets.
+    pub bytes: Arc<[u8]>,
+    /// Whether it passed every check that the link has.
+    pub intact: bool,
+    /// Octets that the Reed-Solomon decoder changed, or bits that the Hamming decoder did.
+    pub corrected: usize,
+    /// It failed its CRC as first decoded, and passed on a later try. Up to about three such
+    /// frames in 10,000 may be wrong all the same.
+    pub repaired: bool,
+    /// Its channel and count, once its header has been read.
+    pub header: Option<(Channel, u32)>,
+}
+
+impl Frame {
+    /// A frame of which nothing more is known.
+    pub fn new(time_s: f64, bytes: &[u8], intact: bool) -> Self {
+        Self { time_s, bytes: bytes.into(), intact, corrected: 0, repaired: false, header: None }
+    }
+}
+
+/// A Space Packet.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Packet {
+    /// When the frame that completed it started.
+    pub time_s: f64,
+    /// The channel that carried it.
+    pub channel: Channel,
+    /// The MAP that it was delivered on, if it is a telecommand.
+    pub map: Option<u8>,
+    /// Its octets, header included.
+    pub bytes: Arc<[u8]>,
+    /// Some of it came in a damaged frame, so only its own CRC vouches for it.
+    pub salvaged: bool,
+}
+
+impl Packet {
+    /// A packet of a link without virtual channels.
+    pub fn new(time_s: f64, bytes: &[u8]) -> Self {
+        Self {
+            time_s,
+            channel: Channel::default(),
+            map: None,
+            bytes: bytes.into(),
+            salvaged: false,
+        }
+    }
+}
+
+/// A break in a virtual channel's frame count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gap {
+    /// When the first frame after it started.
+    pub time_s: f64,
+    /// The channel.
+    pub channel: Channel,
+    /// Frames jumped over, or `None` if the count went back or may have come round.
+    pub missing: Option<u32>,
+}
+
+/// Samples that a radio has not delivered.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Loss {
+    /// When the first was due.
+    pub time_s: f64,
+    /// How many.
+    pub samples: u64,
+    /// Why.
+    pub cause: Cause,
+}
+
+impl Event {
+    /// The event in a message, if it holds one.
+    pub fn from_message(message: Pmt) -> Option<Self> {
+        match message {
+            Pmt::Any(any) => any.take().map(|event| *event),
+            _ => None,
+        }
+    }
+
+    /// The transit in this event, with the one of `layers` that belongs to its decoder.
+    pub(crate) fn transit<'a, L>(
+        &'a mut self,
+        layers: &'a mut [L],
+    ) -> Option<(&'a mut L, &'a mut Transit)> {
+        let Self::Tc(_, happened) = self else { return None };
+        let Tc::Transit(decoder, transit) = &mut **happened else { return None };
+        Some((layers.get_mut(*decoder)?, transit))
+    }
+
+    pub(crate) async fn post(self, port: &'static str, ports: &mut MessageOutputs) -> Result<()> {
+        Ok(ports.post(port, Pmt::Any(Box::new(self))).await?)
+    }
+
+    pub(crate) async fn post_all(events: &mut Vec<Self>, ports: &mut MessageOutputs) -> Result<()> {
+        for event in events.drain(..) {
+            event.post("out", ports).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,182 @@
+//! The start of a transmitter: frames into a stream of bits.
+
+use std::time::Duration;
+
+use downrange_dsp::coding::Codeblock;
+use downrange_protocols::hdlc;
+
+use crate::on_demand::OnDemand;
+use crate::{Failure, Meter, Supply};
+
+/// Flags after the last frame of a transmission. They carry it through a receiver's filters.
+const TAIL_FLAGS: usize = 16;
+/// On the air, a transmission ends when its next frame is so late.
+const PATIENCE: Duration = Duration::from_millis(50);
+/// Octets of silence that then carry its last bits through the modulator.
+const REST: usize = 32;
+
+/// Eight bits to send, first bit highest, or `None` for as long with the transmitter off.
+pub type Keyed = Option<u8>;
+
+/// Frames, made as they are asked for. It may wait for the next.
+pub type Frames = Box<dyn Iterator<Item = Result<Vec<u8>, Failure>> + Send>;
+
+enum Origin {
+    Patient(Frames),
+    /// With what starts each transmission but the first.
+    OnAir(OnDemand, Vec<u8>),
+}
+
+enum Packing {
+    Plain,
+    Cadus(Codeblock),
+    Hdlc { encoder: hdlc::Encoder, preamble: usize },
+}
+
+/// Supplies the bits of frames. It asks for each when there is room for it, because messages
+/// would pile up in front of the much slower modulator.
+pub struct Framer {
+    origin: Origin,
+    packing: Packing,
+    gap: usize,
+    on_air: bool,
+    /// Whether it has fallen silent for want of a frame. `None` before the first.
+    is_resting: Option<bool>,
+    octets: Vec<u8>,
+    /// How much has been given of `octets` and of the silence after them, and the length of both.
+    sent: usize,
+    length: usize,
+}
+
+impl Framer {
+    /// Sends each of `frames` as a CADU of `code`.
+    pub fn cadus(frames: Frames, code: Codeblock) -> Self {
+        Self::new(frames, Packing::Cadus(code))
+    }
+
+    /// Sends each of `frames` in HDLC, after `preamble` flags.
+    pub fn hdlc(frames: Frames, scrambled: bool, preamble: usize) -> Self {
+        Self::new(
+            frames,
+            Packing::Hdlc { encoder: hdlc::Encoder::new(scrambled), preamble: preamble.max(1) },
+        )
+    }
+
+    /// Sends each of `units` as it is.
+    pub fn plain(units: Frames) -> Self {
+        Self::new(units, Packing::Plain)
+    }
+
+    /// Makes each frame a burst, with silence for `gap` octets after it. Zero is continuous.
+    pub fn with_gap(self, gap: usize) -> Self {
+        Self { gap, ..self }
+    }
+
+    /// Ends the transmission whenever there is no frame to send, and starts the next with `lead`.
+    pub fn on_air(self, lead: Vec<u8>) -> Self {
+        let origin = match self.origin {
+            Origin::Patient(frames) => Origin::OnAir(OnDemand::new(frames), lead),
+            on_air => on_air,
+        };
+        Self { origin, ..self }
+    }
+
+    fn new(frames: Frames, packing: Packing) -> Self {
+        Self {
+            origin: Origin::Patient(Box::new(frames.fuse())),
+            packing,
+            gap: 0,
+            on_air: false,
+            is_resting: None,
+            octets: Vec::new(),
+            sent: 0,
+            length: 0,
+        }
+    }
+
+    fn pack(&mut self, frame: &[u8]) -> Result<(), Failure> {
+        match &mut self.packing {
+            Packing::Plain => {
+                self.octets.extend_from_slice(frame);
+                Ok(())
+            }
+            Packing::Cadus(code) => {
+                code.encode(frame, &mut self.octets).map_err(|e| Failure::Unit(e.to_string()))
+            }
+            Packing::Hdlc { .. } if frame.len() > hdlc::MAX_LENGTH => Err(Failure::Unit(format!(
+                "a frame has {} octets, and the most is {}",
+                frame.len(),
+                hdlc::MAX_LENGTH
+            ))),
+            Packing::Hdlc { encoder, preamble } => {
+                encoder.flags(*preamble, &mut self.octets);
+                encoder.frame(frame, &mut self.octets);
+                Ok(())
+            }
+        }
+    }
+
+    /// The next frame, if there is one, and else the octets of silence to send before asking again.
+    fn next(&mut self, meter: &Meter) -> (Option<Result<Vec<u8>, Failure>>, usize) {
+        while !meter.is_stopped() {
+            let (frames, lead) = match &mut self.origin {
+                Origin::Patient(frames) => return (frames.next(), 0),
+                Origin::OnAir(frames, lead) => (frames, lead),
+            };
+            match frames.next(PATIENCE) {
+                Some(Some(Ok(frame))) => {
+                    meter.set_idle(false);
+                    if self.is_resting.replace(false) == Some(true) {
+                        self.octets.extend_from_slice(lead);
+                    }
+                    return (Some(Ok(frame)), 0);
+                }
+                Some(other) => return (other, 0),
+                None if self.is_resting == Some(false) => {
+                    self.is_resting = Some(true);
+                    return (None, REST);
+                }
+                None => meter.set_idle(true),
+            }
+        }
+        (None, 0)
+    }
+
+    fn refill(&mut self, meter: &Meter) {
+        self.octets.clear();
+        let (next, rest) = self.next(meter);
+        // After a bad frame, those before it still get their proper end.
+        let packed =
+            next.and_then(|frame| meter.check(frame.and_then(|frame| self.pack(&frame)))).is_some();
+        meter.update(|totals| totals.sent_frames += u64::from(packed));
+        let stays_on = packed && self.gap == 0;
+        if let Packing::Hdlc { encoder, .. } = &mut self.packing
+            && (self.on_air || packed)
+            && !stays_on
+        {
+            encoder.flags(TAIL_FLAGS, &mut self.octets);
+            encoder.flush(&mut self.octets);
+        }
+        (self.on_air, self.sent) = (stays_on, 0);
+        self.length = self.octets.len() + if packed { self.gap } else { rest };
+        meter.update(|totals| totals.sent_octets += self.length as u64);
+    }
+}
+
+impl Supply for Framer {
+    type Out = Keyed;
+
+    fn fill(&mut self, output: &mut [Keyed], meter: &Meter) -> Result<usize, Failure> {
+        if self.sent == self.length {
+            self.refill(meter);
+        }
+        let pairs = output.iter_mut().zip(self.sent..self.length);
+        let count = pairs.map(|(place, n)| *place = self.octets.get(n).copied()).count();
+        self.sent += count;
+        Ok(count)
+    }
+
+    fn is_midway(&self) -> bool {
+        self.on_air || self.sent < self.length
+    }
+}

@@ -1,0 +1,83 @@
+//! FutureSDR blocks for space links.
+//!
+//! Most blocks are a part from the crates below inside one of four shells:
+//!
+//! | Shell | Ports | Parts |
+//! |---|---|---|
+//! | [`Source`], [`WaitingSource`] | stream `output` | [`Samples`], [`Octets`], [`Framer`] |
+//! | [`Stream`] | streams `input` and `output` | the tuner, modems, codes and channel model |
+//! | [`Detector`] | stream `input`, messages `out` | [`FrameSync`], [`CodedSync`], [`HdlcSync`], [`Cutter`] |
+//! | [`Relay`] | messages `in` and `out` | [`PacketExtractor`], [`CaduEncoder`] |
+//!
+//! Every message is an [`Event`] in a `Pmt::Any`. The blocks of one graph share a [`Meter`].
+
+mod audio;
+mod beacon;
+mod broadcast;
+mod cadu_encoder;
+mod channel;
+mod coded_sync;
+mod convolutional;
+mod course;
+mod cutter;
+mod demodulator;
+mod doppler;
+mod event;
+mod event_sink;
+mod event_source;
+mod frame_sync;
+mod framer;
+mod hdlc_sync;
+mod losses;
+mod meter;
+mod mission;
+mod modulator;
+mod nrzm;
+mod octets;
+mod ofdm;
+mod on_demand;
+mod paced;
+mod packet_extractor;
+mod padding;
+mod radio_sink;
+mod recording_sink;
+mod samples;
+mod shell;
+mod slicer;
+mod stamp;
+pub mod tc;
+mod timeline;
+mod tuner;
+mod viterbi;
+mod watch;
+
+pub use beacon::{Beacon, BeaconCounts};
+pub use broadcast::{Broadcast, BroadcastCounts, Verifier};
+pub use cadu_encoder::CaduEncoder;
+pub use coded_sync::CodedSync;
+pub use convolutional::Puncturer;
+pub use course::Course;
+pub use cutter::Cutter;
+pub use demodulator::Demodulator;
+pub use doppler::{Doppler, Precompensator};
+pub use event::{Event, Frame, Gap, Loss, Packet};
+pub use event_sink::EventSink;
+pub use event_source::EventSource;
+pub use frame_sync::FrameSync;
+pub use framer::{Framer, Frames, Keyed};
+pub use hdlc_sync::HdlcSync;
+pub use meter::{Failure, Meter, Totals};
+pub use mission::{Housekeeping, Interpreter, MissionCounts};
+pub use modulator::Modulator;
+pub use octets::{Key, Octets, Unkey};
+pub use ofdm::OfdmSync;
+pub use paced::Paced;
+pub use packet_extractor::PacketExtractor;
+pub use padding::Padding;
+pub use radio_sink::RadioSink;
+pub use recording_sink::RecordingSink;
+pub use samples::Samples;
+pub use shell::{Detect, Detector, Handle, Relay, Source, Stage, Stream, Supply, WaitingSource};
+pub use slicer::{Slicer, Unpacker};
+pub use timeline::Timeline;
+pub use watch::Watch;

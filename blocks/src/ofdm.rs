@@ -1,0 +1,71 @@
+//! The OFDM receiver as a detector.
+
+use downrange_dsp::Glance;
+use downrange_dsp::ofdm::{Heard, OfdmReceiver};
+use num_complex::Complex32;
+
+use crate::{Course, Detect, Event, Frame, Meter, Watch};
+
+/// Samples between two chances of a glance.
+const CHUNK: usize = 8192;
+
+/// Finds the frames of an LDACS cell in samples, and keeps the meter's signal status.
+pub struct OfdmSync {
+    receiver: OfdmReceiver,
+    tuned_hz: f64,
+    watch: Watch,
+    course: Course,
+    meter: Meter,
+}
+
+impl OfdmSync {
+    /// A detector round `receiver`, behind a tuner that has taken `tuned_hz` off the carrier.
+    pub fn new(
+        receiver: OfdmReceiver,
+        tuned_hz: f64,
+        watch: Watch,
+        course: &Course,
+        meter: &Meter,
+    ) -> Self {
+        Self { receiver, tuned_hz, watch, course: course.clone(), meter: meter.clone() }
+    }
+
+    fn take(&mut self, samples: Option<&[Complex32]>, events: &mut Vec<Event>) {
+        let give = |heard: Heard<'_>| {
+            // Samples that were lost within a frame must not make it seem to have ended sooner.
+            let time_s = self.course.time_s(heard.time_s + heard.length_s) - heard.length_s;
+            let frame = Frame::new(time_s, heard.frame, heard.corrected.is_some());
+            let frame = Frame { corrected: heard.corrected.unwrap_or(0), ..frame };
+            self.meter.count(&frame);
+            events.push(Event::Frame(frame));
+        };
+        match samples {
+            Some(samples) => self.receiver.push(samples, give),
+            None => self.receiver.finish(give),
+        }
+        let mut status = self.receiver.status();
+        status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
+        self.meter.update(|totals| totals.signal = status);
+        if let Some(samples) = samples.filter(|_| self.meter.is_watched()) {
+            let cells = || {
+                let mut glance = Glance::default();
+                self.receiver.show(&mut glance);
+                glance.offset_hz = status.offset_hz.filter(|_| glance.locked);
+                glance
+            };
+            self.watch.look(samples, cells, &self.course, &self.meter);
+        }
+    }
+}
+
+impl Detect for OfdmSync {
+    type In = Complex32;
+
+    fn push(&mut self, input: &[Complex32], events: &mut Vec<Event>) {
+        input.chunks(CHUNK).for_each(|samples| self.take(Some(samples), events));
+    }
+
+    fn finish(&mut self, events: &mut Vec<Event>) {
+        self.take(None, events);
+    }
+}

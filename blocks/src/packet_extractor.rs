@@ -1,0 +1,90 @@
+//! The demultiplexer as a relay.
+
+use downrange_protocols::frame::Layout;
+use downrange_protocols::{Demultiplexer, Extracted};
+
+use crate::{Event, Gap, Handle, Meter, Packet};
+
+/// Nothing is salvaged across a silence this long, in which the shortest count could come round.
+const SILENT_SLOTS: f64 = 128.0;
+
+/// Passes each frame on with its header read, after any gap before it and before its packets.
+pub struct PacketExtractor {
+    layout: Layout,
+    demultiplexer: Demultiplexer,
+    slot_s: f64,
+    /// When the last undamaged frame started, and when the last of any kind did.
+    last_s: Option<f64>,
+    latest_s: f64,
+    meter: Meter,
+}
+
+impl PacketExtractor {
+    /// An extractor for frames of `layout`, each of which takes `slot_s` on the air.
+    pub fn new(layout: Layout, slot_s: f64, meter: &Meter) -> Self {
+        Self {
+            layout,
+            demultiplexer: Demultiplexer::new(layout),
+            slot_s,
+            last_s: None,
+            latest_s: 0.0,
+            meter: meter.clone(),
+        }
+    }
+
+    /// The same, which also salvages packets from damaged frames if packets have a CRC.
+    pub fn with_packet_crc(mut self, has_crc: bool) -> Self {
+        if has_crc {
+            self.demultiplexer = self.demultiplexer.with_salvage();
+        }
+        self
+    }
+}
+
+impl Handle for PacketExtractor {
+    fn handle(&mut self, event: Event, events: &mut Vec<Event>) {
+        let Event::Frame(mut frame) = event else { return events.push(event) };
+        let time_s = frame.time_s;
+        let before_s = std::mem::replace(&mut self.latest_s, time_s);
+        if time_s - before_s > SILENT_SLOTS * self.slot_s {
+            self.demultiplexer.flush(|extracted| events.extend(packet(before_s, extracted)));
+        }
+        if !frame.intact {
+            events.push(Event::Frame(frame.clone()));
+            let keep = |extracted: Extracted<'_>| events.extend(packet(time_s, extracted));
+            self.demultiplexer.push_damaged(&frame.bytes, keep);
+            return self.meter.update(|totals| totals.packets = self.demultiplexer.counts());
+        }
+        frame.header = self.layout.parse(&frame.bytes).ok().map(|f| (f.channel, f.count));
+        if let Some(last_s) = self.last_s.replace(time_s) {
+            self.demultiplexer.skip(((time_s - last_s) / self.slot_s - 0.5) as u64);
+        }
+        let place = events.len();
+        events.push(Event::Frame(frame.clone()));
+        let read = self.demultiplexer.push(&frame.bytes, |extracted| match extracted {
+            Extracted::Gap(channel, missing) => {
+                events.insert(place, Event::Gap(Gap { time_s, channel, missing }));
+            }
+            other => events.extend(packet(time_s, other)),
+        });
+        self.meter.update(|totals| {
+            totals.foreign_frames += u64::from(read.is_err());
+            totals.packets = self.demultiplexer.counts();
+        });
+    }
+
+    fn finish(&mut self, events: &mut Vec<Event>) {
+        self.demultiplexer.flush(|extracted| events.extend(packet(self.latest_s, extracted)));
+        self.demultiplexer.finish();
+        self.meter.update(|totals| totals.packets = self.demultiplexer.counts());
+    }
+}
+
+fn packet(time_s: f64, extracted: Extracted<'_>) -> Option<Event> {
+    let (channel, bytes, salvaged) = match extracted {
+        Extracted::Packet(channel, bytes) => (channel, bytes, false),
+        Extracted::Salvaged(channel, bytes) => (channel, bytes, true),
+        _ => return None,
+    };
+    Some(Event::Packet(Packet { channel, salvaged, ..Packet::new(time_s, bytes) }))
+}

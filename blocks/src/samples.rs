@@ -1,0 +1,139 @@
+//! Samples from a recording or a radio.
+
+use std::marker::PhantomData;
+
+use downrange_captures::{CaptureError, Mark, Recording};
+use downrange_dsp::survey::{Scene, Survey};
+use num_complex::{Complex, Complex32};
+
+use crate::losses::Losses;
+use crate::{Course, Failure, Meter, Supply};
+
+/// Supplies a recording as `Complex<f32>`, or faster as `Complex<i16>`.
+pub struct Samples<T> {
+    recording: Recording,
+    survey: Option<Survey>,
+    course: Course,
+    losses: Losses,
+    /// Zeros of an outage that are still to come.
+    filling: u64,
+    sample: PhantomData<T>,
+}
+
+impl<T> Samples<T> {
+    /// The samples of `recording`, whose losses and shifts are noted in `course`.
+    pub fn new(recording: Recording, course: &Course) -> Self {
+        let losses = Losses::new(recording.info().rate, recording.is_radio());
+        Self {
+            recording,
+            survey: None,
+            course: course.clone(),
+            losses,
+            filling: 0,
+            sample: PhantomData,
+        }
+    }
+
+    /// Until the graph has a frame, also notes in the meter what signal the samples show.
+    pub fn surveyed(self, scene: Scene) -> Self {
+        Self { survey: Some(Survey::new(self.recording.info().rate, scene)), ..self }
+    }
+
+    fn supply(
+        &mut self,
+        output: &mut [T],
+        read: fn(&mut Recording, &mut [T]) -> Result<usize, CaptureError>,
+        convert: impl Fn(&T) -> Complex32,
+        meter: &Meter,
+    ) -> Result<usize, Failure> {
+        let outcome = self.wait(meter).and_then(|()| read(&mut self.recording, output));
+        self.pass_on(meter);
+        let samples = &output[..*outcome.as_ref().unwrap_or(&0)];
+        if samples.is_empty() || self.filling == 0 {
+            self.losses.close(meter);
+        }
+        self.filling = self.filling.saturating_sub(samples.len() as u64);
+
+        self.survey.take_if(|_| meter.totals().frames > 0);
+        let sighting = self.survey.as_mut().and_then(|survey| {
+            if samples.is_empty() {
+                survey.finish()
+            } else {
+                survey.push(samples, convert)
+            }
+            survey.sighting()
+        });
+        meter.update(|totals| {
+            (totals.read, totals.sighting) = (totals.read + samples.len() as u64, sighting)
+        });
+        Ok(outcome?)
+    }
+
+    fn wait(&mut self, meter: &Meter) -> Result<(), CaptureError> {
+        loop {
+            if meter.is_stopped() {
+                self.recording.stop();
+            }
+            if self.recording.wait()? {
+                return Ok(());
+            }
+            self.pass_on(meter);
+        }
+    }
+
+    fn pass_on(&mut self, meter: &Meter) {
+        meter.warn(self.recording.take_warnings());
+        let rate = self.recording.info().rate;
+        for (at, mark) in self.recording.take_marks() {
+            let stream_s = at as f64 / rate;
+            match mark {
+                Mark::Loss { samples, cause, filled } => {
+                    self.losses.add(self.course.time_s(stream_s), samples, cause, meter);
+                    match filled {
+                        true => self.filling += samples,
+                        false => self.course.jump(stream_s, samples as f64 / rate),
+                    }
+                }
+                Mark::Shift(second, shift_hz) => self.course.shift(second, shift_hz),
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Supply for Samples<Complex<i16>> {
+    type Out = Complex<i16>;
+
+    fn fill(&mut self, output: &mut [Self::Out], meter: &Meter) -> Result<usize, Failure> {
+        self.supply(
+            output,
+            Recording::read_whole,
+            |z| Complex32::new(z.re.into(), z.im.into()),
+            meter,
+        )
+    }
+
+    fn may_wait(&self) -> bool {
+        self.recording.info().samples.is_none()
+    }
+
+    fn is_midway(&self) -> bool {
+        self.recording.is_radio()
+    }
+}
+
+impl Supply for Samples<Complex32> {
+    type Out = Complex32;
+
+    fn fill(&mut self, output: &mut [Self::Out], meter: &Meter) -> Result<usize, Failure> {
+        self.supply(output, Recording::read, |&z| z, meter)
+    }
+
+    fn may_wait(&self) -> bool {
+        self.recording.info().samples.is_none()
+    }
+
+    fn is_midway(&self) -> bool {
+        self.recording.is_radio()
+    }
+}

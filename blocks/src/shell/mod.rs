@@ -1,0 +1,26 @@
+//! The shells that turn plain objects into blocks. All of FutureSDR's scheduling rules are here.
+
+mod detector;
+mod relay;
+mod source;
+mod stream;
+
+pub use detector::{Detect, Detector};
+pub use relay::{Handle, Relay};
+pub use source::{Source, Supply, WaitingSource};
+pub(crate) use stream::in_chunks;
+pub use stream::{Stage, Stream};
+
+use futuresdr::runtime::dev::prelude::*;
+
+/// Items in a stream buffer. FutureSDR's default is so small that waking blocks costs more than
+/// running them.
+const BUFFER_ITEMS: usize = 1 << 18;
+/// Items taken or made before the neighbours are told: few enough to be still in the cache.
+const BATCH: usize = 1 << 16;
+
+fn output<T: CpuSample>() -> DefaultCpuWriter<T> {
+    let mut output = DefaultCpuWriter::default();
+    output.set_min_buffer_size_in_items(BUFFER_ITEMS);
+    output
+}

@@ -1,0 +1,153 @@
+//! The transfer layer as a block.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use downrange_protocols::frame::Channel;
+use downrange_protocols::tc::cltu::Candidate;
+use downrange_protocols::tc::{Settings, Signal, Transfer, Transit};
+use futuresdr::runtime::dev::prelude::*;
+
+use super::Tc;
+use crate::{Event, Meter, Packet};
+
+/// Jobs at which the sources are held back, until half are done. The block cannot leave them in its
+/// inbox, through which the ring comes back too.
+const BACKLOG: usize = 1024;
+
+enum Job {
+    Pass(Event),
+    /// Lets time pass for a decoder, and says whether its status is then wanted.
+    Tick(usize, Option<Duration>, bool),
+    Admit(usize, Candidate),
+}
+
+/// A block that takes candidates on `in`, and runs the FARM of each decoder. It posts each turn on
+/// `ring`, takes it back on `back`, and posts what came of it on `out`.
+#[derive(Block)]
+#[message_inputs(r#in, back)]
+#[message_outputs(ring, out)]
+#[null_kernel]
+pub struct Farm {
+    decoders: Vec<(Transfer, Channel)>,
+    timed: bool,
+    jobs: VecDeque<Job>,
+    /// A transit is in the ring, and whether its status is wanted.
+    away: Option<bool>,
+    ending: bool,
+    is_holding: bool,
+    meter: Meter,
+}
+
+impl Farm {
+    /// The FARMs of `decoders`. Unless the input is `timed`, each CLTU waits for all pulses.
+    pub fn new(decoders: &[Settings], timed: bool, meter: &Meter) -> Self {
+        let channel = |s: &Settings| Channel {
+            spacecraft: s.address.spacecraft,
+            virtual_channel: s.address.virtual_channel,
+        };
+        let decoders =
+            decoders.iter().map(|settings| (Transfer::new(settings), channel(settings))).collect();
+        Self {
+            decoders,
+            timed,
+            jobs: VecDeque::new(),
+            away: None,
+            ending: false,
+            is_holding: false,
+            meter: meter.clone(),
+        }
+    }
+
+    async fn r#in(
+        &mut self,
+        io: &mut WorkIo,
+        ports: &mut MessageOutputs,
+        _: &mut BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
+        let each = 0..self.decoders.len();
+        if matches!(message, Pmt::Finished) {
+            self.ending = true;
+            self.jobs.extend(each.clone().map(|n| Job::Tick(n, None, false)));
+        }
+        match Event::from_message(message) {
+            Some(Event::Tc(now, happened)) => match *happened {
+                Tc::Tick => self.jobs.extend(each.map(|n| Job::Tick(n, Some(now), true))),
+                Tc::Candidate(candidate) => each.for_each(|n| {
+                    self.jobs.push_back(Job::Tick(n, Some(now), false));
+                    self.jobs.extend((!self.timed).then_some(Job::Tick(n, None, false)));
+                    self.jobs.push_back(Job::Admit(n, candidate.clone()));
+                }),
+                other => self.jobs.push_back(Job::Pass(other.at(now))),
+            },
+            other => self.jobs.extend(other.map(Job::Pass)),
+        }
+        self.proceed(io, ports).await
+    }
+
+    async fn back(
+        &mut self,
+        io: &mut WorkIo,
+        ports: &mut MessageOutputs,
+        _: &mut BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
+        if let Some(Event::Tc(_, happened)) = Event::from_message(message)
+            && let Tc::Transit(n, mut transit) = *happened
+        {
+            let (transfer, channel) = &mut self.decoders[n];
+            transfer.complete(&mut transit);
+            let status = Tc::Status(transit.status).at(transit.now);
+            let mut events = Self::outcome(transit, *channel, &self.meter);
+            events.extend(self.away.take().filter(|&wanted| wanted).map(|_| status));
+            Event::post_all(&mut events, ports).await?;
+        }
+        self.proceed(io, ports).await
+    }
+
+    /// The events of a complete `transit` of the decoder of `channel`, which `meter` counts.
+    pub fn outcome(transit: Transit, channel: Channel, meter: &Meter) -> Vec<Event> {
+        let report = transit.has_frame.then_some((transit.now, Tc::Report(transit.status)));
+        let signals = transit
+            .signals
+            .into_iter()
+            .map(|(time, signal)| (time, Tc::Signal(channel.virtual_channel, signal)));
+        let event = |(time, happened): (Duration, Tc)| {
+            meter.update(|totals| totals.telecommand.add(&happened));
+            let Tc::Signal(_, Signal::Packet(map, bytes)) = happened else {
+                return happened.at(time);
+            };
+            meter.update(|totals| totals.packets.packets += 1);
+            Event::Packet(Packet {
+                time_s: time.as_secs_f64(),
+                channel,
+                map: Some(map),
+                bytes: bytes.into(),
+                salvaged: false,
+            })
+        };
+        report.into_iter().chain(signals).map(event).collect()
+    }
+
+    async fn proceed(&mut self, io: &mut WorkIo, ports: &mut MessageOutputs) -> Result<Pmt> {
+        while let Some(job) = self.jobs.pop_front_if(|_| self.away.is_none()) {
+            let (n, transit, wanted) = match job {
+                Job::Pass(event) => {
+                    event.post("out", ports).await?;
+                    continue;
+                }
+                Job::Tick(n, now, wanted) => (n, self.decoders[n].0.tick(now), wanted),
+                Job::Admit(n, candidate) => (n, self.decoders[n].0.admit(&candidate), false),
+            };
+            self.away = Some(wanted);
+            Tc::Transit(n, transit).at(Duration::ZERO).post("ring", ports).await?;
+        }
+        let is_behind = self.jobs.len() >= if self.is_holding { BACKLOG / 2 } else { BACKLOG };
+        if std::mem::replace(&mut self.is_holding, is_behind) != is_behind {
+            self.meter.hold(is_behind);
+        }
+        io.finished = self.ending && self.away.is_none();
+        Ok(Pmt::Ok)
+    }
+}

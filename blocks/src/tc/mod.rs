@@ -1,0 +1,129 @@
+//! The blocks of a telecommand decoder.
+//!
+//! ```text
+//! CltuSearch > Hamming > Farm > Telemetry
+//!                        |  ^
+//!           Authenticator > Distributor
+//! ```
+//!
+//! The FARM must know whether its buffer is free before it takes the next frame. So it sends each
+//! round the ring, and waits for it to come back.
+
+mod authenticator;
+mod distributor;
+mod farm;
+mod finder;
+mod hamming;
+mod search;
+mod telemetry;
+
+use std::time::Duration;
+
+pub use authenticator::Authenticator;
+pub use distributor::Distributor;
+use downrange_protocols::tc::cltu::{Candidate, Cltu};
+use downrange_protocols::tc::fop::Notice;
+use downrange_protocols::tc::report::{Analysis, Status};
+use downrange_protocols::tc::{Signal, Transit};
+pub use farm::Farm;
+pub use finder::{Finder, idle_sequence};
+pub use hamming::Hamming;
+pub use search::CltuSearch;
+pub use telemetry::Telemetry;
+
+use crate::Event;
+
+/// Something that has happened on a telecommand link.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Tc {
+    /// Only time has passed.
+    Tick,
+    /// These octets have been sent, and whether the channel then went inactive.
+    Transmission(Vec<u8>, bool),
+    /// A CLTU has been found.
+    Cltu(Cltu),
+    /// It has been corrected and cut into frames.
+    Candidate(Candidate),
+    /// The turn of the decoder with this index is under way.
+    Transit(usize, Transit),
+    /// A decoder has dealt with a CLTU's frame.
+    Report(Status),
+    /// A decoder's reports as they stand, without a new CLTU.
+    Status(Status),
+    /// A line of the decoder of this virtual channel has changed.
+    Signal(u8, Signal),
+    /// A TM frame of the downlink.
+    Telemetry(Vec<u8>),
+    /// The FOP has news.
+    Notice(Notice),
+}
+
+impl Tc {
+    /// This as an event of `time`.
+    pub fn at(self, time: Duration) -> Event {
+        Event::Tc(time, Box::new(self))
+    }
+}
+
+/// Running totals of a telecommand link, over all its decoders.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TcCounts {
+    /// CLTUs that were abandoned.
+    pub abandoned: u64,
+    /// Frames that were ILLEGAL.
+    pub illegal: u64,
+    /// AD frames that the FARM discarded.
+    pub discarded: u64,
+    /// Frames that it accepted.
+    pub accepted: u64,
+    /// Reports with the Wait flag.
+    pub waits: u64,
+    /// The same for the Lockout flag.
+    pub lockouts: u64,
+    /// Segments that the authentication unit refused.
+    pub refused: u64,
+    /// Segments delivered to a MAP.
+    pub segments: u64,
+    /// Command pulses.
+    pub pulses: u64,
+    /// Frames that the FOP has radiated.
+    pub radiated: u64,
+    /// How many of those were repeats.
+    pub retransmitted: u64,
+    /// Frames that were acknowledged.
+    pub acknowledged: u64,
+    /// Alerts of the FOP.
+    pub alerts: u64,
+}
+
+impl TcCounts {
+    /// Counts what has happened.
+    pub fn add(&mut self, happened: &Tc) {
+        match happened {
+            Tc::Report(Status { far, clcw, .. }) => {
+                match far.analysis {
+                    Analysis::Abandoned => self.abandoned += 1,
+                    Analysis::Dirty => {}
+                    Analysis::Illegal(..) => self.illegal += 1,
+                    Analysis::Lockout | Analysis::Wait | Analysis::Sequence => self.discarded += 1,
+                    Analysis::Accepted => self.accepted += 1,
+                }
+                self.waits += u64::from(clcw.wait);
+                self.lockouts += u64::from(clcw.lockout);
+                self.refused +=
+                    u64::from(far.authorisation.is_some_and(|verdict| verdict.is_refusal()));
+            }
+            Tc::Signal(_, Signal::Segment(_)) => self.segments += 1,
+            Tc::Signal(_, Signal::Pulse(_)) => self.pulses += 1,
+            Tc::Notice(Notice::Radiated { again, .. }) => {
+                (self.radiated, self.retransmitted) =
+                    (self.radiated + 1, self.retransmitted + u64::from(*again));
+            }
+            Tc::Notice(Notice::Acknowledged { .. }) => self.acknowledged += 1,
+            Tc::Notice(Notice::Alert(_)) => self.alerts += 1,
+            _ => {}
+        }
+    }
+}

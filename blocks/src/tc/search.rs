@@ -1,0 +1,111 @@
+//! The CLTU search as a block.
+
+use std::time::Duration;
+
+use downrange_protocols::tc::cltu::Cltu;
+use futuresdr::runtime::dev::prelude::*;
+
+use super::{Finder, Tc};
+use crate::{Event, Timeline};
+
+/// Symbols taken from one input before the others have their turn.
+const TURN: usize = 8;
+/// How often the blocks behind are told the time.
+const TICK: Duration = Duration::from_millis(250);
+
+struct Lane {
+    timeline: Timeline,
+    bits: u64,
+    ended: bool,
+}
+
+/// A block that searches the soft bits on `inputs[0]`, `inputs[1]` and so on at once, in the order
+/// of their times, and posts CLTUs on `out`.
+#[derive(Block)]
+#[message_outputs(out)]
+pub struct CltuSearch {
+    #[input]
+    inputs: Vec<DefaultCpuReader<i8>>,
+    lanes: Vec<Lane>,
+    symbols_per_bit: f64,
+    finder: Finder,
+    /// The input that goes first when several are due.
+    favoured: usize,
+    next_tick: Duration,
+    found: Vec<Cltu>,
+    events: Vec<Event>,
+}
+
+impl CltuSearch {
+    /// A search of one input for each of `timelines`, whose bits were `symbols_per_bit` symbols.
+    pub fn new(finder: Finder, timelines: Vec<Timeline>, symbols_per_bit: f64) -> Self {
+        Self {
+            inputs: timelines.iter().map(|_| DefaultCpuReader::default()).collect(),
+            lanes: timelines
+                .into_iter()
+                .map(|timeline| Lane { timeline, bits: 0, ended: false })
+                .collect(),
+            symbols_per_bit,
+            finder,
+            favoured: 0,
+            next_tick: Duration::ZERO,
+            found: Vec::new(),
+            events: Vec::new(),
+        }
+    }
+
+    /// Gives the input that is due its turn, and says whether it had anything to give.
+    fn turn(&mut self) -> bool {
+        let count = self.lanes.len();
+        let time = |n: usize| {
+            Duration::from_secs_f64(
+                self.lanes[n]
+                    .timeline
+                    .time_s((self.lanes[n].bits as f64 * self.symbols_per_bit) as u64),
+            )
+        };
+        let open =
+            (0..count).map(|n| (self.favoured + n) % count).filter(|&n| !self.lanes[n].ended);
+        let Some((n, now)) = open.map(|n| (n, time(n))).min_by_key(|&(_, time)| time) else {
+            return false;
+        };
+        let (input, lane) = (&mut self.inputs[n], &mut self.lanes[n]);
+        let last = input.finished();
+        let symbols = input.slice();
+        if symbols.len() < TURN && !last {
+            return false;
+        }
+        let taken = symbols.len().min(TURN);
+        symbols[..taken]
+            .iter()
+            .for_each(|&soft| self.finder.push(n as u8, soft, now, &mut self.found));
+        input.consume(taken);
+        (lane.bits, lane.ended) = (lane.bits + taken as u64, taken == 0);
+        if lane.ended {
+            self.finder.set_active(n as u8, false, &mut self.found);
+        }
+        self.favoured += self.found.len();
+        self.events.extend(self.found.drain(..).map(|cltu| Tc::Cltu(cltu).at(now)));
+        if now >= self.next_tick {
+            self.next_tick = now + TICK;
+            self.events.push(Tc::Tick.at(now));
+        }
+        true
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for CltuSearch {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        ports: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        while self.turn() {
+            Event::post_all(&mut self.events, ports).await?;
+        }
+        io.finished = self.lanes.iter().all(|lane| lane.ended);
+        Ok(())
+    }
+}

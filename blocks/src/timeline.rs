@@ -1,0 +1,76 @@
+//! When each soft symbol arrived.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::Course;
+
+/// Marks kept. They reach further back than all the buffers between demodulator and deframer.
+const MARKS: usize = 1 << 15;
+
+/// The times of a stream of soft symbols: a demodulator marks them and a deframer looks them up.
+/// Clones share the marks.
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    period_s: f64,
+    marks: Arc<Mutex<VecDeque<(u64, f64)>>>,
+    course: Course,
+}
+
+impl Timeline {
+    /// A timeline that runs at `rate` soft symbols a second wherever it has no marks.
+    pub fn new(rate: f64) -> Self {
+        Self { period_s: rate.recip(), marks: Arc::default(), course: Course::default() }
+    }
+
+    /// The course of the samples that the symbols come from.
+    pub fn course(&self) -> &Course {
+        &self.course
+    }
+
+    pub(crate) fn mark(&self, symbol: u64, time_s: f64) {
+        let mut marks = self.marks();
+        if marks.len() == MARKS {
+            marks.pop_front();
+        }
+        marks.push_back((symbol, time_s));
+    }
+
+    pub(crate) fn time_s(&self, symbol: u64) -> f64 {
+        self.course.time_s(self.stream_s(symbol))
+    }
+
+    /// Whether samples are missing between two symbols.
+    pub(crate) fn is_broken(&self, from: u64, to: u64) -> bool {
+        let lost_s = |stream_s: f64| self.course.time_s(stream_s) - stream_s;
+        lost_s(self.stream_s(to)) - lost_s(self.stream_s(from)) > self.period_s / 2.0
+    }
+
+    /// The length of the samples before `symbol`.
+    fn stream_s(&self, symbol: u64) -> f64 {
+        let marks = self.marks();
+        let next = marks.partition_point(|mark| mark.0 <= symbol).max(1);
+        let (from, time_s) = marks.get(next - 1).copied().unwrap_or_default();
+        let slope = |&(to, then_s): &(u64, f64)| (then_s - time_s) / (to - from).max(1) as f64;
+        let period_s = marks.get(next).map_or(self.period_s, slope);
+        (time_s + (symbol as f64 - from as f64) * period_s).max(0.0)
+    }
+
+    fn marks(&self) -> MutexGuard<'_, VecDeque<(u64, f64)>> {
+        self.marks.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_follow_the_marks_and_the_nominal_rate_beyond_them() {
+        let timeline = Timeline::new(4.0);
+        assert_eq!(timeline.time_s(10), 2.5);
+        timeline.mark(0, 1.0);
+        timeline.mark(8, 5.0);
+        assert_eq!([2, 8, 12].map(|symbol| timeline.time_s(symbol)), [2.0, 5.0, 6.0]);
+    }
+}

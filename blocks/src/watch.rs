@@ -1,0 +1,56 @@
+//! Takes glances at a demodulator's work, for whoever watches the graph.
+
+use downrange_dsp::{Glance, Sample, Spectrum};
+
+use crate::{Course, Meter};
+
+const LONGEST_S: f64 = 0.1;
+/// A recording is looked at so often at its start, that even a short one has this many glances.
+const GLANCES: f64 = 100.0;
+
+/// What a [`crate::Demodulator`] needs to give glances.
+pub struct Watch {
+    spectrum: Spectrum,
+    rate: f64,
+    shortest_s: f64,
+    /// Samples seen, and the one at which the next glance is due.
+    seen: u64,
+    due: u64,
+}
+
+impl Watch {
+    /// A watch on `rate` samples a second, which glances every `shortest_s` at most.
+    pub fn new(spectrum: Spectrum, rate: f64, shortest_s: f64) -> Self {
+        let shortest_s = shortest_s.min(LONGEST_S);
+        Self { spectrum, rate, shortest_s, seen: 0, due: (shortest_s * rate) as u64 + 1 }
+    }
+
+    /// Takes the samples that have been spent. `symbols` gives the demodulator's part of a glance.
+    pub(crate) fn look<T: Sample>(
+        &mut self,
+        mut samples: &[T],
+        mut symbols: impl FnMut() -> Glance,
+        course: &Course,
+        meter: &Meter,
+    ) {
+        let mut shown = None;
+        while !samples.is_empty() {
+            let (now, later) = samples.split_at(samples.len().min((self.due - self.seen) as usize));
+            self.spectrum.push(now);
+            (samples, self.seen) = (later, self.seen + now.len() as u64);
+            if self.seen < self.due {
+                return;
+            }
+            let stream_s = self.seen as f64 / self.rate;
+            self.due +=
+                ((stream_s / GLANCES).clamp(self.shortest_s, LONGEST_S) * self.rate) as u64 + 1;
+            if self.spectrum.is_ready() {
+                let mut glance = shown.get_or_insert_with(&mut symbols).clone();
+                glance.time_s = course.time_s(stream_s);
+                glance.doppler_hz = course.shift_hz(glance.time_s);
+                self.spectrum.show(&mut glance);
+                meter.show(glance);
+            }
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The receiver's verdicts. It works on all the events at hand, which then share one wait for the
+//! disk and the other sites.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use downrange_blocks::{Beacon, Event, Failure, Meter};
+use downrange_protocols::beacon::{Claim, Header, Keys, Rejection};
+
+use super::seen::{Last, Seen};
+use super::{Sites, keys, unix_s};
+use crate::profile::beacons::Beacons;
+use crate::timebase::Timebase;
+use crate::{Error, Input, Profile};
+
+/// Counters that the other sites are told of at a time, after they could not be reached.
+const CATCH_UP: usize = 256;
+
+pub(crate) struct Guard {
+    beacons: Beacons,
+    /// They come in the link's packets, and not in its frames.
+    is_in_packets: bool,
+    keys: Keys,
+    seen: Seen,
+    /// When `time_s` is zero, unless the system's clock decides.
+    start_s: Option<f64>,
+    sites: Option<Arc<dyn Sites>>,
+    unshared: BTreeSet<u16>,
+    has_failed: bool,
+    meter: Meter,
+}
+
+impl Guard {
+    pub fn new(
+        profile: &Profile,
+        beacons: Beacons,
+        input: &Input,
+        meter: &Meter,
+    ) -> Result<Self, Error> {
+        let (keys, seen) = (keys::load(profile)?, Seen::open(profile.state.as_deref())?);
+        let (sites, warn) =
+            (profile.beaconing.sites.clone(), |it: &str| meter.warn(vec![it.into()]));
+        if profile.state.is_none() {
+            warn("without --state, a later run will accept the same beacons again");
+        }
+        let assume_now = || {
+            if beacons.window_s.is_finite() {
+                warn(
+                    "the input does not say when it starts, so it is taken to start now; if it is \
+                      older, give --start, or --set security.window_s=none",
+                );
+            }
+            SystemTime::now()
+        };
+        let start = match Timebase::of(profile, input) {
+            Timebase::System => None,
+            Timebase::From(start) => Some(start),
+            Timebase::Unknown => Some(assume_now()),
+        };
+        let is_unshared = |&asset: &u16| seen.get(asset).is_some_and(|last| !last.is_shared);
+        Ok(Self {
+            beacons,
+            is_in_packets: profile.link.packets.is_some(),
+            unshared: keys.assets().filter(is_unshared).collect(),
+            keys,
+            seen,
+            start_s: start.map(unix_s),
+            sites,
+            has_failed: false,
+            meter: meter.clone(),
+        })
+    }
+
+    /// Follows each unit among `events` that holds a beacon with its verdict, and drops the packets,
+    /// for which nothing vouches. After a failure there are no more verdicts.
+    pub fn pass(&mut self, events: &mut Vec<Event>, is_last: bool) -> Result<(), Failure> {
+        let (now_s, mut passed) = (unix_s(SystemTime::now()), Vec::with_capacity(2 * events.len()));
+        for event in events.drain(..) {
+            let beacon = self.judge(&event, now_s).map(Event::Beacon);
+            passed.extend(
+                Some(event).filter(|e| !matches!(e, Event::Packet(_))).into_iter().chain(beacon),
+            );
+        }
+        self.claim(&mut passed);
+        while self.catch_up() && is_last {}
+        let committed = self.seen.commit();
+        self.has_failed |= committed.is_err();
+        passed.retain(|event| !self.has_failed || !matches!(event, Event::Beacon(_)));
+        for event in &passed {
+            let Event::Beacon(beacon) = event else { continue };
+            self.meter.update(|totals| totals.beacons.add(beacon, self.sites.is_some()));
+        }
+        *events = passed;
+        committed
+    }
+
+    fn judge(&mut self, event: &Event, now_s: f64) -> Option<Box<Beacon>> {
+        let (unit, time_s) = match event {
+            Event::Frame(frame) if frame.intact && !self.is_in_packets => {
+                (&frame.bytes, frame.time_s)
+            }
+            Event::Packet(packet) => (&packet.bytes, packet.time_s),
+            _ => return None,
+        };
+        let frame = self.beacons.unwrap(unit)?;
+        let now = self.start_s.map_or(now_s, |start_s| start_s + time_s).floor() as i64;
+        let header = Header::parse(frame);
+        let last = header.and_then(|header| self.seen.get(header.asset)).map(|last| last.counter);
+        let verdict = self.keys.judge(frame, last, now, self.beacons.window_s);
+        if let Some(Header { asset, counter, .. }) = header.filter(|_| verdict.is_ok()) {
+            self.seen.raise(asset, Last { counter, is_shared: false });
+            self.unshared.insert(asset);
+        }
+        Some(Box::new(Beacon::new(time_s, header, now, verdict)))
+    }
+
+    /// Asks the other sites about the beacons that have passed here.
+    fn claim(&mut self, events: &mut [Event]) {
+        let Some(sites) = self.sites.clone() else { return };
+        let passed = Vec::from_iter(events.iter_mut().filter_map(|event| match event {
+            Event::Beacon(beacon) if beacon.verdict.is_ok() => Some((beacon.header?, beacon)),
+            _ => None,
+        }));
+        let counters = Vec::from_iter(passed.iter().map(|(h, _)| (h.asset, h.counter)));
+        for ((header, beacon), claim) in passed.into_iter().zip(sites.claim(&counters, &self.keys))
+        {
+            self.settle(header.asset, header.counter, claim);
+            beacon.is_shared = claim != Claim::Unknown;
+            if let Claim::Lost(_) = claim {
+                beacon.verdict = Err(Rejection::OldCounter);
+            }
+        }
+    }
+
+    /// Tells them of some counters that they have missed, and says whether that has worked.
+    fn catch_up(&mut self) -> bool {
+        let Some(sites) = self.sites.clone() else { return false };
+        let last = |&asset: &u16| Some((asset, self.seen.get(asset)?.counter));
+        let counters = Vec::from_iter(self.unshared.iter().take(CATCH_UP).filter_map(last));
+        let claims = sites.claim(&counters, &self.keys);
+        for (&(asset, counter), &claim) in counters.iter().zip(&claims) {
+            self.settle(asset, counter, claim);
+            if claim == Claim::Lost(counter) {
+                self.meter.warn(vec![format!(
+                    "beacon {counter} of asset {asset}, which was checked only here, may have been \
+                     accepted at another site too"
+                )]);
+            }
+        }
+        !claims.is_empty() && !claims.contains(&Claim::Unknown)
+    }
+
+    fn settle(&mut self, asset: u16, counter: u32, claim: Claim) {
+        let counter = match claim {
+            Claim::Won => counter,
+            Claim::Lost(theirs) => theirs.max(counter),
+            Claim::Unknown => return,
+        };
+        self.seen.raise(asset, Last { counter, is_shared: true });
+        if self.seen.get(asset).is_some_and(|last| last.is_shared) {
+            self.unshared.remove(&asset);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Messages into frames.
+
+use std::time::SystemTime;
+
+use downrange_blocks::{Failure, Frames, Meter};
+use downrange_captures::{ByteFile, Unit};
+use downrange_protocols::Multiplexer;
+use downrange_protocols::beacon::{FRAME_LENGTH, Header, Keys, MESSAGE_LENGTH, Message, seal};
+
+use super::journal::Journal;
+use super::{keys, unix_s};
+use crate::encoder::Encoder;
+use crate::profile::beacons::Beacons;
+use crate::profile::link::Link;
+use crate::transmit::units;
+use crate::{Error, Profile, Tap};
+
+/// The frames for the messages in `input`, each stamped with the time at which `encoder` sends it.
+pub(crate) fn frames(
+    profile: &Profile,
+    beacons: Beacons,
+    input: ByteFile,
+    encoder: &Encoder<'_>,
+) -> Result<Frames, Error> {
+    let (keys, given, link) = (keys::load(profile)?, &profile.beaconing, profile.link);
+    let (meter, to) = (encoder.meter.clone(), encoder.to);
+    let asset = asset(&keys, given.asset, &meter)?;
+    let folder = profile.state.as_deref().ok_or_else(|| {
+        Error::Options("give --state DIR, a folder for the counter, which must never repeat".into())
+    })?;
+    let multiplexer = link.packets.map(|(layout, channel)| Multiplexer::new(layout, channel));
+    let mut multiplexer = multiplexer.transpose().map_err(|e| Error::Options(e.to_string()))?;
+    let (mut journal, warning) = Journal::open(folder, given.counter_above)?;
+    meter.warn(warning.into_iter().collect());
+
+    let is_now = encoder.is_live || to == Tap::Frames && profile.start.is_none();
+    let start_s = unix_s(profile.start.unwrap_or_else(SystemTime::now));
+    let (mut count, mut frames_s) = (0_u16, 0.0);
+    let messages = units(input, Unit::Fixed(MESSAGE_LENGTH), &meter);
+    let mut send = move |octets: Vec<u8>| {
+        let time_s = match to {
+            _ if is_now => unix_s(SystemTime::now()),
+            Tap::Frames => start_s + frames_s,
+            _ => start_s + Encoder { link: &link, to, is_live: false, meter: &meter }.elapsed_s(),
+        };
+        let header = Header { asset, counter: journal.next()?, timestamp: time_s as u64 };
+        let message = Message(std::array::from_fn(|n| octets[n]));
+        let key = keys.get(asset).expect("the asset has been checked");
+        let mut frames = vec![beacons.wrap(&seal(key, header, &message), count)];
+        // A beacon must not grow old while it waits for others to fill its frame.
+        if let Some(multiplexer) = &mut multiplexer {
+            multiplexer.push(&frames[0]).map_err(|error| Failure::Unit(error.to_string()))?;
+            multiplexer.flush();
+            frames = std::iter::from_fn(|| multiplexer.pop()).collect();
+        }
+        count = count.wrapping_add(1);
+        frames_s += frames.iter().map(|frame| link.frame_time_s(frame.len())).sum::<f64>();
+        Ok(frames)
+    };
+    Ok(Box::new(messages.flat_map(move |message| match message.and_then(|(it, _)| send(it)) {
+        Ok(frames) => frames.into_iter().map(Ok).collect(),
+        Err(failure) => vec![Err(failure)],
+    })))
+}
+
+/// `frames`, which on a link with beacons must each have the room for a sealed one.
+pub(crate) fn sealed(link: &Link, frames: Frames) -> Frames {
+    let Some(beacons) = link.beacons.filter(|_| link.packets.is_none()) else { return frames };
+    Box::new(frames.map(move |frame| {
+        let is_sealed =
+            |frame: &Vec<u8>| beacons.unwrap(frame).is_some_and(|it| it.len() == FRAME_LENGTH);
+        let refusal = "a frame holds no sealed beacon; for a file of messages leave --from out";
+        Some(frame?).filter(is_sealed).ok_or_else(|| Failure::Unit(refusal.into()))
+    }))
+}
+
+fn asset(keys: &Keys, given: Option<u16>, meter: &Meter) -> Result<u16, Error> {
+    let asset = match (given, &Vec::from_iter(keys.assets())[..]) {
+        (None, &[only]) => only,
+        (None, _) => return Err(Error::Options("there are several keys; give --asset".into())),
+        (Some(asset), known) if known.contains(&asset) => asset,
+        (Some(asset), _) => return Err(Error::Options(format!("asset {asset} has no key"))),
+    };
+    let twin = keys.assets().find(|&other| other != asset && keys.get(other) == keys.get(asset));
+    let warning = |other| {
+        format!("assets {asset} and {other} have the same key, so their nonces may be the same too")
+    };
+    meter.warn(twin.map(warning).into_iter().collect());
+    Ok(asset)
+}

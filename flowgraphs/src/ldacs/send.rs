@@ -1,0 +1,125 @@
+//! The messages of several services into the frames of a cell.
+
+use std::num::NonZeroU32;
+use std::sync::mpsc::{self, TryRecvError};
+use std::task::Poll;
+use std::time::SystemTime;
+
+use downrange_blocks::{Failure, Frames, Meter};
+use downrange_captures::{ByteFile, Unit};
+use downrange_protocols::ldacs::Station;
+use downrange_protocols::mission::Key;
+use downrange_protocols::tesla::{MAX_MESSAGE, Plan, Sender};
+
+use super::{UNTIMED_US, keys, unix_us};
+use crate::encoder::Encoder;
+use crate::profile::cell::Cell;
+use crate::secrets::fresh_key;
+use crate::transmit::units;
+use crate::{Error, Profile};
+
+/// The next message of a service, if it is at hand.
+pub(super) type Feed = Box<dyn FnMut() -> Poll<Option<Result<Vec<u8>, Failure>>> + Send>;
+
+struct Service {
+    number: u8,
+    feed: Feed,
+    due_us: u64,
+}
+
+/// The frames for the messages in `input`, and in the further files of `profile`.
+pub(crate) fn frames(
+    profile: &Profile,
+    cell: Cell,
+    input: ByteFile,
+    encoder: &Encoder<'_>,
+) -> Result<Frames, Error> {
+    let (private, meter) = (keys::private(profile)?, encoder.meter);
+    let mut feeds = vec![feed(input, cell, encoder.is_live, meter)];
+    for path in &profile.services {
+        feeds.push(feed(ByteFile::open(path)?, cell, encoder.is_live, &meter.aside()));
+    }
+    let start = if encoder.is_live { Some(SystemTime::now()) } else { profile.start };
+    broadcast(cell, &private, start.map(unix_us), encoder.is_live, feeds)
+}
+
+fn feed(file: ByteFile, cell: Cell, is_live: bool, meter: &Meter) -> Feed {
+    let unit = if file.marks_units() { Unit::Line } else { Unit::Fixed(cell.length) };
+    let may_wait = is_live && file.length().is_none();
+    let mut messages = units(file, unit, meter).map(|unit| match unit? {
+        (message, _) if message.len() <= MAX_MESSAGE => Ok(message),
+        (_, place) => {
+            Err(Failure::Unit(format!("{place}: a message has at most {MAX_MESSAGE} octets")))
+        }
+    });
+    if !may_wait {
+        return Box::new(move || Poll::Ready(messages.next()));
+    }
+    // The cell stays on the air while a pipe has nothing.
+    let (sender, receiver) = mpsc::sync_channel(0);
+    std::thread::spawn(move || messages.try_for_each(|message| sender.send(message)));
+    Box::new(move || match receiver.try_recv() {
+        Err(TryRecvError::Empty) => Poll::Pending,
+        next => Poll::Ready(next.ok()),
+    })
+}
+
+/// The frames of a signal that starts at `start_us`, or has no UTC. They go on until the last message can
+/// be verified, also if a feed has failed.
+pub(super) fn broadcast(
+    cell: Cell,
+    private: &Key,
+    start_us: Option<u64>,
+    is_live: bool,
+    feeds: Vec<Feed>,
+) -> Result<Frames, Error> {
+    let (is_timed, start_us, refuse) =
+        (start_us.is_some(), start_us.unwrap_or(UNTIMED_US), |it: &str| Error::Options(it.into()));
+    let schedule = cell.placement.schedule(start_us).filter(|_| start_us < 1 << 55);
+    let schedule = schedule.ok_or_else(|| refuse("the start must lie between 1970 and 3000"))?;
+    let intervals = schedule.interval_at(schedule.origin_us + cell.chain_us) as u32;
+    let chain_length = NonZeroU32::new(intervals).unwrap_or(NonZeroU32::MIN);
+    let sender = Sender::new(
+        Plan { algorithm: cell.algorithm, schedule, chain_length, is_timed },
+        private,
+        fresh_key()?,
+    );
+    // A live signal starts when the chain is ready.
+    let now_us = || if is_live { unix_us(SystemTime::now()).max(start_us) } else { start_us };
+    let sender = sender.prepared(|| schedule.origin_us + (now_us() - start_us));
+    let start_us = start_us + (sender.plan().schedule.origin_us - schedule.origin_us);
+    let mut station =
+        Station::new(sender, cell.scheme, cell.placement, start_us, cell.bound_us + cell.path_us);
+    let numbers = cell.service.unwrap_or(1)..=u8::MAX;
+    if feeds.len() > numbers.len() {
+        return Err(refuse("there are more services than numbers up to 255"));
+    }
+    let service = |(number, feed)| Service { number, feed, due_us: start_us };
+    let (mut services, mut failure) = (Vec::from_iter(numbers.zip(feeds).map(service)), None);
+    Ok(Box::new(std::iter::from_fn(move || {
+        if services.is_empty() && station.is_settled() {
+            return failure.take().map(Err);
+        }
+        let frame = station.frame(|now_us| {
+            services.sort_by_key(|service| service.due_us);
+            let mut place = 0;
+            while let Some(service) = services.get_mut(place).filter(|it| it.due_us <= now_us) {
+                match (service.feed)() {
+                    Poll::Ready(Some(Ok(message))) => {
+                        service.due_us += cell.period_us.max(1);
+                        return Some((service.number, message));
+                    }
+                    Poll::Ready(Some(Err(cause))) => {
+                        (services, failure) = (Vec::new(), Some(cause))
+                    }
+                    Poll::Ready(None) => drop(services.remove(place)),
+                    Poll::Pending => (service.due_us, place) = (now_us, place + 1),
+                }
+            }
+            None
+        });
+        Some(frame.ok_or_else(|| {
+            Failure::Unit("the intervals are used up; start the sender again".into())
+        }))
+    })))
+}

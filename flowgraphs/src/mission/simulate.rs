@@ -1,0 +1,212 @@
+//! Both ends on a virtual clock, with each burst going through the real modems and the channel model.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use downrange_blocks::{Event, Failure, Frames};
+use downrange_captures::archive::{Slots, Writer};
+use downrange_dsp::channel::Fades;
+use downrange_protocols::mission::craft::{Dump, Output};
+use downrange_protocols::mission::{GpsTime, Notice};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::emulate::Flight;
+use super::keys::first_key;
+use super::operate::{Way, conduct};
+use super::{Clock, Mission, Session};
+use crate::loopback::through_channel;
+use crate::run::Outlet;
+use crate::secrets::fresh_key;
+use crate::{Error, Profile, Run, Signal};
+
+/// Within a state folder. A simulated key change must never touch a real spacecraft's key.
+const FOLDER: &str = "simulated";
+
+/// What lies between the two ends.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Simulation {
+    /// The share of packets that is lost in each direction, with all their copies.
+    pub loss: f64,
+    /// Decides the losses and the noise.
+    pub seed: u64,
+    /// The fades during each transfer of mission data.
+    pub fades: Option<Fades>,
+    /// A spacecraft without a state file begins with its start-up sequence.
+    pub is_launched: bool,
+    /// The archive that takes the transfers.
+    pub archive: Option<PathBuf>,
+}
+
+/// Starts a session with an emulated spacecraft. Without a key file it has a key of its own, and
+/// keeps no state.
+pub fn simulate(mission: &Mission, session: Session, simulation: Simulation) -> Result<Run, Error> {
+    let (keys, state) =
+        (mission.up.keys.clone(), mission.up.state.as_ref().map(|s| s.join(FOLDER)));
+    if !(0.0..=1.0).contains(&simulation.loss) || session.clock.is_real() {
+        return Err(Error::Options(
+            "a simulation has a loss of 0 to 1, and a virtual clock".into(),
+        ));
+    }
+    let key = if keys.or(state.clone()).is_some() { first_key(&mission.up)? } else { fresh_key()? };
+    let mission = Mission { up: mission.up.clone().with_state(state), ..mission.clone() };
+    let open = |folder: &PathBuf| {
+        let shape = mission.data.archive_shape().map_err(|e| Error::Options(e.to_string()))?;
+        let shape = mission.add_ring(shape);
+        Ok::<_, Error>(Writer::open(folder, &shape).map_err(as_failure)?)
+    };
+    let sky = Sky {
+        archive: simulation.archive.as_ref().map(open).transpose()?,
+        flight: Flight::new(&mission, key.clone(), simulation.is_launched, session.clock.now())?,
+        dice: Xoshiro256PlusPlus::seed_from_u64(simulation.seed),
+        clock: session.clock,
+        mission: mission.clone(),
+        simulation,
+        arriving: VecDeque::new(),
+        free_at: GpsTime::default(),
+    };
+    conduct(&mission, session, key, false, sky)
+}
+
+struct Sky {
+    mission: Mission,
+    simulation: Simulation,
+    flight: Flight,
+    archive: Option<Writer>,
+    clock: Clock,
+    dice: Xoshiro256PlusPlus,
+    /// Housekeeping frames, each with when it ends.
+    arriving: VecDeque<(GpsTime, Vec<u8>)>,
+    /// When the housekeeping transmitter has sent all that it has been given.
+    free_at: GpsTime,
+}
+
+fn as_failure(error: impl ToString) -> Failure {
+    Failure::Unit(error.to_string())
+}
+
+impl Sky {
+    /// Starts sending `frames` at a level where hardly any is lost.
+    fn carry(
+        &mut self,
+        profile: &Profile,
+        frames: Frames,
+        fades: Option<Fades>,
+    ) -> Result<Run, Failure> {
+        let mut signal = Signal::new(profile.usual_sample_rate());
+        let channel = &mut signal.impairments;
+        (channel.seed, channel.phase_rad, channel.fades) = (self.dice.random(), 1.0, fades);
+        (channel.ebn0_db, channel.offset_hz) =
+            if profile.has_audio() { (Some(20.0), 3e3) } else { (Some(8.0), 150e3) };
+        through_channel(profile, frames, signal).map_err(as_failure)
+    }
+
+    /// What arrives of one burst.
+    fn burst(
+        &mut self,
+        profile: &Profile,
+        frames: Vec<Vec<u8>>,
+        outlet: &Outlet,
+    ) -> Result<Vec<Vec<u8>>, Failure> {
+        if frames.is_empty() {
+            return Ok(frames);
+        }
+        let (mut run, mut heard) =
+            (self.carry(profile, Box::new(frames.into_iter().map(Ok)), None)?, Vec::new());
+        while let Some(frames) = outlet.frames_of(&mut run) {
+            heard.extend(frames.into_iter().map(|frame| frame.bytes.to_vec()));
+        }
+        run.abandon().map(|()| heard)
+    }
+
+    fn is_lost(&mut self) -> bool {
+        self.dice.random::<f64>() < self.simulation.loss
+    }
+
+    fn step(&mut self, frame: Option<&[u8]>, outlet: &Outlet) -> Result<(), Failure> {
+        for (time, output) in self.flight.step(self.clock.now(), frame)? {
+            match output {
+                Output::Frames(payloads) => self.send_down(time, &payloads, outlet)?,
+                Output::Dump(dump) => self.transfer(time, dump, outlet)?,
+                Output::Notice(Notice::Response { .. }) => {}
+                Output::Notice(notice) => {
+                    outlet.give(outlet.meter.notice(self.clock.seconds_to(time), notice));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn send_down(
+        &mut self,
+        time: GpsTime,
+        payloads: &[Vec<u8>],
+        outlet: &Outlet,
+    ) -> Result<(), Failure> {
+        let (profile, carriage) = (self.mission.down.clone(), self.flight.down);
+        let copies = payloads.chunk_by(|a, b| a == b).filter(|_| !self.is_lost());
+        let frames = copies.flatten().map(|payload| carriage.frame(payload)).collect();
+        self.free_at = self.free_at.max(time);
+        for frame in self.burst(&profile, frames, outlet)? {
+            self.free_at = self.free_at.after(profile.link.burst_time(frame.len()));
+            self.arriving.push_back((self.free_at, frame));
+        }
+        Ok(())
+    }
+
+    /// Without an archive, nobody listens on that band.
+    fn transfer(&mut self, time: GpsTime, dump: Dump, outlet: &Outlet) -> Result<(), Failure> {
+        let (profile, (first, count)) = (self.mission.data.clone(), dump.slots());
+        let Some((archive, (layout, channel))) = self.archive.as_ref().zip(profile.link.packets)
+        else {
+            return Ok(());
+        };
+        let mut transfer = archive.transfer(Some(Slots { first, count })).map_err(as_failure)?;
+        let frames = Box::new(dump.frames(layout, channel).map(Ok));
+        let mut run = self.carry(&profile, frames, self.simulation.fades)?;
+        let (mut events, mut received) = (Vec::new(), 0);
+        while !outlet.meter.is_stopped() && run.poll(&mut events) {
+            for event in &events {
+                let Event::Frame(frame) = event else { continue };
+                received += u64::from(frame.intact);
+                let arrival = Duration::try_from_secs_f64(frame.time_s).ok();
+                transfer.push(&frame.bytes, arrival).map_err(as_failure)?;
+            }
+        }
+        let added = transfer.finish().map_err(as_failure)?;
+        outlet.meter.warn(added.remarks.iter().map(ToString::to_string).collect());
+        let notice = Notice::Archived { first_slot: first, count, received, new: added.new };
+        outlet.give(outlet.meter.notice(self.clock.seconds_to(time), notice));
+        run.abandon()
+    }
+}
+
+impl Way for Sky {
+    fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    fn radiate(&mut self, frame: Vec<u8>, outlet: &Outlet) -> Result<(), Failure> {
+        let profile = self.mission.up.clone();
+        self.clock
+            .pass(self.clock.now().after(profile.link.burst_time(frame.len())), Duration::ZERO);
+        let sent = Vec::from_iter((!self.is_lost()).then_some(frame));
+        let heard = self.burst(&profile, sent, outlet)?;
+        self.step(heard.first().map(Vec::as_slice), outlet)
+    }
+
+    fn listen(&mut self, until: GpsTime, outlet: &Outlet) -> Result<Option<Vec<u8>>, Failure> {
+        let next = self.arriving.front().map_or(until, |(time, _)| until.min(*time));
+        self.clock.pass(next.min(self.flight.poll_at()), Duration::ZERO);
+        self.step(None, outlet)?;
+        let now = self.clock.now();
+        Ok(self.arriving.pop_front_if(|(time, _)| *time <= now).map(|(_, frame)| frame))
+    }
+
+    fn close(self) -> Result<(), Failure> {
+        Ok(())
+    }
+}

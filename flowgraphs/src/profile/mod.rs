@@ -1,0 +1,224 @@
+//! Link profiles: finding one, reading it, and what others may know of it.
+
+mod archive;
+pub(crate) mod beacons;
+pub(crate) mod carriage;
+pub(crate) mod cell;
+pub(crate) mod commanding;
+mod counts;
+mod keys;
+pub(crate) mod link;
+pub(crate) mod modem;
+mod need;
+#[cfg(test)]
+mod tests;
+
+use std::fs::File;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use downrange_protocols::mission::Dictionary;
+use keys::Values;
+use link::Link;
+
+use crate::Beaconing;
+
+const BUILT_IN: &[(&str, &str)] = &[
+    ("xband", include_str!("../../links/xband.toml")),
+    ("ax25-fsk", include_str!("../../links/ax25-fsk.toml")),
+    ("ax25-bpsk", include_str!("../../links/ax25-bpsk.toml")),
+    ("ax25-afsk", include_str!("../../links/ax25-afsk.toml")),
+    ("tc-pss", include_str!("../../links/tc-pss.toml")),
+    ("tc-ccsds", include_str!("../../links/tc-ccsds.toml")),
+    ("mission-up", include_str!("../../links/mission-up.toml")),
+    ("mission-up-gcm", include_str!("../../links/mission-up-gcm.toml")),
+    ("mission-down", include_str!("../../links/mission-down.toml")),
+    ("mission-data", include_str!("../../links/mission-data.toml")),
+    ("beacon", include_str!("../../links/beacon.toml")),
+    ("ldacs", include_str!("../../links/ldacs.toml")),
+];
+/// The longest profile. It keeps a recording given in a profile's place from being read whole.
+const MAX_OCTETS: u64 = 1 << 20;
+
+/// Why a profile cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("link {name}: {cause}")]
+pub struct ProfileError {
+    name: String,
+    cause: String,
+}
+
+/// A checked description of a link.
+#[derive(Clone, Debug)]
+pub struct Profile {
+    name: String,
+    values: Values,
+    pub(crate) link: Link,
+    pub(crate) keys: Option<PathBuf>,
+    pub(crate) state: Option<PathBuf>,
+    pub(crate) dictionary: Option<Arc<Dictionary>>,
+    pub(crate) beaconing: Beaconing,
+    pub(crate) start: Option<SystemTime>,
+    pub(crate) services: Vec<PathBuf>,
+}
+
+impl Profile {
+    /// The names of the built-in profiles.
+    pub fn built_in() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|(name, _)| *name)
+    }
+
+    /// The built-in profile or the file that `link` names, with each `KEY=VALUE` of `overrides`.
+    pub fn load(link: impl AsRef<Path>, overrides: &[String]) -> Result<Self, ProfileError> {
+        let (path, name) = (link.as_ref(), link.as_ref().display().to_string());
+        match BUILT_IN.iter().find(|(known, _)| *known == name) {
+            Some((_, text)) => Self::parse(&name, text, overrides),
+            None => match read(path, "link", Self::built_in()) {
+                Ok(text) => Self::parse(&name, &text, overrides),
+                Err(cause) => Err(ProfileError { name, cause }),
+            },
+        }
+    }
+
+    /// The profile that `text` spells out, with each `KEY=VALUE` of `overrides`.
+    pub fn parse(name: &str, text: &str, overrides: &[String]) -> Result<Self, ProfileError> {
+        let error = |cause| ProfileError { name: name.into(), cause };
+        let mut values = Values::parse(text).map_err(error)?;
+        overrides.iter().try_for_each(|assignment| values.set(assignment)).map_err(error)?;
+        Ok(Self {
+            name: name.into(),
+            link: Link::new(&values).map_err(error)?,
+            values,
+            keys: None,
+            state: None,
+            dictionary: None,
+            beaconing: Beaconing::default(),
+            start: None,
+            services: Vec::new(),
+        })
+    }
+
+    /// The same link with its keys in a file.
+    pub fn with_keys(self, keys: Option<PathBuf>) -> Self {
+        Self { keys, ..self }
+    }
+
+    /// The same link with a folder for what must last from one run to the next.
+    pub fn with_state(self, state: Option<PathBuf>) -> Self {
+        Self { state, ..self }
+    }
+
+    /// The same link with its packets read by the dictionary of `mission`.
+    pub fn with_mission(self, mission: Option<&crate::Mission>) -> Self {
+        Self { dictionary: mission.map(crate::Mission::shared), ..self }
+    }
+
+    /// The same link with what the ends of its beacons need.
+    pub fn with_beaconing(self, beaconing: Beaconing) -> Self {
+        Self { beaconing, ..self }
+    }
+
+    /// The same link for a signal that starts then, which beacons and broadcasts are stamped and judged by.
+    /// Without it, a recording's own start is taken, and for a radio the system's clock.
+    pub fn with_start(self, start: Option<SystemTime>) -> Self {
+        Self { start, ..self }
+    }
+
+    /// The same link with the files of further services, which share the sender's chain of keys.
+    pub fn with_services(self, services: Vec<PathBuf>) -> Self {
+        Self { services, ..self }
+    }
+
+    /// The same link with at least `gap` of silence after each frame that is sent.
+    pub fn with_gap(mut self, gap: Duration) -> Self {
+        self.link.gap_s = self.link.gap_s.max(gap.as_secs_f64());
+        self
+    }
+
+    /// The built-in name, or the file's.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What the profile says of itself. It may be empty.
+    pub fn description(&self) -> &str {
+        self.values.text("description").unwrap_or_default()
+    }
+
+    /// Bits a second before the convolutional code, which is the rate that Eb/N0 refers to.
+    pub fn bit_rate(&self) -> f64 {
+        self.link.bit_rate()
+    }
+
+    /// Whether the link's frames carry Space Packets, or authenticated messages in their place.
+    pub fn has_packets(&self) -> bool {
+        let Link { packets, carriage, .. } = self.link;
+        packets.is_some() || carriage.is_some() || self.is_telecommand() || self.has_messages()
+    }
+
+    /// Whether it carries authenticated messages: beacons or broadcasts.
+    pub fn has_messages(&self) -> bool {
+        self.has_beacons() || self.has_broadcasts()
+    }
+
+    /// Whether it carries broadcasts under TESLA.
+    pub fn has_broadcasts(&self) -> bool {
+        self.link.cell().is_some()
+    }
+
+    /// Whether it carries authenticated beacons.
+    pub fn has_beacons(&self) -> bool {
+        self.link.beacons.is_some()
+    }
+
+    /// The sample rate that the transmitter uses unless it is told another.
+    pub fn usual_sample_rate(&self) -> f64 {
+        self.link.modem.usual_sample_rate()
+    }
+
+    /// Whether its frames are AX.25.
+    pub fn is_ax25(&self) -> bool {
+        matches!(self.link.framing, link::Framing::Hdlc { .. })
+    }
+
+    /// Whether it is a telecommand link.
+    pub fn is_telecommand(&self) -> bool {
+        self.link.commanding().is_some()
+    }
+
+    /// Whether it is one whose decoder has an authentication unit.
+    pub fn has_signed_segments(&self) -> bool {
+        self.link.commanding().is_some_and(|link| link.authenticated)
+    }
+
+    /// Whether its signal can also be audio, as from a voice receiver.
+    pub fn has_audio(&self) -> bool {
+        matches!(self.link.modem.family, modem::Family::Packet(_))
+    }
+
+    /// The profile as the text of a file.
+    pub fn to_toml(&self) -> String {
+        self.values.to_toml()
+    }
+}
+
+/// The text of a file that stands where a `built_in` name of its `kind` could.
+pub(crate) fn read<'a>(
+    path: &Path,
+    kind: &str,
+    built_in: impl IntoIterator<Item = &'a str>,
+) -> Result<String, String> {
+    let text = File::open(path).and_then(|file| downrange_captures::read_text(file, MAX_OCTETS));
+    text.map_err(|error| match error.kind() {
+        ErrorKind::NotFound => {
+            let names = Vec::from_iter(built_in).join(", ");
+            format!("there is no such file, and the built-in {kind}s are {names}")
+        }
+        ErrorKind::FileTooLarge | ErrorKind::InvalidData => {
+            format!("{error}; give a built-in name or a TOML file before the input")
+        }
+        _ => error.to_string(),
+    })
+}

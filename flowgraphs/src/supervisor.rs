@@ -1,0 +1,141 @@
+//! Ending a graph in which a block has panicked. FutureSDR would wait for that block for ever.
+
+use std::panic::{AssertUnwindSafe, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use downrange_blocks::{Failure, Meter};
+use futuresdr::futures::FutureExt;
+use futuresdr::runtime::channel::mpsc::Sender;
+use futuresdr::runtime::dev::Block;
+use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
+use futuresdr::runtime::{BlockId, FlowgraphMessage};
+
+/// The usual scheduler, except that a panic becomes the meter's failure and ends every block.
+/// Whoever waits for the graph then unwinds.
+#[derive(Clone)]
+pub(crate) struct Supervisor {
+    scheduler: SmolScheduler,
+    meter: Meter,
+    has_panicked: Arc<AtomicBool>,
+}
+
+impl Supervisor {
+    pub fn new(meter: &Meter) -> Self {
+        let (scheduler, has_panicked) = Default::default();
+        Self { scheduler, meter: meter.clone(), has_panicked }
+    }
+
+    fn start(
+        &self,
+        mut block: Box<dyn Block>,
+        graph: Sender<FlowgraphMessage>,
+    ) -> Task<(BlockId, Box<dyn Block>)> {
+        let (meter, has_panicked) = (self.meter.clone(), self.has_panicked.clone());
+        let (block_id, is_blocking) = (block.id(), block.is_blocking());
+        let run = async move {
+            if let Err(panic) = AssertUnwindSafe(block.run(graph.clone())).catch_unwind().await {
+                let text = panic.downcast_ref::<String>().map(String::as_str);
+                let cause = text.or(panic.downcast_ref().copied()).unwrap_or("it panicked");
+                let failure = format!("the block {} failed: {cause}", block.type_name());
+                meter.check(Err::<(), _>(Failure::Unit(failure)));
+                has_panicked.store(true, SeqCst);
+                graph.send(FlowgraphMessage::BlockError { block_id }).await.ok();
+            }
+            if has_panicked.load(SeqCst) {
+                // Only dropping a block closes its inbox, for which another may be waiting.
+                drop(block);
+                resume_unwind(Box::new(()));
+            }
+            (block_id, block)
+        };
+        if is_blocking { self.spawn_blocking(run) } else { self.spawn(run) }
+    }
+}
+
+impl Scheduler for Supervisor {
+    fn run_flowgraph(
+        &self,
+        blocks: Vec<Box<dyn Block>>,
+        graph: &Sender<FlowgraphMessage>,
+    ) -> Vec<Task<(BlockId, Box<dyn Block>)>> {
+        blocks.into_iter().map(|block| self.start(block, graph.clone())).collect()
+    }
+
+    fn spawn<T: Send + 'static>(&self, task: impl Future<Output = T> + Send + 'static) -> Task<T> {
+        self.scheduler.spawn(task)
+    }
+
+    fn spawn_blocking<T: Send + 'static>(
+        &self,
+        task: impl Future<Output = T> + Send + 'static,
+    ) -> Task<T> {
+        self.scheduler.spawn_blocking(task)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use downrange_blocks::{Detect, Event, Handle, Stage, Supply};
+
+    use super::*;
+    use crate::chain::Chain;
+
+    /// A part for any shell. It never ends, fills the inbox behind it, and may panic at a call.
+    struct Part(Option<u32>);
+
+    impl Part {
+        fn call(&mut self) {
+            self.0 = self.0.map(|left| left.checked_sub(1).expect("out of luck"));
+        }
+    }
+
+    impl Supply for Part {
+        type Out = u8;
+
+        fn fill(&mut self, output: &mut [u8], _: &Meter) -> Result<usize, Failure> {
+            self.call();
+            Ok(output.len())
+        }
+    }
+
+    impl Stage for Part {
+        type In = u8;
+        type Out = u8;
+
+        fn step(&mut self, input: &[u8], _: bool, output: &mut Vec<u8>) -> Option<usize> {
+            self.call();
+            output.extend(input);
+            Some(input.len()).filter(|&spent| spent > 0)
+        }
+    }
+
+    impl Detect for Part {
+        type In = u8;
+
+        fn push(&mut self, _: &[u8], events: &mut Vec<Event>) {
+            self.call();
+            events.resize(2000, Event::Octets([0].into()));
+        }
+    }
+
+    impl Handle for Part {
+        fn handle(&mut self, event: Event, events: &mut Vec<Event>) {
+            self.call();
+            events.push(event);
+        }
+    }
+
+    #[test]
+    fn a_panic_in_any_block_ends_an_endless_graph_with_its_cause() {
+        for (faulty, shell) in ["Source", "Stream", "Detector", "Relay"].into_iter().enumerate() {
+            for calls in [0, 5] {
+                let part = |n| Part((n == faulty).then_some(calls));
+                let chain = Chain::source(part(0), &Meter::default()).then(part(1));
+                let run = chain.detect(part(2)).relay(part(3)).relay(part(4)).start().unwrap();
+                let error = run.finish().unwrap_err().to_string();
+                assert!(error.contains(shell) && error.ends_with("failed: out of luck"), "{error}");
+            }
+        }
+    }
+}

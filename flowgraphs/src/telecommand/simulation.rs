@@ -1,0 +1,369 @@
+//! The closed loop: sender, uplink, decoder and downlink on one virtual clock.
+//!
+//! Each end acts on what the other has just sent, so the whole loop is one block that moves on by
+//! one TM frame at a time. Stream buffers between blocks would add seconds of delay, and never the
+//! same twice.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use downrange_blocks::tc::{Farm, Finder, Hamming, Tc, idle_sequence};
+use downrange_blocks::{Event, Failure, Handle, Meter};
+use downrange_dsp::channel::Channel;
+use downrange_dsp::coding::{Ambiguity, Codeblock, Deframer};
+use downrange_dsp::packet::{self, Form, PacketDemodulator, Waveform};
+use downrange_dsp::{Demodulate, Modulate, Pulse};
+use downrange_protocols::tc::auth::{AuStatus, AuthenticationUnit, Key, KnapsackUnit, Registers};
+use downrange_protocols::tc::frame::Payload;
+use downrange_protocols::tc::report::Status;
+use downrange_protocols::tc::telemetry::Reporter;
+use downrange_protocols::tc::{Decoder, Order, Signal, Transit, cltu, segment};
+use num_complex::Complex32;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::ground::Ground;
+use super::keys;
+use super::script::{Manner, Step};
+use super::send::{self, Desk};
+use crate::profile::commanding::Commanding;
+use crate::{Error, Profile, Scoreboard, Trial};
+
+/// The downlink is BPSK at this many times the uplink's baud rate, with so many samples a symbol.
+const DOWNLINK_SPEED: f64 = 2.0;
+const DOWNLINK_SAMPLES: f64 = 4.0;
+/// Times T1 without a delivery after which the loop is given up.
+const PATIENCE: u32 = 150;
+/// The first octet of a test segment's data. No Space Packet starts so.
+const MARK: u8 = 0xE7;
+
+/// One direction: bits in, and soft symbols out.
+struct Air {
+    modulator: Box<dyn Modulate>,
+    channel: Channel,
+    demodulator: Box<dyn Demodulate<Complex32>>,
+    arrived: Vec<Complex32>,
+}
+
+impl Air {
+    fn carry(&mut self, bits: &[u8]) -> Vec<i8> {
+        let (mut sent, mut soft) = (Vec::new(), Vec::new());
+        self.modulator.push(bits, &mut sent);
+        self.channel.push(&sent, &mut self.arrived);
+        while let Some(spent) = self.demodulator.demodulate(&self.arrived, false, &mut soft) {
+            self.arrived.drain(..spent);
+        }
+        soft
+    }
+}
+
+/// What a drill puts the link through, in order.
+#[derive(Clone, Copy, PartialEq)]
+enum Mishap {
+    Wait,
+    Lockout,
+    PowerLoss,
+    KeyReload,
+}
+
+pub(crate) struct Simulation {
+    link: Commanding,
+    trial: Trial,
+    rng: Xoshiro256PlusPlus,
+    now: Duration,
+    /// The length of a TM frame, and the uplink's octets in that time.
+    step: (Duration, f64),
+    key: Option<Key>,
+    map: u8,
+
+    desk: Desk,
+    ground: Ground,
+    mishaps: VecDeque<Mishap>,
+    /// Test segments signed, and how many of them the operator knows to have arrived.
+    sent: u32,
+    confirmed: u32,
+    outgoing: VecDeque<u8>,
+    idle: Vec<u8>,
+    owed: f64,
+
+    uplink: Air,
+    finder: Finder,
+    hamming: Hamming,
+    decoder: Decoder,
+    status: Status,
+    ready_at: Duration,
+    delivered: (u32, Duration),
+
+    reporter: Reporter,
+    code: Codeblock,
+    downlink: Air,
+    heard: Vec<i8>,
+    deframer: Deframer,
+
+    events: VecDeque<Event>,
+    board: Scoreboard,
+    meter: Meter,
+}
+
+fn cold_decoder(link: &Commanding, key: Option<&Key>, recovery: u8) -> Decoder {
+    let unit = key.map(|key| {
+        Box::new(KnapsackUnit::new(key.clone(), recovery, |_| true)) as Box<dyn AuthenticationUnit>
+    });
+    Decoder::new(&link.decoder, unit)
+}
+
+impl Simulation {
+    pub fn new(
+        profile: &Profile,
+        link: Commanding,
+        trial: Trial,
+        board: &Scoreboard,
+        meter: &Meter,
+    ) -> Result<Self, Error> {
+        let (modem, signal) = (profile.link.modem, trial.signal);
+        if profile.link.convolutional.is_some() || !(0.0..=0.9).contains(&trial.loss) {
+            return Err(Error::Options(
+                "the closed loop needs coding.convolutional = \"none\", and a loss from 0 to 0.9"
+                    .into(),
+            ));
+        }
+        let mut impairments = signal.impairments;
+        impairments.offset_hz += signal.offset_hz;
+        let uplink = Air {
+            modulator: modem.modulator(signal.rate)?,
+            channel: Channel::new(impairments, signal.rate, profile.bit_rate())?,
+            demodulator: modem.demodulator(signal.band())?,
+            arrived: Vec::new(),
+        };
+        let baud = (DOWNLINK_SPEED * modem.baud).min(20e6);
+        let (bpsk, rate) = (
+            packet::Modem::new(
+                Waveform::Bpsk { pulse: Pulse::RootRaisedCosine { rolloff: 0.35 } },
+                baud,
+            )?,
+            DOWNLINK_SAMPLES * baud,
+        );
+        (impairments.offset_hz, impairments.doppler_hz_per_s, impairments.seed) =
+            (baud / 8.0, 0.0, !impairments.seed);
+        let downlink = Air {
+            modulator: bpsk.modulator(rate)?,
+            channel: Channel::new(impairments, rate, baud)?,
+            demodulator: Box::new(PacketDemodulator::new(
+                bpsk,
+                rate,
+                Form::Iq { offset_hz: 0.0, search_hz: baud / 2.0 },
+            )?),
+            arrived: Vec::new(),
+        };
+        let code =
+            Codeblock::new(link.downlink.frame_length())?.with_randomizer(true).with_crc(true);
+        let frame_s = 8.0 * code.cadu_length() as f64 / baud;
+
+        // Without a key file, a key that protects nothing serves as well.
+        let load = || {
+            if profile.keys.is_some() {
+                keys::fixed_key(profile, 0)
+            } else {
+                Ok(keys::fresh_key()?)
+            }
+        };
+        let key = link.authenticated.then(load).transpose()?;
+        let mut decoder = cold_decoder(&link, key.as_ref(), AuStatus::COLD.recovery);
+        let is_plain =
+            link.authenticated && !segment::is_authenticated(link.map, link.decoder.pointer);
+        let mishaps =
+            [Mishap::Wait, Mishap::Lockout, Mishap::PowerLoss, Mishap::KeyReload].into_iter();
+        Ok(Self {
+            link,
+            trial,
+            rng: Xoshiro256PlusPlus::seed_from_u64(signal.impairments.seed ^ 1),
+            now: Duration::ZERO,
+            step: (Duration::from_secs_f64(frame_s), frame_s * profile.bit_rate() / 8.0),
+            map: if is_plain {
+                segment::PAIR
+            } else {
+                link.map * u8::from(link.variant().has_segment_header())
+            },
+            desk: Desk::new(
+                &link,
+                key.clone().map(|key| Registers::new(key, AuStatus::COLD.recovery)),
+            ),
+            key,
+            ground: Ground::new(link),
+            mishaps: mishaps
+                .take(if !trial.drill {
+                    0
+                } else if link.authenticated {
+                    4
+                } else {
+                    2
+                })
+                .collect(),
+            sent: 0,
+            confirmed: 0,
+            outgoing: idle_sequence(modem.ambiguity(), profile.link.preamble).into(),
+            idle: send::idle(&profile.link),
+            owed: 0.0,
+            uplink,
+            finder: Finder::new(link.variant(), modem.ambiguity()),
+            hamming: Hamming::new(link.variant(), meter),
+            status: decoder.advance(None).status,
+            decoder,
+            ready_at: Duration::ZERO,
+            delivered: (0, Duration::ZERO),
+            reporter: Reporter::new(link.downlink),
+            code,
+            downlink,
+            heard: Vec::new(),
+            deframer: Deframer::new(code, false, Ambiguity::Polarity),
+            events: VecDeque::new(),
+            board: board.clone(),
+            meter: meter.clone(),
+        })
+    }
+
+    fn order(&mut self, order: Order) -> Result<(), Failure> {
+        self.desk
+            .payloads(&Step::Send(order, Manner::default()), "the loopback")
+            .map(|frames| self.ground.send(frames))
+    }
+
+    /// What an operator does, who sees only the telemetry.
+    fn operate(&mut self) -> Result<(), Failure> {
+        let Some((clcw, au)) = self.ground.heard else { return Ok(()) };
+        if self.ground.is_stopped() {
+            let is_cold = |au: AuStatus| au == AuStatus { recovery: au.recovery, ..AuStatus::COLD };
+            if self.key.is_some() && self.confirmed > 0 && au.is_some_and(is_cold) {
+                self.ground.forget();
+                self.sent = self.confirmed;
+                self.order(Order::RecoverFromPowerLoss)?;
+            }
+            self.ground.start(clcw, self.now);
+        }
+        if self.ground.is_done() {
+            self.confirmed = self.sent;
+        }
+        // The mishaps come at each fifth of the way.
+        let due =
+            |left: usize| self.sent > 0 && self.sent as usize * 5 >= self.trial.frames * (5 - left);
+        match self.mishaps.front().copied().filter(|_| due(self.mishaps.len())) {
+            // What was under way when the power went could never be known to have arrived.
+            Some(_) if !self.ground.is_done() => return Ok(()),
+            Some(Mishap::Wait) => self.ready_at = self.now + self.link.fop.t1,
+            Some(Mishap::Lockout) => {
+                let stray =
+                    self.link.decoder.address.emit(&Payload::Ad(clcw.report ^ 0x80, vec![0xC0]));
+                self.outgoing.extend(cltu::encode(self.link.variant(), &stray.unwrap_or_default()));
+            }
+            Some(Mishap::PowerLoss) => {
+                self.decoder = cold_decoder(&self.link, self.key.as_ref(), self.status.au.recovery)
+            }
+            Some(Mishap::KeyReload) => self.order(Order::ReloadKey { fixed: false })?,
+            None if self.ground.wants_more() && (self.sent as usize) < self.trial.frames => {
+                return self.send_next();
+            }
+            None => return Ok(()),
+        }
+        self.mishaps.pop_front();
+        // A segment between two mishaps shows that the link has come through the first.
+        if (self.sent as usize) < self.trial.frames { self.send_next() } else { Ok(()) }
+    }
+
+    fn send_next(&mut self) -> Result<(), Failure> {
+        self.order(Order::Data(self.map, [&[MARK][..], &self.sent.to_be_bytes()].concat()))?;
+        self.sent += 1;
+        self.board.update(|score| score.sent = score.sent.max(self.sent.into()));
+        Ok(())
+    }
+
+    fn send_up(&mut self) -> Vec<i8> {
+        self.owed += self.step.1;
+        while self.outgoing.len() < self.owed as usize {
+            if let Some(frame) = self.ground.next_frame(self.now) {
+                let mut cltu = cltu::encode(self.link.variant(), &frame);
+                // Two errors in a codeblock are more than the code corrects.
+                let at = self.rng.random_range(2..9);
+                cltu[at] ^= 0x11 * u8::from(self.rng.random_bool(self.trial.loss));
+                self.outgoing.extend(cltu);
+            }
+            self.outgoing.extend(&self.idle);
+        }
+        let bits: Vec<u8> = self.outgoing.drain(..self.owed as usize).collect();
+        self.owed = self.owed.fract();
+        self.uplink.carry(&bits)
+    }
+
+    fn decode(&mut self, soft: &[i8]) {
+        self.decoder.distribution.set_ready(self.map, self.now >= self.ready_at);
+        let transit = self.decoder.advance(Some(self.now));
+        self.note(transit);
+        let (mut cltus, mut events) = (Vec::new(), Vec::new());
+        soft.iter().for_each(|&soft| self.finder.push(0, soft, Duration::ZERO, &mut cltus));
+        cltus
+            .into_iter()
+            .for_each(|cltu| self.hamming.handle(Tc::Cltu(cltu).at(self.now), &mut events));
+        for event in events {
+            if let Event::Tc(_, happened) = event
+                && let Tc::Candidate(candidate) = *happened
+            {
+                let transit = self.decoder.receive(&candidate);
+                self.note(transit);
+            }
+        }
+        self.meter.update(|totals| totals.signal = self.uplink.demodulator.status());
+    }
+
+    fn note(&mut self, transit: Transit) {
+        let old = self.status.far.old && !transit.has_frame;
+        self.status = transit.status;
+        self.status.far.old = old;
+        for (_, signal) in &transit.signals {
+            if let Signal::Segment(segment) = signal {
+                let is_next =
+                    segment[1..] == [&[MARK][..], &self.delivered.0.to_be_bytes()].concat();
+                self.delivered = (self.delivered.0 + u32::from(is_next), self.now);
+                self.board.update(|score| {
+                    *if is_next { &mut score.exact } else { &mut score.wrong } += 1
+                });
+            }
+        }
+        self.events.extend(Farm::outcome(transit, Default::default(), &self.meter));
+    }
+
+    fn send_down(&mut self) {
+        let (mut frame, mut cadu) = (self.reporter.read_out(&mut self.status), Vec::new());
+        frame[7] ^= u8::from(self.rng.random_bool(self.trial.loss));
+        self.code.encode(&frame, &mut cadu).unwrap_or_default();
+        self.heard.extend(self.downlink.carry(&cadu));
+        let pack =
+            |soft: &[i8; 8]| soft.iter().fold(0, |bits, &soft| bits << 1 | u8::from(soft > 0));
+        let bits: Vec<u8> = self.heard.as_chunks().0.iter().map(pack).collect();
+        self.heard.drain(..8 * bits.len());
+        self.deframer.push(&bits, |_, frame| self.ground.hear(frame.bytes, self.now));
+    }
+}
+
+impl Iterator for Simulation {
+    type Item = Result<Event, Failure>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let is_over = self.sent as usize >= self.trial.frames && self.ground.is_done();
+        if self.events.is_empty() && !is_over {
+            self.now += self.step.0;
+            if self.now - self.delivered.1 > PATIENCE * self.link.fop.t1 {
+                return Some(Err(Failure::Unit(
+                    "the link delivers nothing; raise --ebn0, or lower --loss".into(),
+                )));
+            }
+            if let Err(failure) = self.operate() {
+                return Some(Err(failure));
+            }
+            let soft = self.send_up();
+            self.decode(&soft);
+            self.send_down();
+            self.ground.news(self.now, &self.meter, &mut self.events);
+            self.events.push_back(Tc::Tick.at(self.now));
+        }
+        self.events.pop_front().map(Ok)
+    }
+}
