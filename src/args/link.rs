@@ -1,0 +1,36 @@
+//! The options that name a link and its secrets.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use downrange_flowgraphs::{Profile, ProfileError};
+
+use crate::guard;
+
+#[derive(Debug, Args)]
+pub struct Link {
+    /// A built-in link (see `downrange links`) or a TOML file
+    pub link: PathBuf,
+    /// Override one key of the profile, such as modem.baud=4800
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// The key file of an authenticated link (see `downrange keygen`)
+    #[arg(long, value_name = "FILE")]
+    pub keys: Option<PathBuf>,
+    /// A folder for the counts and keys that must last from one run to the next
+    #[arg(long, value_name = "DIR")]
+    pub state: Option<PathBuf>,
+}
+
+impl Link {
+    /// The files that no output may overwrite.
+    pub fn files(&self) -> Vec<PathBuf> {
+        [vec![self.link.clone()], guard::secrets(&self.keys, &self.state)].concat()
+    }
+
+    pub fn load(&self) -> Result<Profile, ProfileError> {
+        Ok(Profile::load(&self.link, &self.set)?
+            .with_keys(self.keys.clone())
+            .with_state(self.state.clone()))
+    }
+}

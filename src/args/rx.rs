@@ -1,0 +1,96 @@
+//! The options of `downrange rx`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use downrange_captures::SampleFormat;
+use downrange_flowgraphs::Tap;
+
+use super::link::Link;
+use crate::dashboard::DashboardOptions;
+use crate::number::{parse, parse_positive};
+use crate::radio::RadioOptions;
+use crate::start::Start;
+use crate::steering::SteeringOptions;
+
+#[derive(Debug, Args)]
+pub struct Rx {
+    #[command(flatten)]
+    pub link: Link,
+    /// A recording, - for standard input, soapy:driver=NAME, rtl_tcp://HOST:PORT, or
+    /// udp://HOST:PORT to listen at; or nats://HOST:PORT to collect from all stations
+    pub input: PathBuf,
+    /// Where the stage named by --to goes [default: standard output]
+    #[arg(requires = "to")]
+    pub output: Option<PathBuf>,
+    /// Samples a second, such as 40e6 or 40M, where the file does not say or is wrong
+    #[arg(long, value_parser = parse_positive)]
+    pub rate: Option<f64>,
+    /// cu8, cs8, cs16, cf32 or a SigMF type (ri16 for audio), where the file does not say
+    #[arg(long)]
+    pub format: Option<SampleFormat>,
+    /// The signal's frequency, for a radio or a recording that says where its centre is
+    #[arg(long, value_name = "HZ", value_parser = parse_positive)]
+    pub freq: Option<f64>,
+    /// How far the signal is from the centre of the samples
+    #[arg(long, value_name = "HZ", value_parser = parse, allow_hyphen_values = true)]
+    pub offset: Option<f64>,
+    /// What the input holds: samples, symbols, bits, cadus, cltus or frames
+    #[arg(long, value_name = "STAGE", default_value = "samples")]
+    pub from: Tap,
+    /// Stop at symbols, bits, cadus, cltus, frames or packets, and write those to OUTPUT
+    #[arg(long, value_name = "STAGE")]
+    pub to: Option<Tap>,
+    /// Send frames to a .hex, .bin, .kiss, .pcap or .jsonl file, as hex to -, as datagrams to
+    /// udp://HOST:PORT, or to the clients of a server at tcp://HOST:PORT or kiss://HOST:PORT; may
+    /// be repeated
+    #[arg(long, value_name = "DEST")]
+    pub frames: Vec<PathBuf>,
+    /// Send packets there likewise
+    #[arg(long, value_name = "DEST")]
+    pub packets: Vec<PathBuf>,
+    /// Read the packets by this dictionary, or demo
+    #[arg(long, value_name = "MISSION")]
+    pub mission: Option<PathBuf>,
+    /// Write their named values to a .csv or .jsonl file; may be repeated
+    #[arg(long, value_name = "DEST", requires = "mission")]
+    pub values: Vec<PathBuf>,
+    /// Send a telecommand decoder's TM frames, with its CLCW and reports, there likewise
+    #[arg(long, value_name = "DEST")]
+    pub telemetry: Vec<PathBuf>,
+    /// A further input of a telecommand decoder, like the first; up to seven
+    #[arg(long, value_name = "INPUT")]
+    pub also: Vec<PathBuf>,
+    /// Start decoding only when each tcp:// and kiss:// server has a client
+    #[arg(long)]
+    pub wait_for_client: bool,
+    /// When the input starts, such as 2025-03-01T12:00:00Z, or now [default: what the recording
+    /// says]
+    #[arg(long, value_name = "TIME")]
+    pub start: Option<Start>,
+    /// Also give the frames that fail their checks
+    #[arg(long)]
+    pub keep_damaged: bool,
+    /// Print one event a line as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Also save the samples as SigMF: NAME.sigmf-meta with NAME.sigmf-data, or one NAME.sigmf
+    #[arg(long, value_name = "NAME")]
+    pub record: Option<PathBuf>,
+    #[command(flatten)]
+    pub archive: crate::commands::ArchiveOptions,
+    #[command(flatten)]
+    pub network: crate::network::NetworkOptions,
+    #[command(flatten)]
+    pub dashboard: DashboardOptions,
+    #[command(flatten)]
+    pub radio: RadioOptions,
+    /// Keep trying when the radio or its connection is lost
+    #[arg(long, help_heading = "Radio")]
+    pub reconnect: bool,
+    /// Stop receiving after so long
+    #[arg(long, value_name = "SECONDS", value_parser = parse_positive, help_heading = "Radio")]
+    pub duration: Option<f64>,
+    #[command(flatten)]
+    pub steering: SteeringOptions,
+}

@@ -1,0 +1,133 @@
+//! `downrange archive add`.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+
+use anyhow::{Context, anyhow, ensure};
+use downrange_captures::archive::{self, Archive};
+use downrange_captures::{ByteFile, Unit};
+use downrange_flowgraphs::{Mission, Profile, Tap, Totals};
+use serde_json::{Value, json};
+
+use super::{Add, Archiver, protect, with_mission};
+use crate::commands::{conclude, open_octets};
+use crate::console::{self, Progress};
+use crate::number::counted;
+use crate::{guard, interrupt};
+
+const USUAL_LINK: &str = "mission-data";
+/// The longest line of JSON: more than the longest packet takes.
+const MAX_LINE: u64 = 1 << 20;
+
+pub fn add(options: &Add) -> anyhow::Result<()> {
+    let mission = options.mission.as_ref().map(Mission::load).transpose()?;
+    let usual = mission.as_ref().map_or(USUAL_LINK, |mission| mission.data().name());
+    let profile = Profile::load(options.link.as_deref().unwrap_or(usual.as_ref()), &options.set)?;
+    let is_as_before = options.link.is_none() && options.set.is_empty();
+    let shape = match is_as_before && archive::is_archive(&options.folder) {
+        true => Archive::open(&options.folder)?.shape().clone(),
+        false => profile.archive_shape()?,
+    };
+    let shape = with_mission(shape, mission.as_ref());
+    let outputs = Vec::from_iter(options.json.then(|| "-".into()));
+    guard::check(std::slice::from_ref(&options.input), &outputs)?;
+    protect(&options.folder, &outputs)?;
+    let mut input = Frames::open(&options.input, &profile)?;
+    let mut archiver = Archiver::start(&options.folder, &shape, options.slots, options.json)?;
+
+    let (mut progress, mut totals) = (Progress::new(input.length(), |t| t.read), Totals::default());
+    let (mut frame, mut read) = (Vec::new(), Ok(()));
+    while !interrupt::is_asked() && !archiver.has_failed() {
+        match input.next(shape.frame_length(), &mut frame) {
+            Ok(Some(time_s)) => archiver.push(frame[..].into(), time_s),
+            ended => {
+                read = ended.map(drop);
+                break;
+            }
+        }
+        (totals.frames, totals.read) = (totals.frames + 1, input.position());
+        progress.show(&totals);
+    }
+    drop(progress);
+
+    let mut summary = json!({ "event": "summary", "frames": totals.frames });
+    let outcome = archiver.finish(read.is_ok()).and_then(|report| {
+        console::say(&format!("{}\n{}", options.folder.display(), report.row()));
+        summary["archive"] = report.json();
+        read?;
+        ensure!(
+            totals.frames == 0 || report.0.damaged + report.0.foreign < totals.frames,
+            "{} has {} and none that is sound and of the archive's channel; check --link, or use \
+             rx --archive for a capture",
+            options.input.display(),
+            counted(totals.frames, "frame")
+        );
+        Ok(())
+    });
+    if options.json {
+        conclude(summary, &outcome)?;
+    }
+    outcome
+}
+
+enum Frames {
+    Plain(Box<ByteFile>),
+    /// The events of `rx`.
+    Json {
+        name: String,
+        reader: BufReader<File>,
+        line: u64,
+    },
+}
+
+impl Frames {
+    fn open(path: &Path, profile: &Profile) -> anyhow::Result<Self> {
+        let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
+        if ending != "jsonl" && ending != "json" {
+            return Ok(Self::Plain(Box::new(open_octets(path, profile, Tap::Frames)?)));
+        }
+        let name = path.display().to_string();
+        let file = File::open(path).with_context(|| format!("cannot open {name}"))?;
+        Ok(Self::Json { name, reader: BufReader::new(file), line: 0 })
+    }
+
+    fn length(&self) -> Option<u64> {
+        if let Self::Plain(file) = self { file.length() } else { None }
+    }
+
+    fn position(&self) -> u64 {
+        if let Self::Plain(file) = self { file.position() } else { 0 }
+    }
+
+    /// Reads the next frame into `frame`, and gives its time if that is known. `None` is the end.
+    fn next(&mut self, length: usize, frame: &mut Vec<u8>) -> anyhow::Result<Option<Option<f64>>> {
+        let (name, reader, line) = match self {
+            Self::Plain(file) => {
+                return Ok(file.next_unit(Unit::Fixed(length), frame)?.then_some(None));
+            }
+            Self::Json { name, reader, line } => (name, reader, line),
+        };
+        loop {
+            frame.clear();
+            let read = reader.take(MAX_LINE).read_until(b'\n', frame);
+            if read.with_context(|| format!("cannot read {name}"))? == 0 {
+                return Ok(None);
+            }
+            *line += 1;
+            if frame.trim_ascii().is_empty() {
+                continue;
+            }
+            let fault = |what: &str| anyhow!("{name} line {line} {what}");
+            let event =
+                serde_json::from_slice::<Value>(frame).ok().filter(|e| e["event"].is_string());
+            let event = event.ok_or_else(|| fault("is not an event as rx --json writes them"))?;
+            if event["event"] == "frame" || event["event"] == "damaged_frame" {
+                *frame = (event["hex"].as_str().and_then(|text| hex::decode(text).ok()))
+                    .filter(|octets| octets.len() == length)
+                    .ok_or_else(|| fault(&format!("has no \"hex\" of {length} octets")))?;
+                return Ok(Some(event["time_s"].as_f64()));
+            }
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! A thread that writes a transfer, so that a receiver does not wait for the disk.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, anyhow};
+use downrange_captures::archive::{Added, Shape, Slots, Transfer, Writer};
+use downrange_flowgraphs::Event;
+use serde_json::{Value, json};
+
+use crate::console::{self, summary::row};
+use crate::json::line;
+use crate::number::counted;
+use crate::outputs::Stream;
+
+/// Frames that may wait for the disk: over six seconds of the X-band link.
+const QUEUED_FRAMES: usize = 8192;
+/// The most that a kill loses.
+const COMMIT_PERIOD: Duration = Duration::from_secs(1);
+
+type Arrival = (Arc<[u8]>, Option<Duration>);
+
+pub struct Archiver {
+    sender: SyncSender<Arrival>,
+    thread: JoinHandle<anyhow::Result<Transfer>>,
+    has_clock: bool,
+    is_empty: bool,
+    has_failed: bool,
+}
+
+impl Archiver {
+    /// With `json`, each commit is an event on standard output.
+    pub fn start(
+        folder: &Path,
+        shape: &Shape,
+        slots: Option<Slots>,
+        json: bool,
+    ) -> anyhow::Result<Self> {
+        let transfer = Writer::open(folder, shape)?.transfer(slots)?;
+        let (sender, receiver) = mpsc::sync_channel(QUEUED_FRAMES);
+        let thread = (thread::Builder::new().name("archive".into()))
+            .spawn(move || write(transfer, &receiver, json))
+            .context("cannot start a thread")?;
+        Ok(Self { sender, thread, has_clock: false, is_empty: true, has_failed: false })
+    }
+
+    /// Says whether the times of events are those of arrival.
+    pub fn with_clock(self, has_clock: bool) -> Self {
+        Self { has_clock, ..self }
+    }
+
+    pub fn push(&mut self, frame: Arc<[u8]>, time_s: Option<f64>) {
+        let arrival = time_s.and_then(|time_s| Duration::try_from_secs_f64(time_s).ok());
+        self.has_failed = self.sender.send((frame, arrival)).is_err();
+        self.is_empty = false;
+    }
+
+    /// Takes the frames among `events`.
+    pub fn take(&mut self, events: &[Event]) {
+        for event in events {
+            if let Event::Frame(frame) = event {
+                self.push(frame.bytes.clone(), self.has_clock.then_some(frame.time_s));
+            }
+        }
+    }
+
+    /// Whether it takes no more frames. [`Self::finish`] says why.
+    pub fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
+    /// Merges the transfer into the archive, and prints the warnings. One whose input has failed
+    /// before the first frame leaves no trace.
+    pub fn finish(self, is_input_sound: bool) -> anyhow::Result<Report> {
+        drop(self.sender);
+        let transfer =
+            self.thread.join().map_err(|_| anyhow!("the archive's thread panicked"))??;
+        let added = match is_input_sound || !self.is_empty {
+            true => transfer.finish()?,
+            false => Added::default(),
+        };
+        let report = Report(added);
+        report.warnings().iter().for_each(|warning| console::say(&format!("warning: {warning}")));
+        Ok(report)
+    }
+}
+
+fn write(
+    mut transfer: Transfer,
+    frames: &Receiver<Arrival>,
+    json: bool,
+) -> anyhow::Result<Transfer> {
+    let mut due: Option<Instant> = None;
+    loop {
+        let next = frames.recv_timeout(COMMIT_PERIOD / 4);
+        if let Ok((frame, arrival)) = &next {
+            transfer.push(frame, *arrival)?;
+            due.get_or_insert_with(|| Instant::now() + COMMIT_PERIOD);
+        }
+        let has_ended = next == Err(RecvTimeoutError::Disconnected);
+        if due.take_if(|due| has_ended || *due <= Instant::now()).is_some() {
+            let stored = transfer.commit()?;
+            // Whoever writes the summary learns of a broken output. The archive must go on.
+            json.then(|| Stream::print(&line(&json!({ "event": "stored", "frames": stored }))));
+        }
+        if has_ended {
+            return Ok(transfer);
+        }
+    }
+}
+
+/// What a transfer has brought.
+pub struct Report(pub Added);
+
+impl Report {
+    pub fn row(&self) -> String {
+        let Added { new, duplicates, conflicts, damaged, foreign, .. } = self.0;
+        let others = [
+            (duplicates, "held already"),
+            (conflicts, "in conflict"),
+            (damaged, "damaged"),
+            (foreign, "of another channel"),
+        ];
+        let others = others.iter().filter(|(count, _)| *count > 0);
+        let text =
+            others.fold(counted(new, "new frame"), |all, (n, what)| format!("{all}, {n} {what}"));
+        row("archive", text)
+    }
+
+    pub fn json(&self) -> Value {
+        json!({
+            "new_frames": self.0.new,
+            "duplicate_frames": self.0.duplicates,
+            "conflicting_frames": self.0.conflicts,
+            "damaged_frames": self.0.damaged,
+            "foreign_frames": self.0.foreign,
+            "warnings": self.warnings(),
+        })
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let conflict = (self.0.conflicts > 0).then(|| {
+            format!(
+                "the archive has other versions of {}; all are kept, and such a frame counts as \
+                 missing until one version has the most copies",
+                counted(self.0.conflicts, "frame")
+            )
+        });
+        self.0.remarks.iter().map(ToString::to_string).chain(conflict).collect()
+    }
+}

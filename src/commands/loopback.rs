@@ -1,0 +1,285 @@
+//! `downrange loopback`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use downrange_captures::SampleFormat;
+use downrange_flowgraphs::{Air, Profile, Run, Score, Scoreboard, Totals, Trial, bench, capture};
+use downrange_hardware::{Gain, Radio, Request, check_pair};
+use serde_json::{Value, json};
+
+use super::conclude;
+use super::drive::Drive;
+use super::sweep::{Knob, Step, Sweep};
+use crate::args::Loopback;
+use crate::console::{Progress, printable, summary};
+use crate::dashboard::Dashboard;
+use crate::failure::usage;
+use crate::number::{parse, parse_positive};
+use crate::origin::Origin;
+use crate::outputs::{Outputs, Stream};
+use crate::{guard, interrupt, json, radio};
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Two radios")]
+pub struct BenchOptions {
+    /// Send through this radio, such as soapy:driver=hackrf
+    #[arg(long, value_name = "RADIO", requires = "rx")]
+    tx: Option<PathBuf>,
+    /// Receive with this one
+    #[arg(long, value_name = "RADIO", requires = "tx")]
+    rx: Option<PathBuf>,
+    /// The frequency to send on
+    #[arg(long, value_name = "HZ", value_parser = parse_positive, requires = "tx")]
+    freq: Option<f64>,
+    /// The radios are joined by a cable and have no antenna, so the protected bands are allowed
+    #[arg(long, requires = "tx")]
+    cabled: bool,
+    /// The transmitter's gain [default: its lowest]
+    #[arg(
+        long,
+        value_name = "GAIN",
+        visible_alias = "gain",
+        allow_hyphen_values = true,
+        requires = "tx"
+    )]
+    tx_gain: Option<Gain>,
+    /// The receiver's gain [default: its preset's]
+    #[arg(long, value_name = "GAIN", allow_hyphen_values = true, requires = "tx")]
+    rx_gain: Option<Gain>,
+    /// The transmitter's sample rate, in place of --rate
+    #[arg(long, value_name = "RATE", value_parser = parse_positive, requires = "tx")]
+    tx_rate: Option<f64>,
+    /// The receiver's
+    #[arg(long, value_name = "RATE", value_parser = parse_positive, requires = "tx")]
+    rx_rate: Option<f64>,
+    /// The transmitter's antenna port
+    #[arg(long, value_name = "NAME", requires = "tx")]
+    tx_antenna: Option<String>,
+    /// The receiver's
+    #[arg(long, value_name = "NAME", requires = "tx")]
+    rx_antenna: Option<String>,
+    /// How fast the receiver's crystal runs against the transmitter's, in parts per million
+    #[arg(long, value_parser = parse, allow_hyphen_values = true, requires = "tx")]
+    ppm: Option<f64>,
+    /// The samples in datagrams, if an end is udp:// [default: cs16]
+    #[arg(long, requires = "tx")]
+    format: Option<SampleFormat>,
+}
+
+/// Both radios, and what is asked of each.
+#[derive(Clone)]
+struct Ends {
+    tx: (Radio, Request),
+    rx: (Radio, Request),
+}
+
+pub fn loopback(options: &Loopback) -> anyhow::Result<()> {
+    let profile = options.link.load()?;
+    let files = options.plot.iter().cloned().chain(options.dashboard.files());
+    guard::check(&options.link.files(), &Vec::from_iter(files))?;
+    let mut trial = Trial::new(options.count, options.signal.signal(&profile));
+    (trial.loss, trial.drill) = (options.loss, options.drill);
+    let ends = Ends::new(options, &profile)?;
+    trial.open_loop = ends.is_some() || options.sweep.is_some();
+    match &options.sweep {
+        Some(sweep) => run_sweep(options, &profile, sweep, trial, ends),
+        None => {
+            let mut dashboard = Dashboard::open(&options.dashboard, &profile)?;
+            if let Some(dashboard) = &mut dashboard {
+                let way = if ends.is_some() { "two radios" } else { "the channel model" };
+                let source = format!("loopback through {way}");
+                dashboard.describe(source, options.bench.freq, Origin::sent(&profile));
+            }
+            let started = Started { dashboard, ..start(&profile, trial, ends.as_ref(), false)? };
+            report(&profile, trial, started, profile.name(), options.json).map(drop)
+        }
+    }
+}
+
+impl Ends {
+    fn new(options: &Loopback, profile: &Profile) -> anyhow::Result<Option<Self>> {
+        let (bench, signal) = (&options.bench, &options.signal);
+        let end =
+            |path: &PathBuf, gain: &Option<Gain>, rate: Option<f64>, antenna: &Option<String>| {
+                let no_radio = || {
+                    usage(format!("{} is no radio; `downrange radios` lists them", path.display()))
+                };
+                let (radio, mut request) =
+                    (radio::named(path)?.ok_or_else(no_radio)?, Request::default());
+                (request.frequency_hz, request.offset_hz, request.cabled) =
+                    (bench.freq, signal.offset, bench.cabled);
+                (request.gain, request.rate, request.antenna) =
+                    (gain.clone(), rate.or(signal.rate), antenna.clone());
+                if radio.is_udp() {
+                    request.format = bench.format.or(Some(SampleFormat::CS16));
+                    request.rate.get_or_insert(profile.usual_sample_rate());
+                }
+                anyhow::Ok((radio, request))
+            };
+        let Some((tx, rx)) = bench.tx.as_ref().zip(bench.rx.as_ref()) else { return Ok(None) };
+        let tx = end(tx, &bench.tx_gain, bench.tx_rate, &bench.tx_antenna)?;
+        let mut rx = end(rx, &bench.rx_gain, bench.rx_rate, &bench.rx_antenna)?;
+        rx.1.ppm = bench.ppm;
+        check_pair(&tx.0, &rx.0)?;
+        Ok(Some(Self { tx, rx }))
+    }
+}
+
+fn start(
+    profile: &Profile,
+    trial: Trial,
+    ends: Option<&Ends>,
+    quiet: bool,
+) -> anyhow::Result<Started> {
+    let Some(Ends { tx, rx }) = ends else { return Started::simulated(profile, trial) };
+    let impairments = trial.signal.impairments;
+    let mut need = profile.need_to_send();
+    need.half_band_hz += impairments.offset_hz.abs();
+    let air = Air::new(radio::transmitter(&tx.0, need, &tx.1, quiet)?, impairments);
+    let receiver = radio::receiver(&rx.0, profile.need(), &rx.1, quiet)?;
+    let (run, board) = bench(profile, trial, air, capture(profile, receiver))?;
+    Ok(Started { run, board, is_live: true, dashboard: None })
+}
+
+/// What a trial counts.
+#[derive(Clone, Copy, PartialEq)]
+enum Unit {
+    Frame,
+    /// Under COP-1.
+    Segment,
+    /// Under TESLA.
+    Message,
+}
+
+impl Unit {
+    fn of(profile: &Profile, trial: Trial) -> Self {
+        match trial.open_loop {
+            false if profile.is_telecommand() => Self::Segment,
+            false if profile.has_broadcasts() => Self::Message,
+            _ => Self::Frame,
+        }
+    }
+
+    fn arrived(self) -> fn(&Totals) -> u64 {
+        match self {
+            Self::Frame => |totals| totals.frames + totals.damaged_frames,
+            Self::Segment => |totals| totals.telecommand.segments,
+            Self::Message => |totals| totals.broadcasts.messages,
+        }
+    }
+
+    /// What it is called, if it lies above the frames.
+    fn name(self) -> Option<&'static str> {
+        match self {
+            Self::Frame => None,
+            Self::Segment => Some("segment"),
+            Self::Message => Some("message"),
+        }
+    }
+}
+
+/// A trial that is under way.
+pub(super) struct Started {
+    run: Run,
+    board: Scoreboard,
+    is_live: bool,
+    dashboard: Option<Dashboard>,
+}
+
+impl Started {
+    pub fn simulated(profile: &Profile, trial: Trial) -> anyhow::Result<Self> {
+        let (run, board) = downrange_flowgraphs::loopback(profile, trial)?;
+        Ok(Self { run, board, is_live: false, dashboard: None })
+    }
+
+    fn complete(mut self, profile: &Profile, trial: Trial) -> (Totals, Score, anyhow::Result<()>) {
+        let progress = Progress::new(Some(trial.frames as u64), Unit::of(profile, trial).arrived());
+        let mut outputs = Outputs::default();
+        let (is_live, dashboard) = (self.is_live, self.dashboard.as_mut());
+        let drive = Drive { is_live, dashboard, ..Drive::new(&mut outputs, progress) };
+        let (totals, outcome) = drive.run(self.run);
+        let reported =
+            self.dashboard.map_or(Ok(()), |dashboard| dashboard.close(&totals, &outcome));
+        (totals, self.board.score(), outcome.and(reported))
+    }
+}
+
+/// Sees a trial through, and prints how it went under `heading` or as JSON.
+pub(super) fn report(
+    profile: &Profile,
+    trial: Trial,
+    started: Started,
+    heading: &str,
+    as_json: bool,
+) -> anyhow::Result<Score> {
+    let (totals, score, outcome) = started.complete(profile, trial);
+    let unit = Unit::of(profile, trial);
+    if as_json {
+        let mut summary = json::scored(profile.name(), &totals, &score);
+        if unit != Unit::Frame {
+            summary = json::verified(summary, profile, &totals);
+        }
+        conclude(summary, &outcome)?;
+    } else {
+        let rows = summary::received(profile, &totals, unit == Unit::Segment).join("\n");
+        let result = summary::scored(&score, unit.name());
+        Stream::print(&printable(&format!("{heading}\n{rows}\n{result}")))?;
+    }
+    outcome.map(|()| score)
+}
+
+fn run_sweep(
+    options: &Loopback,
+    profile: &Profile,
+    sweep: &Sweep,
+    mut trial: Trial,
+    mut ends: Option<Ends>,
+) -> anyhow::Result<()> {
+    if let Some(path) = &options.plot {
+        if !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg")) {
+            return Err(usage("the plot is SVG, so its name must end in .svg"));
+        }
+        Stream::probe(path)?;
+    }
+    let mut steps: Vec<Step> = Vec::new();
+    let mut take = |&value_db: &f64| {
+        match (sweep.knob, &mut ends) {
+            (Knob::Ebn0, _) => trial.signal.impairments.ebn0_db = Some(value_db),
+            (Knob::TxGain, Some(ends)) => ends.tx.1.gain = Some(Gain::Db(value_db)),
+            (Knob::RxGain, Some(ends)) => ends.rx.1.gain = Some(Gain::Db(value_db)),
+            (_, None) => return Err(usage("a sweep over gain needs --tx and --rx")),
+        }
+        let started = start(profile, trial, ends.as_ref(), !steps.is_empty())?;
+        if steps.is_empty() && !options.json {
+            Stream::print(&sweep.heading())?;
+        }
+        let (totals, score, outcome) = started.complete(profile, trial);
+        let step = Step { value_db, totals, score };
+        outcome?;
+        Stream::print(&if options.json {
+            json::line(&step_event(profile, sweep, &step))
+        } else {
+            step.row()
+        })?;
+        steps.push(step);
+        Ok(())
+    };
+    let outcome =
+        sweep.values_db.iter().take_while(|_| !interrupt::is_asked()).try_for_each(&mut take);
+    let plot = options.plot.as_ref().filter(|_| !steps.is_empty());
+    let outcome = outcome.and(plot.map_or(Ok(()), |path| sweep.plot(profile.name(), &steps, path)));
+    if options.json {
+        conclude(
+            json!({ "event": "summary", "link": profile.name(), "steps": steps.len() }),
+            &outcome,
+        )?;
+    }
+    outcome
+}
+
+fn step_event(profile: &Profile, sweep: &Sweep, step: &Step) -> Value {
+    let mut object = json::scored(profile.name(), &step.totals, &step.score);
+    (object["event"], object[sweep.knob.key()]) = ("step".into(), step.value_db.into());
+    object
+}

@@ -1,0 +1,149 @@
+//! The closing summaries.
+
+use std::time::Duration;
+
+use downrange_flowgraphs::{
+    BeaconCounts, BroadcastCounts, Diagnosis, Profile, Score, TcCounts, Totals,
+};
+
+use crate::number::{counted, with_unit};
+
+/// How many samples went through, and how fast if that took `wall` and was up to us.
+pub fn pace(samples: u64, rate: f64, wall: Option<Duration>) -> String {
+    let duration_s = samples as f64 / rate;
+    let speed = wall.map(|wall| wall.as_secs_f64()).map_or(String::new(), |wall_s| {
+        format!(" in {wall_s:.2} s, {:.1}x real time", duration_s / wall_s.max(1e-6))
+    });
+    row("samples", format!("{duration_s:.3} s at {}{speed}", with_unit(rate, "S/s")))
+}
+
+/// What went wrong between us and a radio, if anything did.
+pub fn mishaps(totals: &Totals) -> Option<String> {
+    let counts = [
+        (totals.overflows, "overflow"),
+        (totals.outages, "outage"),
+        (totals.underflows, "underflow"),
+        (totals.lost_samples, "lost sample"),
+    ];
+    let happened = counts.iter().filter(|(count, _)| *count > 0);
+    let parts: Vec<_> = happened.map(|&(count, noun)| counted(count, noun)).collect();
+    (!parts.is_empty()).then(|| row("radio", parts.join(", ")))
+}
+
+/// `has_decoder` adds the rows of a telecommand decoder.
+pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<String> {
+    let Totals { signal, packets, .. } = totals;
+    let mut rows = Vec::from_iter(mishaps(totals));
+    if signal.locked_s > 0.0 {
+        let mut parts = vec![format!("held for {:.3} s", signal.locked_s)];
+        parts.extend(signal.offset_hz.map(|hz| format!("carrier at {}", with_unit(hz, "Hz"))));
+        parts.extend(signal.clock_ppm.map(|ppm| format!("clock {:+} ppm", ppm.round() as i64)));
+        parts.extend(signal.esn0_db.map(|db| format!("Es/N0 {db:.1} dB")));
+        rows.push(row("signal", parts.join(", ")));
+    }
+    let gaps = match packets.missing_frames {
+        0 => format!("{} of unknown length", counted(packets.gaps, "gap")),
+        missing => format!("{missing} missing in {}", counted(packets.gaps, "gap")),
+    };
+    let remarks = [
+        (totals.repaired_frames, format!("{} of them repaired", totals.repaired_frames)),
+        (totals.damaged_frames, format!("{} damaged", totals.damaged_frames)),
+        (packets.gaps, gaps),
+        (packets.idle_frames, format!("{} idle", packets.idle_frames)),
+        (
+            totals.corrected_octets,
+            format!("{} corrected", counted(totals.corrected_octets, "octet")),
+        ),
+        (
+            totals.foreign_frames,
+            format!("{} of another kind (check frame.kind)", totals.foreign_frames),
+        ),
+    ];
+    rows.push(row("frames", listed(format!("{} received", totals.frames), remarks)));
+    if has_decoder {
+        rows.extend(commanded(&totals.telecommand));
+    }
+    if totals.beacons != BeaconCounts::default() {
+        rows.push(super::beacon::counts(&totals.beacons));
+    }
+    if totals.broadcasts != BroadcastCounts::default() {
+        rows.extend(super::broadcast::rows(&totals.broadcasts));
+    }
+    let shows_none = !(profile.is_telecommand() || profile.has_messages());
+    if profile.has_packets() && (packets.packets > 0 || shows_none) {
+        let remarks = [
+            (packets.salvaged_packets, format!("{} of them salvaged", packets.salvaged_packets)),
+            (packets.incomplete_packets, format!("{} incomplete", packets.incomplete_packets)),
+        ];
+        rows.push(row("packets", listed(format!("{} received", packets.packets), remarks)));
+    }
+    rows.extend(super::mission::read(&totals.mission));
+    rows
+}
+
+pub fn diagnosed(diagnosis: &Diagnosis) -> [String; 2] {
+    [row("found", diagnosis.finding.clone()), row("next", diagnosis.advice.clone())]
+}
+
+fn commanded(counts: &TcCounts) -> Vec<String> {
+    let remark = |count: u64, what: &str| (count, format!("{count} {what}"));
+    let farm = [
+        remark(counts.discarded, "discarded"),
+        remark(counts.illegal, "illegal"),
+        remark(counts.abandoned, "CLTUs abandoned"),
+        remark(counts.waits, "in Wait"),
+        remark(counts.lockouts, "in Lockout"),
+    ];
+    let maps =
+        [remark(counts.refused, "refused"), (counts.pulses, counted(counts.pulses, "pulse"))];
+    let mut rows = vec![
+        row("FARM", listed(format!("{} accepted", counts.accepted), farm)),
+        row("segments", listed(format!("{} delivered", counts.segments), maps)),
+    ];
+    rows.extend((counts.radiated > 0).then(|| fop(counts)));
+    rows
+}
+
+pub fn fop(counts: &TcCounts) -> String {
+    let TcCounts { radiated, retransmitted, acknowledged, alerts, .. } = counts;
+    row(
+        "FOP",
+        format!(
+            "{radiated} radiated ({retransmitted} again), {acknowledged} acknowledged, {}",
+            counted(*alerts, "alert")
+        ),
+    )
+}
+
+/// A loop counts frames, unless it has a `unit` of its own.
+pub fn scored(score: &Score, unit: Option<&str>) -> String {
+    if let Some(unit) = unit {
+        let sent = counted(score.sent, unit);
+        return row(
+            "result",
+            format!("{sent} sent, {} delivered in order, {} wrong", score.exact, score.wrong),
+        );
+    }
+    let lost = score.sent - score.exact;
+    let share = 100.0 * lost as f64 / score.sent.max(1) as f64;
+    let errors = counted(score.bit_errors, "bit error");
+    let text = format!(
+        "{} sent, {lost} lost ({share:.1} %), {} wrong; {errors} in {} bits",
+        counted(score.sent, "frame"),
+        score.wrong,
+        score.bits
+    );
+    row("result", text)
+}
+
+pub fn row(label: &str, text: String) -> String {
+    format!("  {label:<8} {text}")
+}
+
+/// `first`, and each remark whose count is not zero.
+pub(super) fn listed<const N: usize>(first: String, remarks: [(u64, String); N]) -> String {
+    remarks
+        .into_iter()
+        .filter(|(count, _)| *count > 0)
+        .fold(first, |all, (_, text)| all + ", " + &text)
+}

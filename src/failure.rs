@@ -1,0 +1,30 @@
+//! Which errors are the command line's fault.
+
+use std::process::ExitCode;
+
+use downrange_captures::CaptureError;
+use downrange_captures::archive::ArchiveError;
+use downrange_flowgraphs::{Error, ProfileError};
+use downrange_hardware::RadioError;
+use downrange_network::NetworkError;
+
+/// Options that cannot work.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Usage(String);
+
+pub fn usage(message: impl Into<String>) -> anyhow::Error {
+    Usage(message.into()).into()
+}
+
+/// 2 for wrong usage, and 1 for any other failure.
+pub fn status(error: &anyhow::Error) -> ExitCode {
+    let is_usage = error.is::<Usage>()
+        || error.is::<ProfileError>()
+        || matches!(error.downcast_ref(), Some(NetworkError::Options(_)))
+        || error.downcast_ref().is_some_and(CaptureError::is_usage)
+        || error.downcast_ref().is_some_and(ArchiveError::is_usage)
+        || error.downcast_ref().is_some_and(RadioError::is_usage)
+        || error.downcast_ref().is_some_and(Error::is_usage);
+    ExitCode::from(1 + u8::from(is_usage))
+}

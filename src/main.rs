@@ -1,0 +1,80 @@
+//! The `downrange` program: arguments, console and outputs.
+
+mod args;
+mod commands;
+mod console;
+mod dashboard;
+mod failure;
+mod guard;
+mod interrupt;
+mod json;
+mod network;
+mod number;
+mod origin;
+mod outputs;
+mod plot;
+mod radio;
+mod start;
+mod steering;
+mod tracking;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
+
+use args::{Arguments, Command};
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    // Without a subscriber FutureSDR would log to standard output.
+    // The NATS client's failures are reported where they are met.
+    let wanted =
+        Targets::new().with_default(LevelFilter::WARN).with_target("async_nats", LevelFilter::OFF);
+    tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_ansi(false)
+        .finish()
+        .with(wanted)
+        .init();
+    // The graph would wait for ever on a block that has panicked.
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report_panic(panic);
+        std::process::exit(1);
+    }));
+    match run(arguments) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            console::say(&format!("error: {error:#}"));
+            failure::status(&error)
+        }
+    }
+}
+
+fn run(arguments: Arguments) -> anyhow::Result<()> {
+    downrange_flowgraphs::ignore_local_settings()?;
+    interrupt::install();
+    if let Some(path) = arguments.simd {
+        path.set_limit();
+    }
+    match arguments.command {
+        Command::Demo(options) => commands::demo(&options),
+        Command::Links(options) => commands::links(&options),
+        Command::Rx(options) => commands::rx(&options),
+        Command::Tx(options) => commands::tx(&options),
+        Command::Mission(options) => commands::mission(&options),
+        Command::Command(options) => commands::command(&options),
+        Command::Emulate(options) => commands::emulate(&options),
+        Command::Archive(command) => commands::archive(&command),
+        Command::Beacon(command) => commands::beacon(&command),
+        Command::Latency(options) => commands::latency(&options),
+        Command::Radios(options) => commands::radios(&options),
+        Command::Keygen(options) => commands::keygen(&options),
+        Command::Passes(options) => commands::passes(&options),
+        Command::Loopback(options) => commands::loopback(&options),
+        Command::Completions(options) => commands::completions(&options),
+        Command::Man(options) => commands::man(&options),
+    }
+}

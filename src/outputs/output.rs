@@ -1,0 +1,109 @@
+//! One open destination: a form, and what carries it.
+
+use downrange_flowgraphs::Event;
+
+use super::Stream;
+use super::drops::Drops;
+use super::form::{Encoder, Form};
+use super::queue::Unit;
+use super::server::Server;
+use super::udp::Sender;
+
+pub enum Carrier {
+    /// Loses nothing, and holds the receiver back if it must.
+    Stream(Stream),
+    Udp(Sender),
+    Server(Server),
+}
+
+pub struct Output {
+    encoder: Encoder,
+    carrier: Carrier,
+    pub drops: Drops,
+}
+
+impl Output {
+    /// Settles the form, which may depend on what the carrier has turned out to be.
+    pub fn new(mut encoder: Encoder, mut carrier: Carrier, drops: Drops) -> anyhow::Result<Self> {
+        match (&carrier, encoder.form) {
+            (Carrier::Server(_), _) if encoder.is_ax25() => encoder.form = Form::Kiss,
+            (Carrier::Stream(stream), Form::Binary | Form::Kiss | Form::Pcap)
+                if stream.is_terminal() =>
+            {
+                drops.warn("is a terminal, so it gets hex; for binary, use a file or a pipe");
+                encoder.form = Form::Hex;
+            }
+            _ => {}
+        }
+        if !encoder.holds_start() {
+            drops.warn("cannot hold the input's date, and gets none; correct it with --start");
+            encoder.origin.start = None;
+        }
+        if let Carrier::Stream(stream) = &mut carrier {
+            encoder.begin(&mut stream.pending);
+            stream.flush()?;
+        }
+        Ok(Self { encoder, carrier, drops })
+    }
+
+    /// Lets new clients in, and gives the warnings since the last call.
+    pub fn attend(&mut self) -> Vec<String> {
+        if let Carrier::Server(server) = &mut self.carrier {
+            server.attend();
+        }
+        self.drops.take_warnings()
+    }
+
+    pub fn write<'a>(&mut self, events: impl Iterator<Item = &'a Event>) -> anyhow::Result<()> {
+        let Self { encoder, carrier, drops } = self;
+        let add = |event: &Event, into: &mut Vec<u8>| {
+            encoder.add(event, into).unwrap_or_else(|cause| drops.add(1, cause));
+        };
+        let mut scratch = Vec::new();
+        let unit = |event| {
+            scratch.clear();
+            add(event, &mut scratch);
+            (!scratch.is_empty()).then(|| Unit::from(&scratch[..]))
+        };
+        match carrier {
+            Carrier::Stream(stream) => {
+                events.for_each(|event| add(event, &mut stream.pending));
+                stream.flush()?;
+            }
+            Carrier::Udp(sender) => sender.send(&Vec::from_iter(events.filter_map(unit))),
+            Carrier::Server(server) => server.send(&Vec::from_iter(events.filter_map(unit))),
+        }
+        Ok(())
+    }
+
+    /// The units that wait for a socket.
+    pub fn queued(&self) -> usize {
+        match &self.carrier {
+            Carrier::Stream(_) => 0,
+            Carrier::Udp(sender) => sender.queued(),
+            Carrier::Server(server) => server.queued(),
+        }
+    }
+
+    /// A socket is never abandoned, as a new reader may come.
+    pub fn is_abandoned(&self) -> bool {
+        matches!(&self.carrier, Carrier::Stream(stream) if stream.is_abandoned())
+    }
+
+    /// Says that no more will be written. Go on attending to it until it is done.
+    pub fn end(&mut self) {
+        match &mut self.carrier {
+            Carrier::Stream(_) => {}
+            Carrier::Udp(sender) => sender.end(),
+            Carrier::Server(server) => server.end(),
+        }
+    }
+
+    pub fn is_done(&self) -> bool {
+        match &self.carrier {
+            Carrier::Stream(_) => true,
+            Carrier::Udp(sender) => sender.is_done(),
+            Carrier::Server(server) => server.is_done(),
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Frames that fail their CRC, and pass it on a later try.
+
+use serde_json::Value;
+
+use crate::bench::{Bench, hex_lines, packets, ui_frames};
+use crate::station::{frames, named};
+
+const OFF: &str = "--set frame.repair=false";
+
+/// Checks what the receiver `rx` makes of a weak capture, with repair and without. Returns the
+/// number of frames repaired.
+fn assert_repairs(bench: &Bench, rx: &str, sent: &[Vec<u8>]) -> usize {
+    let [mended, plain] = ["", OFF].map(|off| bench.run(&format!("{rx} {off} --json")).events());
+    assert!(frames(&mended).iter().all(|frame| sent.contains(frame)), "{rx}");
+    let (marked, unmarked): (Vec<Value>, _) =
+        named(&mended, "frame").into_iter().partition(|frame| frame["repaired"] == true);
+    assert_eq!(unmarked, named(&plain, "frame"), "{rx}");
+    assert!(2 * marked.len() > sent.len() - unmarked.len() && marked.len() >= 5, "{rx}");
+    assert_eq!(mended.last().unwrap()["repaired_frames"], marked.len());
+    assert_eq!(plain.last().unwrap()["repaired_frames"], 0);
+    let closing = bench.run(rx).stderr;
+    assert!(closing.contains(&format!("{} of them repaired", marked.len())), "{closing}");
+    marked.len()
+}
+
+#[test]
+fn most_damaged_x_band_frames_are_repaired_and_marked() {
+    let bench = Bench::new();
+    bench.write("in.bin", packets(120).concat());
+    bench.run("downrange tx xband in.bin sent.hex --to frames");
+    bench.run("downrange tx xband in.bin weak.cs16 --rate 40M --ebn0 3.8");
+    let sent = bench.lines("sent.hex").into_iter().map(|line| hex::decode(line).unwrap());
+    assert_repairs(&bench, "downrange rx xband weak.cs16 --rate 40M", &Vec::from_iter(sent));
+}
+
+#[test]
+fn most_damaged_ax25_frames_are_repaired_and_marked() {
+    let (bench, sent) = (Bench::new(), ui_frames(60, 200));
+    bench.write("in.hex", hex_lines(&sent));
+    bench.run("downrange tx ax25-bpsk in.hex weak.cf32 --rate 48k --ebn0 8");
+    let rx = "downrange rx ax25-bpsk weak.cf32 --rate 48k";
+    let repaired = assert_repairs(&bench, rx, &sent);
+    assert_eq!(bench.run(rx).text().matches("repaired frame of").count(), repaired);
+}
+
+#[test]
+fn a_command_link_never_repairs() {
+    let bench = Bench::new();
+    for link in ["tc-pss", "tc-ccsds", "mission-up", "mission-up-gcm"] {
+        let line = format!("downrange links {link} --set frame.repair=true");
+        bench.refuse(&line, 2, "frame.repair must be false on a command link");
+    }
+    let summary = bench.summary("downrange loopback mission-up --ebn0 7 --count 60");
+    assert!(summary["repaired_frames"] == 0 && summary["lost_frames"] != 0, "{summary}");
+}
