@@ -1,0 +1,56 @@
+#!/usr/bin/python3
+"""Run downrange beside its peers on the same captures, and print the ratios.
+
+Run it on a quiet machine. The reference folder holds the signal generators and the GNU Radio
+baseline, and the interpreter must have GNU Radio, numpy and scipy. All need GNU time. The packet
+benchmark also needs gr-satellites, the live one g++ and SoapySDR, those of beacons and noise
+Python's cryptography, and the network's nats-server. The archive's takes 7 GB in TMPDIR, which
+should be on the kind of disk that an archive would be.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks.archive import archive
+from benchmarks.beacon import beacon
+from benchmarks.common import Setup, parse
+from benchmarks.ldacs import ldacs, ldacs_snr
+from benchmarks.live import live
+from benchmarks.memory import memory
+from benchmarks.network import network
+from benchmarks.packet import packet
+from benchmarks.repair import noise, repair
+from benchmarks.xband import xband
+
+BENCHMARKS: dict[str, Callable[[Setup], None]] = {
+    "xband": xband,
+    "packet": packet,
+    "repair": repair,
+    "noise": noise,
+    "memory": memory,
+    "live": live,
+    "archive": archive,
+    "beacon": beacon,
+    "network": network,
+    "ldacs": ldacs,
+    "ldacs-snr": ldacs_snr,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=BENCHMARKS, help="run one benchmark")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--frames", type=int, default=2500, help="length of the X-band capture")
+    args = parse(parser)
+    if args.runs < 1:
+        parser.error("--runs must be at least 1")
+    for name in [args.only] if args.only else BENCHMARKS:
+        with tempfile.TemporaryDirectory() as folder:
+            BENCHMARKS[name](Setup(args.program, args.shared, Path(folder), args.runs, args.frames))
+
+
+if __name__ == "__main__":
+    main()
