@@ -195,6 +195,27 @@ fn the_measurements_are_right_and_do_not_depend_on_how_the_input_is_cut() {
 }
 
 #[test]
+fn the_noise_after_a_signal_does_not_move_the_reported_offset() {
+    // At this rate the offset is that of one stretch, with no mean to hide a wild one.
+    let (baud, offset_hz) = (19_200.0, 3000.0);
+    let signal = Psk::new(Constellation::Bpsk, baud, BUTTERWORTH).unwrap();
+    for seed in 0..24 {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let octets = Vec::from_iter((0..2048 + 11 * seed).map(|_| rng.random()));
+        let mut modulator = PskModulator::new(signal, 4.0 * baud).unwrap();
+        let (mut clean, mut samples) = (Vec::new(), Vec::new());
+        modulator.push(&octets, &mut clean);
+        modulator.finish(&mut clean);
+        clean.resize(clean.len() + 40_000, Complex32::ZERO);
+        let channel = Impairments { ebn0_db: Some(30.0), offset_hz, seed, ..Default::default() };
+        Channel::new(channel, 4.0 * baud, baud).unwrap().push(&clean, &mut samples);
+        let bench = Bench { signal, sample_rate: 4.0 * baud, search_hz: 5e3, channel };
+        let status = bench.demodulate(&samples, false).1;
+        assert!((status.offset_hz.unwrap() - offset_hz).abs() < 10.0, "{seed}: {status:?}");
+    }
+}
+
+#[test]
 fn noise_silence_and_nan_give_no_lock() {
     for constellation in CONSTELLATIONS {
         let mut bench = Bench::new(constellation, BUTTERWORTH, 2.0);
