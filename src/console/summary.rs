@@ -30,9 +30,9 @@ pub fn mishaps(totals: &Totals) -> Option<String> {
     (!parts.is_empty()).then(|| row("radio", parts.join(", ")))
 }
 
-/// `has_decoder` adds the rows of a telecommand decoder.
-pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<String> {
-    let Totals { signal, packets, .. } = totals;
+/// What the radio and the demodulator have to say.
+pub fn demodulated(totals: &Totals) -> Vec<String> {
+    let signal = &totals.signal;
     let mut rows = Vec::from_iter(mishaps(totals));
     if signal.locked_s > 0.0 {
         let mut parts = vec![format!("held for {:.3} s", signal.locked_s)];
@@ -41,6 +41,12 @@ pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<St
         parts.extend(signal.esn0_db.map(|db| format!("Es/N0 {db:.1} dB")));
         rows.push(row("signal", parts.join(", ")));
     }
+    rows
+}
+
+/// The same, and the later stages. `has_decoder` adds the rows of a telecommand decoder.
+pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<String> {
+    let (mut rows, packets) = (demodulated(totals), &totals.packets);
     let gaps = match packets.missing_frames {
         0 => format!("{} of unknown length", counted(packets.gaps, "gap")),
         missing => format!("{missing} missing in {}", counted(packets.gaps, "gap")),

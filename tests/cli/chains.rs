@@ -65,6 +65,17 @@ fn either_chain_can_be_left_and_entered_at_every_stage() {
 }
 
 #[test]
+fn a_receiver_left_before_the_deframer_says_nothing_of_frames() {
+    let bench = with_packets(7);
+    bench.run("downrange tx xband in.hex air.cs16");
+    for (stage, counts_frames) in [("symbols", false), ("bits", false), ("cadus", true)] {
+        let ran = bench.run(&format!("downrange rx xband air.cs16 --rate 40M --to {stage} a.bin"));
+        assert!(ran.stderr.contains("held for"), "{}", ran.stderr);
+        assert_eq!(ran.stderr.contains("received"), counts_frames, "{}", ran.stderr);
+    }
+}
+
+#[test]
 fn any_modulation_combines_with_any_coding() {
     let codings = [
         "coding.convolutional=none",

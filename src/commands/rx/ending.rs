@@ -40,7 +40,11 @@ impl Ending {
         let is_collector = network::is_collector(options);
         let mut rows =
             Vec::from_iter(self.rate.map(|rate| summary::pace(totals.read, rate, self.wall)));
-        rows.extend(summary::received(profile, totals, profile.is_telecommand() && !is_collector));
+        let seeks_frames = options.to.is_none_or(|to| to >= Tap::Cadus);
+        rows.extend(match seeks_frames {
+            true => summary::received(profile, totals, profile.is_telecommand() && !is_collector),
+            false => summary::demodulated(totals),
+        });
         let duration_s = self.rate.map(|rate| totals.read as f64 / rate);
         let mut object = json::received(profile.name(), totals, duration_s);
 
@@ -58,8 +62,7 @@ impl Ending {
             (object["network"], outcome) = (shared, outcome.and(spooled));
         }
 
-        let decodes =
-            options.to.is_none_or(|to| to >= Tap::Cadus) && outcome.is_ok() && !is_collector;
+        let decodes = seeks_frames && outcome.is_ok() && !is_collector;
         let diagnosis = diagnose(profile, totals, self.rate.is_some()).filter(|_| decodes);
         rows.extend(diagnosis.iter().flat_map(summary::diagnosed));
         console::say(&format!("{}\n{}", profile.name(), rows.join("\n")));
