@@ -76,6 +76,8 @@ pub struct Packet {
     pub bytes: Arc<[u8]>,
     /// Some of it came in a damaged frame, so only its own CRC vouches for it.
     pub salvaged: bool,
+    /// Some of it came in a [repaired](Frame::repaired) frame.
+    pub repaired: bool,
 }
 
 impl Packet {
@@ -87,6 +89,7 @@ impl Packet {
             map: None,
             bytes: bytes.into(),
             salvaged: false,
+            repaired: false,
         }
     }
 }

@@ -61,12 +61,16 @@ impl Handle for PacketExtractor {
         }
         let place = events.len();
         events.push(Event::Frame(frame.clone()));
-        let read = self.demultiplexer.push(&frame.bytes, |extracted| match extracted {
+        let keep = |extracted: Extracted<'_>| match extracted {
             Extracted::Gap(channel, missing) => {
                 events.insert(place, Event::Gap(Gap { time_s, channel, missing }));
             }
             other => events.extend(packet(time_s, other)),
-        });
+        };
+        let read = match frame.repaired {
+            true => self.demultiplexer.push_repaired(&frame.bytes, keep),
+            false => self.demultiplexer.push(&frame.bytes, keep),
+        };
         self.meter.update(|totals| {
             totals.foreign_frames += u64::from(read.is_err());
             totals.packets = self.demultiplexer.counts();
@@ -81,10 +85,11 @@ impl Handle for PacketExtractor {
 }
 
 fn packet(time_s: f64, extracted: Extracted<'_>) -> Option<Event> {
-    let (channel, bytes, salvaged) = match extracted {
-        Extracted::Packet(channel, bytes) => (channel, bytes, false),
-        Extracted::Salvaged(channel, bytes) => (channel, bytes, true),
+    let plain = |channel, bytes| Packet { channel, ..Packet::new(time_s, bytes) };
+    Some(Event::Packet(match extracted {
+        Extracted::Packet(channel, bytes) => plain(channel, bytes),
+        Extracted::Repaired(channel, bytes) => Packet { repaired: true, ..plain(channel, bytes) },
+        Extracted::Salvaged(channel, bytes) => Packet { salvaged: true, ..plain(channel, bytes) },
         _ => return None,
-    };
-    Some(Event::Packet(Packet { channel, salvaged, ..Packet::new(time_s, bytes) }))
+    }))
 }

@@ -18,6 +18,8 @@ const MAX_CHANNELS: usize = 256;
 pub enum Extracted<'a> {
     /// A whole packet that is not an idle one.
     Packet(Channel, &'a [u8]),
+    /// A whole packet, of which some came in a frame given to [`Demultiplexer::push_repaired`].
+    Repaired(Channel, &'a [u8]),
     /// A whole packet whose own CRC holds, of which some came in a damaged frame.
     Salvaged(Channel, &'a [u8]),
     /// The channel's count jumped forward over this many frames, or by an unknown number (`None`).
@@ -48,6 +50,8 @@ struct ChannelState {
     last: Option<(u32, u64)>,
     /// The start of a packet. Empty between packets, and while waiting for a pointer.
     partial: Vec<u8>,
+    /// Some of that start came in a repaired frame.
+    has_repair: bool,
 }
 
 /// Takes frames and gives packets.
@@ -88,6 +92,25 @@ impl Demultiplexer {
     pub fn push(
         &mut self,
         frame: &[u8],
+        deliver: impl FnMut(Extracted<'_>),
+    ) -> Result<(), FrameError> {
+        self.accept(frame, false, deliver)
+    }
+
+    /// The same for a frame that passed its check only on a later try. Each packet that has octets
+    /// in it is marked.
+    pub fn push_repaired(
+        &mut self,
+        frame: &[u8],
+        deliver: impl FnMut(Extracted<'_>),
+    ) -> Result<(), FrameError> {
+        self.accept(frame, true, deliver)
+    }
+
+    fn accept(
+        &mut self,
+        frame: &[u8],
+        repaired: bool,
         mut deliver: impl FnMut(Extracted<'_>),
     ) -> Result<(), FrameError> {
         let frame = self.layout.parse(frame)?;
@@ -123,10 +146,11 @@ impl Demultiplexer {
         }
         if let Content::Packets { zone, first_header } = frame.content {
             let mut released = 0;
-            state.take(zone, first_header, counts, &mut |bytes| {
+            state.take(zone, first_header, repaired, counts, &mut |bytes, has_repair| {
                 if SpacePacket::parse(bytes).is_ok_and(|p| p.apid() != packet::IDLE_APID) {
                     released += 1;
-                    deliver(Extracted::Packet(frame.channel, bytes));
+                    let kind = if has_repair { Extracted::Repaired } else { Extracted::Packet };
+                    deliver(kind(frame.channel, bytes));
                 }
             });
             counts.packets += released;
@@ -195,8 +219,9 @@ impl ChannelState {
         &mut self,
         zone: &[u8],
         first_header: Option<usize>,
+        repaired: bool,
         counts: &mut PacketCounts,
-        release: &mut impl FnMut(&[u8]),
+        release: &mut impl FnMut(&[u8], bool),
     ) {
         let Some((tail, mut rest)) = zone.split_at_checked(first_header.unwrap_or(zone.len()))
         else {
@@ -204,10 +229,11 @@ impl ChannelState {
         };
         if !self.partial.is_empty() {
             self.partial.extend_from_slice(tail);
+            self.has_repair |= repaired;
             let may_go_on = first_header.is_none();
             match packet::announced_length(&self.partial) {
                 Ok(length) if length == self.partial.len() => {
-                    release(&self.partial);
+                    release(&self.partial, self.has_repair);
                     self.partial.clear();
                 }
                 Ok(length) if length > self.partial.len() && may_go_on => {}
@@ -219,10 +245,13 @@ impl ChannelState {
         while rest.first().is_some_and(|octet| octet >> 5 == 0) {
             match packet::announced_length(rest).ok().and_then(|n| rest.split_at_checked(n)) {
                 Some((whole, later)) => {
-                    release(whole);
+                    release(whole, repaired);
                     rest = later;
                 }
-                None => return self.partial.extend_from_slice(rest),
+                None => {
+                    self.has_repair = repaired;
+                    return self.partial.extend_from_slice(rest);
+                }
             }
         }
     }
@@ -307,6 +336,34 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn just_the_packets_with_octets_in_a_repaired_frame_are_marked(
+            sizes in prop::collection::vec(1usize..70, 1..20),
+            repaired in 0usize..20,
+        ) {
+            // Each frame of 28 octets has 20 for packets.
+            let (sent, mut demux) = (packets(&sizes), Demultiplexer::new(tm(28)));
+            let mut found = Vec::new();
+            let mut keep = |item: Extracted| match item {
+                Extracted::Packet(_, bytes) => found.push((bytes.to_vec(), false)),
+                Extracted::Repaired(_, bytes) => found.push((bytes.to_vec(), true)),
+                other => panic!("{other:?}"),
+            };
+            for (n, frame) in frames(tm(28), 0, &sent).iter().enumerate() {
+                match n == repaired {
+                    true => demux.push_repaired(frame, &mut keep).unwrap(),
+                    false => demux.push(frame, &mut keep).unwrap(),
+                }
+            }
+            let mut end = 0;
+            let expected = sent.into_iter().map(|packet| {
+                let start = end;
+                end += packet.len();
+                (packet, start < 20 * (repaired + 1) && end > 20 * repaired)
+            });
+            prop_assert_eq!(found, Vec::from_iter(expected));
+        }
+
         #[test]
         fn packets_of_any_size_cross_frames_of_any_size(
             sizes in prop::collection::vec(1usize..300, 1..20),

@@ -73,6 +73,9 @@ pub fn event(event: &Event, origin: Origin) -> Option<Value> {
             if packet.salvaged {
                 object["salvaged"] = true.into();
             }
+            if packet.repaired {
+                object["repaired"] = true.into();
+            }
             (object, (!origin.is_ax25).then_some(packet.channel), Some(&packet.bytes))
         }
         Event::Gap(gap) => {

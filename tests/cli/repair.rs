@@ -34,6 +34,21 @@ fn most_damaged_x_band_frames_are_repaired_and_marked() {
 }
 
 #[test]
+fn the_packets_of_repaired_frames_are_marked() {
+    let bench = Bench::new();
+    bench.write("in.bin", packets(120).concat());
+    bench.run("downrange tx xband in.bin weak.cs16 --rate 40M --ebn0 3.8");
+    let [mended, plain] = ["", OFF].map(|off| {
+        let line = format!("downrange rx xband weak.cs16 --rate 40M {off} --json");
+        named(&bench.run(&line).events(), "packet")
+    });
+    let (marked, unmarked): (Vec<Value>, _) =
+        mended.into_iter().partition(|packet| packet["repaired"] == true);
+    assert!(marked.len() >= 5);
+    assert_eq!(unmarked, plain);
+}
+
+#[test]
 fn most_damaged_ax25_frames_are_repaired_and_marked() {
     let (bench, sent) = (Bench::new(), ui_frames(60, 200));
     bench.write("in.hex", hex_lines(&sent));

@@ -119,13 +119,8 @@ impl Farm {
                 return happened.at(time);
             };
             meter.update(|totals| totals.packets.packets += 1);
-            Event::Packet(Packet {
-                time_s: time.as_secs_f64(),
-                channel,
-                map: Some(map),
-                bytes: bytes.into(),
-                salvaged: false,
-            })
+            let packet = Packet::new(time.as_secs_f64(), &bytes);
+            Event::Packet(Packet { channel, map: Some(map), ..packet })
         };
         report.into_iter().chain(signals).map(event).collect()
     }
