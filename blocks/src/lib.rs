@@ -77,7 +77,10 @@ pub use padding::Padding;
 pub use radio_sink::RadioSink;
 pub use recording_sink::RecordingSink;
 pub use samples::Samples;
-pub use shell::{Detect, Detector, Handle, Relay, Source, Stage, Stream, Supply, WaitingSource};
+pub use shell::{
+    Detect, Detector, Handle, Relay, Source, Stage, Stream, Supply, WaitingSource,
+    woken_after_unlocking,
+};
 pub use slicer::{Slicer, Unpacker};
 pub use timeline::Timeline;
 pub use watch::Watch;

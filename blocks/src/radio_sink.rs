@@ -108,7 +108,7 @@ impl Kernel for RadioSink {
         });
         io.finished = self.meter.check(sent).is_none() || last && count == 0;
         if count > 0 {
-            self.input.consume(count);
+            crate::shell::consume(&mut self.input, count);
             io.call_again = true;
         } else if air.burst.is_some() {
             io.block_on(async {

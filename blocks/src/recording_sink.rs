@@ -38,7 +38,7 @@ impl Kernel for RecordingSink {
                 Some(()) => self.meter.update(|totals| totals.written += count as u64),
                 None => io.finished = true,
             }
-            self.input.consume(count);
+            crate::shell::consume(&mut self.input, count);
         }
         if let Some(writer) = self.writer.take_if(|_| io.finished) {
             self.meter.check(writer.finish());

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use downrange_blocks::{Failure, Meter};
+use downrange_blocks::{Failure, Meter, woken_after_unlocking};
 use futuresdr::futures::FutureExt;
 use futuresdr::runtime::channel::mpsc::Sender;
 use futuresdr::runtime::dev::Block;
@@ -49,6 +49,7 @@ impl Supervisor {
             }
             (block_id, block)
         };
+        let run = woken_after_unlocking(run);
         if is_blocking { self.spawn_blocking(run) } else { self.spawn(run) }
     }
 }

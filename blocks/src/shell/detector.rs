@@ -49,7 +49,7 @@ impl<D: Detect> Kernel for Detector<D> {
         io.finished = last && !io.call_again;
         if count > 0 {
             self.part.push(&input[..count], &mut self.events);
-            self.input.consume(count);
+            super::consume(&mut self.input, count);
         }
         if io.finished {
             self.part.finish(&mut self.events);

@@ -4,12 +4,15 @@ mod detector;
 mod relay;
 mod source;
 mod stream;
+mod wake;
 
 pub use detector::{Detect, Detector};
 pub use relay::{Handle, Relay};
 pub use source::{Source, Supply, WaitingSource};
 pub(crate) use stream::in_chunks;
 pub use stream::{Stage, Stream};
+pub use wake::woken_after_unlocking;
+pub(crate) use wake::{consume, produce};
 
 use futuresdr::runtime::dev::prelude::*;
 

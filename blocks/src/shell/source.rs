@@ -60,8 +60,8 @@ macro_rules! source {
 source! {
     /// A block that runs a [`Supply`] until it ends or fails, or the meter is stopped.
     ///
-    /// It shares the scheduler's threads. FutureSDR's buffers have spin locks, so every busy thread
-    /// beyond the number of cores costs time.
+    /// It shares the scheduler's threads, because every busy thread beyond the number of cores
+    /// costs time.
     Source
 }
 
@@ -83,7 +83,7 @@ fn pump<S: Supply>(
     io.finished |= meter.is_stopped() && !supply.is_midway();
     if let Some(room) = output.slice().chunks_mut(BATCH).next().filter(|_| !io.finished) {
         let count = meter.check(meter.ask(|| supply.fill(room, meter))).unwrap_or(0);
-        output.produce(count);
+        super::produce(output, count);
         (io.finished, io.call_again) = (count == 0, true);
     }
 }

@@ -64,7 +64,7 @@ impl<S: Stage> Stream<S> {
         let count = waiting.len().min(room.len());
         if count > 0 {
             room[..count].copy_from_slice(&waiting[..count]);
-            self.output.produce(count);
+            super::produce(&mut self.output, count);
             self.sent += count;
         }
         self.sent == self.spool.len()
@@ -82,7 +82,7 @@ impl<S: Stage> Stream<S> {
             starved = step.is_none();
         }
         if spent > 0 {
-            self.input.consume(spent);
+            super::consume(&mut self.input, spent);
         }
         if starved && last {
             self.stage.finish(&mut self.spool);

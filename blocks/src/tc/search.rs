@@ -79,7 +79,7 @@ impl CltuSearch {
         symbols[..taken]
             .iter()
             .for_each(|&soft| self.finder.push(n as u8, soft, now, &mut self.found));
-        input.consume(taken);
+        crate::shell::consume(input, taken);
         (lane.bits, lane.ended) = (lane.bits + taken as u64, taken == 0);
         if lane.ended {
             self.finder.set_active(n as u8, false, &mut self.found);
