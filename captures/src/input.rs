@@ -87,8 +87,12 @@ impl Input {
         let metadata = file.metadata().map_err(refuse)?;
         Ok(match metadata.is_file() {
             true => Origin { name, file: Arc::new(file), length: metadata.len() }.input(),
-            false => Self::new(Warnings::new(name), Source::Pipe(Box::new(file)), None),
+            false => Self::new(Warnings::new(name), Source::Pipe(Box::new(widened(file))), None),
         })
+    }
+
+    pub(crate) fn standard(name: &str) -> Self {
+        Self::from_reader(name, widened(io::stdin()))
     }
 
     pub(crate) fn from_reader(name: &str, reader: impl Read + Send + 'static) -> Self {
@@ -257,6 +261,23 @@ impl Input {
         self.ended = count == 0;
         Ok(count)
     }
+}
+
+/// Asks for a pipe of 1 MiB. The usual 64 KiB hold under half a millisecond of X band, so that its
+/// two ends would spend their time on waking each other.
+#[cfg(target_os = "linux")]
+fn widened<P: std::os::fd::AsFd>(pipe: P) -> P {
+    const SIZE: usize = 1 << 20;
+    if rustix::pipe::fcntl_getpipe_size(&pipe).is_ok_and(|size| size < SIZE) {
+        // A refusal only costs speed.
+        rustix::pipe::fcntl_setpipe_size(&pipe, SIZE).ok();
+    }
+    pipe
+}
+
+#[cfg(not(target_os = "linux"))]
+fn widened<P>(pipe: P) -> P {
+    pipe
 }
 
 fn read_at<const N: usize>(mut file: &File, at: u64) -> io::Result<[u8; N]> {

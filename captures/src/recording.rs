@@ -64,13 +64,22 @@ impl Recording {
         Pair::find(path).map_or_else(|| vec![single_file(path)], |pair| pair.files())
     }
 
-    /// As [`Self::open`], for a stream such as standard input. `name` stands in for the path.
+    /// As [`Self::open`], for standard input. `name` stands in for the path.
+    pub fn from_standard_input(name: &str, hints: &Hints) -> Result<Self, CaptureError> {
+        Self::from_stream(Input::standard(name), hints)
+    }
+
+    /// The same for any other stream.
     pub fn from_reader(
         name: &str,
         reader: impl Read + Send + 'static,
         hints: &Hints,
     ) -> Result<Self, CaptureError> {
-        let (input, name) = (Input::from_reader(name, reader), Name::new(name));
+        Self::from_stream(Input::from_reader(name, reader), hints)
+    }
+
+    fn from_stream(input: Input, hints: &Hints) -> Result<Self, CaptureError> {
+        let name = input.name().clone();
         let given = given(&name, hints)?;
         Self::new(&name, container::open(input, &given)?, &given)
     }

@@ -56,6 +56,35 @@ fn a_cut_loses_only_the_block_that_it_falls_in() {
 }
 
 #[test]
+fn a_wrong_checksum_costs_no_sample_and_later_damage_none_before_it() {
+    let mut wrong = RAW.to_vec();
+    *wrong.last_mut().unwrap() ^= 1;
+    for (bytes, count, warning) in [
+        ([&wrong, RAW, &wrong].concat(), 240_000, "fails its zstd checksum"),
+        ([RAW, b"no frame"].concat(), 80_000, "zstd data that is damaged"),
+    ] {
+        for opened in [open_pipe(NAME, &bytes, 1), open_file(NAME, &bytes)] {
+            let mut recording = opened.unwrap();
+            assert_eq!(drain(&mut recording).len(), count);
+            assert_warns(&mut recording, &[warning]);
+        }
+    }
+    // The header names dictionary 7.
+    assert_refused(open_file(NAME, b"\x28\xB5\x2F\xFD\x01\x50\x07\x01\0\0"), false, "dictionary");
+}
+
+#[test]
+fn a_frame_needs_no_checksum() {
+    // The checksum's flag is cleared, and its four octets are left off.
+    let bare = [&RAW[..4], &[RAW[4] & !4], &RAW[5..RAW.len() - 4]].concat().repeat(2);
+    for opened in [open_pipe(NAME, &bare, 1), open_file(NAME, &bare)] {
+        let mut recording = opened.unwrap();
+        assert_eq!(drain(&mut recording).len(), 160_000);
+        assert_warns(&mut recording, &[]);
+    }
+}
+
+#[test]
 fn damage_is_noticed() {
     assert_damage_is_noticed(NAME, RAW, 1);
     let ramp: Vec<u8> = (0..=255).cycle().take(4000).collect();

@@ -1,6 +1,5 @@
 //! The inputs of `downrange rx`.
 
-use std::io;
 use std::path::Path;
 
 use downrange_captures::{Hints, Recorder, Recording};
@@ -72,7 +71,7 @@ impl Source {
         (hints.rate, hints.format) = (options.rate, options.format);
         hints.live = !path.is_file() && matches!(options.start, Some(Start::Now));
         let recording = match is_standard(path) {
-            true => Recording::from_reader(STANDARD_INPUT, io::stdin(), &hints)?,
+            true => Recording::from_standard_input(STANDARD_INPUT, &hints)?,
             false => Recording::open(path, &hints)?,
         };
         let info = recording.info();
