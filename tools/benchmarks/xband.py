@@ -2,7 +2,10 @@
 
 import json
 import statistics
+import subprocess
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from .common import Cost, Setup, build, in_turns, measure, print_row
@@ -35,26 +38,38 @@ def xband(setup: Setup) -> None:
     signal = Signal.make(setup, "xband", setup.frames, 10)
     seconds = stages(setup, signal)
 
-    def ours(path: str) -> Cost:
+    packed = signal.capture.with_suffix(".cs16.zst")
+    measure(["zstd", "-1", signal.capture, "-o", packed])
+
+    def piped(*options: object) -> Cost:
+        command = [setup.program, "rx", "xband", "-", "--rate", signal.rate, "--format", "cs16"]
+        with subprocess.Popen(["cat", signal.capture], stdout=subprocess.PIPE) as feeder:
+            return measure([*command, *options], feeder.stdout)
+
+    def ours(receive: Callable[..., Cost], *options: str) -> Cost:
         files = {kind: setup.folder / f"{kind}.bin" for kind in ("frames", "packets")}
         outputs = [word for kind, file in files.items() for word in (f"--{kind}", file)]
-        cost = signal.receive(setup, *outputs, "--simd", path)
+        cost = receive(*outputs, *options)
         for kind, file in files.items():
             if file.read_bytes() != signal.capture.with_suffix(f".{kind}").read_bytes():
                 sys.exit(f"downrange did not give exactly the {kind} that were sent")
             file.unlink()
         return cost
 
+    plain = partial(signal.receive, setup)
+    unpacking = partial(replace(signal, capture=packed).receive, setup)
+    ways = {path: partial(ours, plain, "--simd", path) for path in seconds}
+    ways |= {"from a pipe": partial(ours, piped), "from zstd": partial(ours, unpacking)}
     reader = ["dd", f"if={signal.capture}", "of=/dev/null", "bs=256K"]
     peer, *own, limit = in_turns(
         setup.runs,
         partial(gnu_radio, setup, signal),
-        *(partial(ours, path) for path in seconds),
+        *ways.values(),
         partial(measure, reader),
     )
     print(f"X band: {signal.duration_s:.2f} s of cs16 at 40 MS/s, median of {setup.runs} runs")
     print_row("GNU Radio", peer, signal.duration_s, json.loads(peer.output)["frames"])
-    rows = [(f"downrange, {path}", cost) for path, cost in zip(seconds, own, strict=True)]
+    rows = [(f"downrange, {way}", cost) for way, cost in zip(ways, own, strict=True)]
     for name, cost in [*rows, ("dd, only reading", limit)]:
         print_row(name, cost, signal.duration_s, 0 if cost is limit else setup.frames)
         print(f"    {peer.wall_s / cost.wall_s:.1f}x as fast as GNU Radio")
