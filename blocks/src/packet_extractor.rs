@@ -85,11 +85,11 @@ impl Handle for PacketExtractor {
 }
 
 fn packet(time_s: f64, extracted: Extracted<'_>) -> Option<Event> {
-    let plain = |channel, bytes| Packet { channel, ..Packet::new(time_s, bytes) };
-    Some(Event::Packet(match extracted {
-        Extracted::Packet(channel, bytes) => plain(channel, bytes),
-        Extracted::Repaired(channel, bytes) => Packet { repaired: true, ..plain(channel, bytes) },
-        Extracted::Salvaged(channel, bytes) => Packet { salvaged: true, ..plain(channel, bytes) },
-        _ => return None,
+    let (channel, bytes) = extracted.packet()?;
+    Some(Event::Packet(Packet {
+        channel,
+        salvaged: matches!(extracted, Extracted::Salvaged(..)),
+        repaired: matches!(extracted, Extracted::Repaired(..)),
+        ..Packet::new(time_s, bytes)
     }))
 }

@@ -26,6 +26,18 @@ pub enum Extracted<'a> {
     Gap(Channel, Option<u32>),
 }
 
+impl<'a> Extracted<'a> {
+    /// The packet and its channel, however it came.
+    pub fn packet(self) -> Option<(Channel, &'a [u8])> {
+        match self {
+            Self::Packet(channel, bytes)
+            | Self::Repaired(channel, bytes)
+            | Self::Salvaged(channel, bytes) => Some((channel, bytes)),
+            Self::Gap(..) => None,
+        }
+    }
+}
+
 /// Running totals of a [`Demultiplexer`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

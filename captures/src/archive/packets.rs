@@ -56,11 +56,8 @@ impl Selection {
     }
 
     fn pick(&self, extracted: Extracted<'_>) -> Option<Packet> {
-        let (channel, bytes, salvaged) = match extracted {
-            Extracted::Packet(channel, bytes) => (channel, bytes, false),
-            Extracted::Salvaged(channel, bytes) => (channel, bytes, true),
-            _ => return None,
-        };
+        let (channel, bytes) = extracted.packet()?;
+        let salvaged = matches!(extracted, Extracted::Salvaged(..));
         let (apid, time) = (SpacePacket::parse(bytes).ok()?.apid(), packet_time(bytes));
         let is_wanted = (self.apids.is_empty() || self.apids.contains(&apid))
             && (self.is_timeless() || time.is_some_and(|time| self.meets((time.ms(), time.ms()))));

@@ -54,13 +54,12 @@ impl Frames {
     /// Goes on after a wrong checksum, which is asked for alone and ends its frame.
     fn recover(&mut self, code: ErrorCode) -> Result<(), Stop> {
         let is = |kind| zstd_safe::is_error_kind(code, kind);
-        for (kind, what) in [
-            (ZSTD_error_frameParameter_windowTooLarge, "a zstd window of more than 128 MiB"),
-            (ZSTD_error_dictionary_wrong, "a zstd dictionary"),
-        ] {
-            if is(kind) {
-                return Err(self.input.error(Problem::Packed(what)).into());
-            }
+        let refuse = |what| Err(self.input.error(Problem::Packed(what)).into());
+        if is(ZSTD_error_frameParameter_windowTooLarge) {
+            return refuse("a zstd window of more than 128 MiB");
+        }
+        if is(ZSTD_error_dictionary_wrong) {
+            return refuse("a zstd dictionary");
         }
         if !is(ZSTD_error_checksum_wrong) {
             return Err(Stop::Damaged);

@@ -63,6 +63,11 @@ impl Bank {
         self.length - self.before()
     }
 
+    /// Where the first output's taps start, and the step, in 2^-32 of a sample.
+    fn fixed_point(&self, start: f64, step: f64) -> (u64, u64) {
+        (((start - self.before() as f64) * ONE) as u64, (step * ONE).round() as u64)
+    }
+
     /// Fills `output` with `count` values, for the times `start`, `start + step` and so on. Times
     /// are in samples of `input`, and `count` is a multiple of [`GRAIN`].
     pub fn resample(
@@ -74,10 +79,9 @@ impl Bank {
         output: &mut Planes<f32>,
     ) {
         output.resize(count);
-        let first = ((start - self.before() as f64) * ONE) as u64;
-        let step = (step * ONE).round() as u64;
+        let (first, step) = self.fixed_point(start, step);
         match self.length / GRAIN {
-            _ if step.abs_diff(2 << 32) < NEARLY_TWO => {
+            _ if is_nearly_two(step) => {
                 dispatch!(level, simd => self.halve(simd, input, first, step, output));
             }
             // A constant length lets the compiler flatten the commonest case.
@@ -95,9 +99,8 @@ impl Bank {
         count: usize,
         [early, late]: [&mut Planes<f32>; 2],
     ) {
-        let first = ((start - self.before() as f64) * ONE) as u64;
-        let whole_step = (step * ONE).round() as u64;
-        if self.length != GRAIN || whole_step.abs_diff(2 << 32) >= NEARLY_TWO {
+        let (first, whole_step) = self.fixed_point(start, step);
+        if self.length != GRAIN || !is_nearly_two(whole_step) {
             self.resample(level, input, (start, step), count, early);
             return self.resample(level, input, (start + step / 2.0, step), count, late);
         }
@@ -228,6 +231,10 @@ impl Bank {
             (join(first.1, second.1) * self.scale).store_slice(out_im);
         }
     }
+}
+
+fn is_nearly_two(step: u64) -> bool {
+    step.abs_diff(2 << 32) < NEARLY_TWO
 }
 
 /// Adds the lanes that lie `APART`. Of each two such lanes the first gets the sum from `a` and the
