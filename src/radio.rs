@@ -45,6 +45,13 @@ pub fn named(path: &Path) -> anyhow::Result<Option<Radio>> {
     Ok(Radio::parse(&path.to_string_lossy())?)
 }
 
+/// The same where a file will not do.
+pub fn required(path: &Path) -> anyhow::Result<Radio> {
+    let no_radio =
+        || usage(format!("{} is no radio; `downrange radios` lists them", path.display()));
+    named(path)?.ok_or_else(no_radio)
+}
+
 /// Refuses a `request` that would be ignored, because `path` is no radio.
 pub fn refuse_for_file(request: &Request, path: &Path) -> anyhow::Result<()> {
     let given = [

@@ -88,6 +88,13 @@ impl SampleFormat {
         self.scalar.size() << usize::from(self.complex)
     }
 
+    /// The octets of `samples` zeros.
+    pub fn silence(self, samples: usize) -> Vec<u8> {
+        let mut bytes = vec![0; samples * self.size()];
+        crate::convert::encode(self, &vec![num_complex::Complex32::ZERO; samples], &mut bytes);
+        bytes
+    }
+
     /// A sample is the bytes of a `Complex` of `scalar` on this machine.
     pub(crate) fn is_native(self, scalar: Scalar) -> bool {
         self == Self { complex: true, scalar, big_endian: cfg!(target_endian = "big") }

@@ -59,6 +59,11 @@ impl Recorder {
         Ok((Self { tee: tee.clone(), thread }, tee))
     }
 
+    /// Whether an error, such as a full disk, has ended the recording.
+    pub fn has_failed(&self) -> bool {
+        self.thread.is_finished()
+    }
+
     /// Writes what is queued, completes the files, and returns the number of samples in them.
     /// After an error, such as a full disk, they still hold all that came before it.
     pub fn finish(self) -> Result<u64, CaptureError> {

@@ -3,7 +3,7 @@
 //! - [`Radio`] is a parsed name, a [`Need`] is what a link asks of it, and a [`Request`] is what
 //!   the operator asks.
 //! - [`Receiver`] and [`Transmitter`] each keep a thread at the radio, behind a bounded queue.
-//! - [`radios`] says what is plugged in.
+//! - [`radios`] says what is plugged in, and [`check_radio`] how well one receives.
 //! - [`Rig`] takes frequencies from gpredict and other Hamlib clients.
 //!
 //! SoapySDR needs the feature `soapy`. No physical radio has been tried.
@@ -22,6 +22,7 @@
 //! ```
 
 mod bands;
+mod checkup;
 mod chunk;
 mod description;
 mod error;
@@ -38,8 +39,10 @@ mod soapy;
 mod text;
 mod thread;
 mod transmit;
+mod tuners;
 mod udp;
 
+pub use checkup::{Checkup, Levels, check_radio};
 pub use description::{Abilities, Description, radios};
 pub use error::RadioError;
 pub use name::Radio;

@@ -33,7 +33,8 @@ pub fn rate(preset: &Preset, rates: &Ranges, need: Need, request: &Request) -> R
     }
     let offset_hz = request.offset_hz.unwrap_or(0.0);
     let rate = match request.rate {
-        Some(rate) if allows(rates, rate) || is_among_examples(rates, rate) => rate,
+        Some(rate) if allows(rates, rate) => rate,
+        Some(rate) if !preset.takes_only_listed_rates && is_among_examples(rates, rate) => rate,
         Some(rate) => {
             return Err(RadioError::usage(format!(
                 "the radio takes {}, not {}; change --rate or leave it out",

@@ -53,6 +53,9 @@ pub struct Request {
     pub reconnect: bool,
     /// The transmitter feeds a cable and no antenna, so the protected bands are allowed.
     pub cabled: bool,
+    /// A transmitter of datagrams sends zeros between its bursts, as a cable would carry silence,
+    /// so that its reader's clock runs on.
+    pub sends_silence: bool,
 }
 
 impl Request {

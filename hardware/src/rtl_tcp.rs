@@ -1,4 +1,5 @@
-//! A client of rtl_tcp. The server answers no command, so nothing can be read back.
+//! A client of rtl_tcp. The server answers no command, so what it will set is worked out from
+//! the tuner that its greeting names.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
@@ -15,7 +16,8 @@ use crate::presets::RTL_SDR;
 use crate::receive::{Flow, Reading, Source, WAIT};
 use crate::request::{Gain, Need, Request};
 use crate::settings::Settings;
-use crate::text::{hertz, per_second, spans};
+use crate::text::{hertz, other_gain, per_second, spans};
+use crate::tuners::{TUNERS, Tuner};
 
 const PATIENCE: Duration = Duration::from_secs(5);
 const LINGER: Duration = Duration::from_millis(200);
@@ -23,7 +25,6 @@ const LINGER: Duration = Duration::from_millis(200);
 const DONGLE_RATES: [RangeInclusive<f64>; 2] = [225_001.0..=300e3, 900_001.0..=3.2e6];
 /// Those of any tuner, with direct sampling or a built-in converter.
 const FREQUENCIES_HZ: [RangeInclusive<f64>; 1] = [0.0..=2.2e9];
-const USUAL_FREQUENCIES_HZ: RangeInclusive<f64> = 24e6..=1766e6;
 const GAINS_DB: RangeInclusive<f64> = -10.0..=50.0;
 
 #[derive(Clone, Copy)]
@@ -39,6 +40,7 @@ enum Command {
 
 struct Client {
     socket: TcpStream,
+    tuner: Option<&'static Tuner>,
     /// An I whose Q has not come yet.
     half_sample: Option<u8>,
     has_bias_tee: bool,
@@ -51,16 +53,23 @@ pub fn receive(
     request: &Request,
 ) -> Result<(Box<dyn Source>, Settings)> {
     let mut warnings = Vec::new();
-    let settings = choose(server, need, request, &mut warnings)?;
-    let socket = connect(server)?;
-    let mut client = Client { socket, half_sample: None, has_bias_tee: request.bias_tee, warnings };
+    let mut settings = choose(server, need, request, &mut warnings)?;
+    let (socket, tuner) = connect(server)?;
+    let has_bias_tee = request.bias_tee;
+    let mut client = Client { socket, tuner, half_sample: None, has_bias_tee, warnings };
+    settings.centre_hz.map_or(Ok(()), |centre_hz| client.check_centre(centre_hz))?;
+    let gain_db = settings.gain_db.map(|db| tuner.map_or(db, |tuner| tuner.nearest_gain_db(db)));
+    settings.gain_db = tuner.and(gain_db);
+    if let Some(Gain::Db(wanted_db)) = request.gain {
+        client.warnings.extend(other_gain("the gain", settings.gain_db, wanted_db));
+    }
     let commands = [
         (Command::Ppm, request.ppm),
         (Command::Rate, Some(settings.rate)),
         (Command::Frequency, settings.centre_hz),
         (Command::DigitalAgc, Some(0.0)),
-        (Command::ManualGain, Some(f64::from(settings.gain_db.is_some()))),
-        (Command::TenthsOfGain, settings.gain_db.map(|db| db * 10.0)),
+        (Command::ManualGain, Some(f64::from(gain_db.is_some()))),
+        (Command::TenthsOfGain, gain_db.map(|db| db * 10.0)),
         (Command::BiasTee, request.bias_tee.then_some(1.0)),
     ];
     let given: Vec<_> = commands.iter().filter_map(|&(code, value)| Some((code, value?))).collect();
@@ -99,12 +108,6 @@ fn choose(
         Some(hz) => {
             let centre_hz =
                 plan::centre(&FREQUENCIES_HZ, hz, request.offset_hz, usual_offset_hz)?.round();
-            if !USUAL_FREQUENCIES_HZ.contains(&centre_hz) {
-                warnings.push(format!(
-                    "most dongles tune {}, and the server will not say if it fails",
-                    spans(&[USUAL_FREQUENCIES_HZ], hertz)
-                ));
-            }
             (Some(centre_hz), hz - centre_hz)
         }
         None => {
@@ -122,8 +125,8 @@ fn choose(
     Ok(Settings { name, rate, centre_hz, offset_hz, gain_db, format, is_half_duplex: false })
 }
 
-/// Connects, and reads the greeting.
-fn connect(server: &Endpoint) -> Result<TcpStream> {
+/// Connects, and gives the tuner that the greeting names, if we know it.
+fn connect(server: &Endpoint) -> Result<(TcpStream, Option<&'static Tuner>)> {
     let refuse = |error: io::Error| {
         RadioError::failure(format!(
             "cannot connect: {error}; start rtl_tcp there, with -a if that is another machine"
@@ -144,7 +147,7 @@ fn connect(server: &Endpoint) -> Result<TcpStream> {
         return Err(RadioError::failure("its greeting is not rtl_tcp's RTL0; check the port"));
     }
     socket.set_read_timeout(Some(WAIT)).map_err(refuse)?;
-    Ok(socket)
+    Ok((socket, TUNERS.iter().find(|tuner| greeting[4..8] == tuner.code.to_be_bytes())))
 }
 
 pub fn is_timeout(error: &io::Error) -> bool {
@@ -152,6 +155,21 @@ pub fn is_timeout(error: &io::Error) -> bool {
 }
 
 impl Client {
+    /// Refuses a centre that no dongle reaches, and warns of one that this tuner does not.
+    fn check_centre(&mut self, centre_hz: f64) -> Result<()> {
+        plan::check_centre(&FREQUENCIES_HZ, centre_hz)?;
+        let Some(Tuner { name, frequencies_hz, .. }) = self.tuner else { return Ok(()) };
+        if !frequencies_hz.contains(&centre_hz) {
+            let reach = spans(std::slice::from_ref(frequencies_hz), hertz);
+            self.warnings.push(format!(
+                "its {name} tuner reaches {reach}, so {} needs direct sampling, a converter or \
+                 another kind of server, and the server will not say if it fails",
+                hertz(centre_hz)
+            ));
+        }
+        Ok(())
+    }
+
     fn send(&mut self, commands: &[(Command, f64)]) -> io::Result<()> {
         let encode = |&(command, value): &(Command, f64)| {
             // Negative values go in two's complement.
@@ -173,11 +191,11 @@ impl Source for Client {
         };
         room[0] = self.half_sample.unwrap_or(room[0]);
         self.half_sample = (count % 2 == 1).then(|| room[count - 1]);
-        Ok(Reading { bytes: count & !1, lost: 0 })
+        Ok(Reading::of(count & !1))
     }
 
     fn retune(&mut self, centre_hz: f64) -> Result<f64> {
-        plan::check_centre(&FREQUENCIES_HZ, centre_hz)?;
+        self.check_centre(centre_hz)?;
         self.send(&[(Command::Frequency, centre_hz)]).map_err(RadioError::failure)?;
         Ok(centre_hz.round())
     }
@@ -188,6 +206,10 @@ impl Source for Client {
 
     fn flow(&self) -> Flow {
         Flow::Patient
+    }
+
+    fn facts(&self) -> Vec<(&'static str, String)> {
+        vec![("tuner", self.tuner.map_or("unknown", |tuner| tuner.name).into())]
     }
 }
 

@@ -22,6 +22,12 @@ pub fn per_second(rate: f64) -> String {
     with_unit(rate, "S/s")
 }
 
+/// A warning if the gain that was `set` is known, and is not the one `wanted`.
+pub fn other_gain(what: &str, set_db: Option<f64>, wanted_db: f64) -> Option<String> {
+    let set_db = set_db.filter(|set_db| (set_db - wanted_db).abs() > 0.05)?;
+    Some(format!("{what} is {} dB, not {wanted_db} dB", (set_db * 10.0).round() / 10.0 + 0.0))
+}
+
 /// From the lowest of `ranges` to the highest, or each of them where they are few.
 pub fn spans(ranges: &[RangeInclusive<f64>], show: fn(f64) -> String) -> String {
     let span = |low: f64, high: f64| match low == high {

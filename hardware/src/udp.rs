@@ -1,4 +1,4 @@
-//! Bare samples or audio in datagrams. They carry no count, so a lost one goes unnoticed.
+//! Bare samples or audio in datagrams. They carry no count, so only the clock shows a loss.
 
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
@@ -109,6 +109,8 @@ impl Source for Listener {
             self.unread = 0..self.unread.len();
             match self.socket.recv(&mut self.datagram[self.unread.end..]) {
                 Ok(count) => self.unread.end += count,
+                // A program that was stopped wakes with this, though datagrams may be waiting.
+                Err(error) if error.kind() == ErrorKind::Interrupted => return self.read(room),
                 Err(error) if is_timeout(&error) => {}
                 Err(error) => return Err(RadioError::failure(format!("lost: {error}"))),
             }
@@ -116,7 +118,7 @@ impl Source for Listener {
         let bytes = room.len().min(self.unread.len() / self.sample_bytes * self.sample_bytes);
         room[..bytes].copy_from_slice(&self.datagram[self.unread.start..][..bytes]);
         self.unread.start += bytes;
-        Ok(Reading { bytes, lost: 0 })
+        Ok(Reading::of(bytes))
     }
 
     fn retune(&mut self, _: f64) -> Result<f64> {

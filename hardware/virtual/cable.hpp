@@ -1,8 +1,9 @@
 // One direction of the cable: what a transmitter has sent or is about to send, by time.
 #pragma once
 
+#include "layout.hpp"
 #include <algorithm>
-#include <cstdint>
+#include <cmath>
 #include <fcntl.h>
 #include <map>
 #include <memory>
@@ -87,6 +88,25 @@ public:
     Run &last() { return memory->runs[(memory->count + RUNS - 1) % RUNS]; }
     void begin(const Run &run) { memory->runs[memory->count++ % RUNS] = run; }
     int16_t *at(const Run &run, long long sample) { return memory->parts + 2 * (sample & run.mask); }
+
+    // Lengthens the last run, and gives the largest part of the samples if it `measures`.
+    float append(const char *bytes, long long count, const Layout &layout, bool measures) {
+        Run &run = last();
+        float peak = 0;
+        for (long long length; count > 0; count -= length, bytes += length * layout.sample_bytes) {
+            length = std::min({count, BLOCK, run.mask + 1 - (run.end & run.mask)});
+            float parts[2 * BLOCK];
+            if (layout.full_scale == 32768 && !measures) {
+                std::copy_n(bytes, 4 * length, reinterpret_cast<char *>(at(run, run.end)));
+            } else {
+                layout.decode(bytes, parts, 2 * length);
+                for (long long i = 0; i < 2 * length; i++) peak = std::max(peak, std::abs(parts[i]));
+                Layout{4, 32768}.encode(parts, at(run, run.end), 2 * length);
+            }
+            run.end += length;
+        }
+        return peak;
+    }
 
     // Takes back what would be sent after `time`.
     void cut(double time) {

@@ -1,12 +1,13 @@
-// The families that a virtual radio can imitate.
+// The families that a virtual radio can imitate: those whose real drivers the tests cannot load.
 #pragma once
 
+#include <SoapySDR/Errors.h>
 #include <SoapySDR/Types.hpp>
 #include <stdexcept>
 
 struct Stage {
     std::string name;
-    double most_db, step_db;
+    double most_db, step_db, least_db = 0;
 };
 
 struct Family {
@@ -22,44 +23,20 @@ struct Family {
     // It lists no rate above this, though it takes them.
     double listed_rate = 1e12;
     double tuning_step_hz = 1;
-    float spike = 0;
+    // Of received CS16 samples.
+    double rx_full_scale = 32768;
     long long mtu = 4096;
-    bool is_full_duplex = true, has_agc = true, has_timestamps = true;
-    // Samples pass only in whole buffers, and the end of a burst means nothing.
-    bool is_buffered = false;
-    // Unplugged, it times out for ever and reports no error.
-    bool dies_silently = false;
+    // What a write gives once the radio is unplugged.
+    int failed_write = SOAPY_SDR_STREAM_ERROR;
+    bool has_timestamps = true;
     bool ignores_tx_deactivation = false;
+    // A higher value of a stage means less gain.
+    bool has_reductions = false;
 };
 
 inline Family family(const std::string &like) {
     Family f;
-    if (like == "rtlsdr" || like == "hackrf") {
-        f.format = "CS8";
-        f.spike = 0.02f;
-        f.mtu = 131072;
-        f.is_buffered = f.dies_silently = true;
-        f.is_full_duplex = f.has_timestamps = false;
-    }
-    if (like == "rtlsdr") {
-        f.key = "RTLSDR";
-        f.frequencies = {{24e6, 1764e6}};
-        f.rates = {{225001, 300e3}, {900001, 3.2e6}};
-        f.rx_stages = {{"TUNER", 49.6, 1}};
-        f.tx_stages = {};
-        f.antennas = {"RX"};
-        f.usual_gain_db = 30;
-    } else if (like == "hackrf") {
-        f.key = "HackRF";
-        f.frequencies = {{0, 7250e6}};
-        f.rates = {};
-        for (int mega = 1; mega <= 20; mega++) f.rates.emplace_back(mega * 1e6, mega * 1e6);
-        f.rx_stages = {{"LNA", 40, 8}, {"AMP", 14, 14}, {"VGA", 62, 2}};
-        f.tx_stages = {{"AMP", 14, 14}, {"VGA", 47, 1}};
-        f.antennas = {"TX/RX"};
-        f.bias_tee = "bias_tx";
-        f.has_agc = false;
-    } else if (like == "uhd") {
+    if (like == "uhd") {
         f.key = "b200";
         f.frequencies = {{42e6, 6008e6}};
         f.rates = {{78125, 40e6}};
@@ -73,13 +50,35 @@ inline Family family(const std::string &like) {
         f.tuning_step_hz = 2.4;
         f.mtu = 2040;
         f.ignores_tx_deactivation = true;
+    } else if (like == "pluto") {
+        f.key = "PlutoSDR";
+        f.frequencies = {{70e6, 6e9}};
+        f.rates = {{65105, 61.44e6}};
+        f.rx_stages = {{"PGA", 73, 1}};
+        f.tx_stages = {{"PGA", 89, 1}};
+        f.bias_tee = "";
+        f.usual_gain_db = 37;
+        f.rx_full_scale = 2048;
+        f.failed_write = 3;
+        f.has_timestamps = false;
+        f.ignores_tx_deactivation = true;
+    } else if (like == "sdrplay") {
+        f.key = "SDRplay";
+        f.frequencies = {{1e3, 2e9}};
+        f.rates = {{62.5e3, 10.66e6}};
+        f.rx_stages = {{"IFGR", 59, 1, 20}, {"RFGR", 9, 1}};
+        f.tx_stages = {};
+        f.bias_tee = "biasT_ctrl";
+        f.usual_gain_db = -24;
+        f.has_timestamps = false;
+        f.has_reductions = true;
     } else if (like == "bare") {
         f.format = "CF32";
         f.mtu = 1024;
         f.usual_gain_db = 0;
         f.has_timestamps = false;
     } else if (!like.empty()) {
-        throw std::runtime_error("like must be rtlsdr, hackrf, uhd or bare");
+        throw std::runtime_error("like must be uhd, pluto, sdrplay or bare");
     }
     return f;
 }

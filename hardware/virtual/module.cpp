@@ -14,6 +14,7 @@ static SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
         SoapySDR::Kwargs device{{"serial", serial}, {"label", "Virtual radio " + serial}};
         for (const char *key : {"bench", "like"})
             if (args.count(key)) device[key] = args.at(key);
+        if (options.text("like") == "uhd") device["type"] = "b200";
         found.push_back(device);
     }
     return found;

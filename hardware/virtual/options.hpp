@@ -1,10 +1,10 @@
 // Device arguments, the faults that they order, and the log of calls.
 #pragma once
 
-#include <SoapySDR/Types.hpp>
 #include <chrono>
 #include <fstream>
 #include <limits>
+#include <map>
 #include <mutex>
 #include <sstream>
 #include <thread>
@@ -26,7 +26,7 @@ struct Span {
 };
 
 struct Options {
-    SoapySDR::Kwargs args;
+    std::map<std::string, std::string> args;
 
     std::string text(const std::string &key) const { return args.count(key) ? args.at(key) : ""; }
 

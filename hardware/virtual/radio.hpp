@@ -23,6 +23,11 @@ protected:
         return reinterpret_cast<Side *>(stream) == &rx ? SOAPY_SDR_RX : SOAPY_SDR_TX;
     }
 
+    Layout native(int direction) const {
+        const double usual = direction == SOAPY_SDR_RX ? family.rx_full_scale : 32768;
+        return family.format == "CS16" ? Layout{4, float(options.number("full_scale", usual))} : Layout();
+    }
+
     static double nearest(const SoapySDR::RangeList &ranges, double value) {
         return std::clamp(value, ranges.front().minimum(), ranges.back().maximum());
     }
@@ -35,10 +40,11 @@ public:
     explicit BareRadio(const Args &args)
         : options{args}, family(::family(options.text("like"))), rx(options, family, heard(options)),
           tx(options, family, options.text("serial")) {
-        const size_t bytes = SoapySDR::formatToSize(family.format);
-        rx.native = {bytes, float(bytes == 4 ? options.number("full_scale", 32768) : bytes == 2 ? 128 : 1)};
+        rx.front_end.native = native(SOAPY_SDR_RX);
         if (args.count("warn")) SoapySDR::log(SOAPY_SDR_WARNING, args.at("warn"));
         options.log("open");
+        for (const char *key : {"num_recv_frames", "num_send_frames"})
+            if (args.count(key)) options.log("argument", key, args.at(key));
     }
 
     ~BareRadio() override { options.log("close"); }
@@ -56,21 +62,22 @@ public:
     }
 
     Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &,
-                        const Args &args) override {
+                        const Args &) override {
         Side &opened = side(direction);
         if (format != family.format && format != "CF32") throw std::runtime_error("no format " + format);
         if (direction == SOAPY_SDR_TX && family.tx_stages.empty()) throw std::runtime_error("no transmitter");
         if (opened.is_open.exchange(true)) throw std::runtime_error("the stream is in use");
-        opened.layout = format == family.format ? rx.native : Layout();
-        opened.mtu = args.count("bufflen") ? std::stoll(args.at("bufflen")) / 2 : family.mtu;
+        opened.layout = format == family.format ? native(direction) : Layout();
         options.log(word(direction), "stream", format, "mtu", opened.mtu);
         return reinterpret_cast<Stream *>(&opened);
     }
 
-    void closeStream(Stream *stream) override { side(direction_of(stream)).is_open = false; }
+    void closeStream(Stream *stream) override {
+        side(direction_of(stream)).is_open = false;
+        options.log(word(direction_of(stream)), "close_stream");
+    }
 
     int activateStream(Stream *stream, int, long long, size_t) override {
-        if (!family.is_full_duplex && (rx.is_active || tx.is_active)) return SOAPY_SDR_STREAM_ERROR;
         options.log(word(direction_of(stream)), "activate");
         direction_of(stream) == SOAPY_SDR_RX ? rx.activate() : tx.activate();
         return 0;
@@ -116,13 +123,12 @@ public:
 
     std::string getDriverKey() const override { return family.key; }
     size_t getNumChannels(int direction) const override { return !stages(direction).empty(); }
-    bool getFullDuplex(int, size_t) const override { return family.is_full_duplex; }
     size_t getStreamMTU(Stream *stream) const override { return side(direction_of(stream)).mtu; }
 
     std::vector<std::string> getStreamFormats(int, size_t) const override { return {"CF32", family.format}; }
 
-    std::string getNativeStreamFormat(int, size_t, double &full_scale) const override {
-        full_scale = rx.native.full_scale;
+    std::string getNativeStreamFormat(int direction, size_t, double &full_scale) const override {
+        full_scale = native(direction).full_scale;
         return family.format;
     }
 
@@ -138,7 +144,7 @@ public:
         options.log(word(direction), "antenna", name);
     }
 
-    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && family.has_agc; }
+    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
 
     void setGainMode(int direction, size_t, bool is_automatic) override {
         if (is_automatic) rx.gain_db = family.usual_gain_db;
@@ -152,7 +158,7 @@ public:
     }
 
     SoapySDR::Range getGainRange(int direction, size_t, const std::string &name) const override {
-        return {0, stage(direction, name).most_db};
+        return {stage(direction, name).least_db, stage(direction, name).most_db};
     }
 
     double getGain(int direction, size_t, const std::string &name) const override {
@@ -161,8 +167,9 @@ public:
 
     void setGain(int direction, size_t channel, const std::string &name, double db) override {
         const Stage &set = stage(direction, name);
-        side(direction).gains_db[name] = std::floor(std::clamp(db, 0.0, set.most_db) / set.step_db) * set.step_db;
-        side(direction).gain_db = Device::getGain(direction, channel);
+        side(direction).gains_db[name] =
+            std::floor(std::clamp(db, set.least_db, set.most_db) / set.step_db) * set.step_db;
+        side(direction).gain_db = (family.has_reductions ? -1 : 1) * Device::getGain(direction, channel);
         options.log(word(direction), "gain", name, db);
     }
 

@@ -5,8 +5,6 @@
 
 class Transmitter : public Side {
     bool is_in_burst = false;
-    // Samples of a buffer that is not yet full, and so not yet sent.
-    std::vector<char> held;
     std::atomic<bool> has_underflowed{false};
     long long burst_samples = 0;
     float peak = 0;
@@ -14,24 +12,17 @@ class Transmitter : public Side {
 public:
     using Side::Side;
 
-    void activate() {
-        Side::activate();
-        // Such a driver starts sending before it has anything to send.
-        has_underflowed = family.is_buffered;
-    }
-
     void deactivate() {
         is_active = false;
         if (family.ignores_tx_deactivation) return;
         const std::vector<Run> unsent = cable->since(now());
         if (!unsent.empty()) options.log("tx cut");
         cable->cut(now());
-        held.clear();
         end_burst("tx stop");
     }
 
     int write(const char *bytes, long long wanted, bool ends_burst, double deadline) {
-        if (now() >= faults.unplugged) return dead(deadline);
+        if (now() >= faults.unplugged) return family.failed_write;
         if (!is_active || faults.timeout.holds(now())) return time_out(deadline);
         const double lead = std::min(Cable::LEAD_SECONDS, options.number("buffer_ms", 1e3) / 1e3);
         const double room_at = sent_by() - lead;
@@ -39,24 +30,14 @@ public:
         // Longer than need be, or it would wake for every packet.
         if (room_at > now()) sleep_until(room_at + std::min(0.002, lead / 2));
 
-        long long count = shortened(std::min(wanted, mtu));
-        if (!family.is_buffered) {
-            send(bytes, count);
-            if (ends_burst && count == wanted) end_burst("tx end_burst");
-            return count;
-        }
-        count = std::min<long long>(count, mtu - held.size() / layout.sample_bytes);
-        held.insert(held.end(), bytes, bytes + count * layout.sample_bytes);
-        if (held.size() == mtu * layout.sample_bytes) {
-            send(held.data(), mtu);
-            held.clear();
-        }
+        const long long count = shortened(std::min(wanted, mtu));
+        send(bytes, count);
+        if (ends_burst && count == wanted) end_burst("tx end_burst");
         return count;
     }
 
     int status(double deadline) {
-        const bool is_idle = family.is_buffered && is_active && sent_by() < now();
-        return has_underflowed.exchange(false) || is_idle ? SOAPY_SDR_UNDERFLOW : time_out(deadline);
+        return has_underflowed.exchange(false) ? SOAPY_SDR_UNDERFLOW : time_out(deadline);
     }
 
 private:
@@ -87,19 +68,6 @@ private:
         }
         is_in_burst = true;
         burst_samples += count;
-        Run &run = cable->last();
-        const bool measures = options.args.count("log");
-        for (long long length; count > 0; count -= length, bytes += length * layout.sample_bytes) {
-            length = std::min({count, BLOCK, run.mask + 1 - (run.end & run.mask)});
-            float parts[2 * BLOCK];
-            if (layout.full_scale == 32768 && !measures) {
-                std::copy_n(bytes, 4 * length, reinterpret_cast<char *>(cable->at(run, run.end)));
-            } else {
-                layout.decode(bytes, parts, 2 * length);
-                for (long long i = 0; i < 2 * length; i++) peak = std::max(peak, std::abs(parts[i]));
-                Layout{4, 32768}.encode(parts, cable->at(run, run.end), 2 * length);
-            }
-            run.end += length;
-        }
+        peak = std::max(peak, cable->append(bytes, count, layout, options.args.count("log")));
     }
 };

@@ -56,7 +56,7 @@ pub enum Command {
     Beacon(crate::commands::BeaconCommand),
     /// Measure TESLA's latency over LDACS, and print it beside the paper's
     Latency(crate::commands::Latency),
-    /// List the radios that are plugged in, and what they can do
+    /// List the radios that are plugged in, and what they can do, or test one
     Radios(Radios),
     /// Write fresh keys for a link; never overwrites
     Keygen(Keygen),
@@ -86,9 +86,11 @@ pub struct Keygen {
 pub struct Radios {
     /// Only the SoapySDR devices that match these arguments, such as driver=rtlsdr
     pub args: Option<String>,
-    /// Print each radio as a line of JSON
+    /// Print each radio, or the test's report, as a line of JSON
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub checkup: crate::commands::CheckupOptions,
 }
 
 #[derive(Debug, Args)]

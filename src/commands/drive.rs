@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use downrange_captures::Recorder;
 use downrange_flowgraphs::{Run, Totals};
 
 use super::archive::Archiver;
@@ -10,12 +11,28 @@ use crate::dashboard::Dashboard;
 use crate::network::Network;
 use crate::outputs::Outputs;
 
+/// What sets the pace of a graph. Unless that is a file, what goes by cannot be had again, so the
+/// graph outlasts a failed output while there is another.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Pace {
+    #[default]
+    File,
+    /// A pipe or a socket that brings what is being heard now.
+    Stream,
+    /// It is never left running.
+    Radio,
+}
+
+impl Pace {
+    pub fn of_radio(has_radio: bool) -> Self {
+        if has_radio { Self::Radio } else { Self::File }
+    }
+}
+
 pub struct Drive<'a> {
     pub outputs: &'a mut Outputs,
     pub progress: Progress,
-    /// The graph has a radio. It then outlasts a failed output while there is another, and is never
-    /// left running.
-    pub is_live: bool,
+    pub pace: Pace,
     /// When to end the input.
     pub until: Option<Instant>,
     pub dashboard: Option<&'a mut Dashboard>,
@@ -23,17 +40,28 @@ pub struct Drive<'a> {
     pub archiver: Option<&'a mut Archiver>,
     /// And for this.
     pub network: Option<&'a mut Network>,
+    /// And for this, until it fails.
+    pub recorder: Option<&'a Recorder>,
 }
 
 impl<'a> Drive<'a> {
     pub fn new(outputs: &'a mut Outputs, progress: Progress) -> Self {
-        let (is_live, until, dashboard, archiver, network) = Default::default();
-        Self { outputs, progress, is_live, until, dashboard, archiver, network }
+        let (pace, until, dashboard, archiver, network, recorder) = Default::default();
+        Self { outputs, progress, pace, until, dashboard, archiver, network, recorder }
+    }
+
+    /// Whether nothing is left to run for.
+    fn is_abandoned(&self) -> bool {
+        self.outputs.are_abandoned()
+            && self.recorder.is_none_or(Recorder::has_failed)
+            && self.archiver.is_none()
+            && !self.network.as_ref().is_some_and(|network| network.is_station())
     }
 
     /// Goes on until the graph ends. Gives the totals even after a failure.
     pub fn run(mut self, mut run: Run) -> (Totals, anyhow::Result<()>) {
         let (mut events, mut written) = (Vec::new(), Ok(()));
+        let is_live = self.pace != Pace::File;
         if self.dashboard.is_some() {
             run.watch();
         }
@@ -50,13 +78,13 @@ impl<'a> Drive<'a> {
             self.archiver.iter_mut().for_each(|archiver| archiver.take(&events));
             let has_lost_archive =
                 self.archiver.take_if(|archiver| archiver.has_failed()).is_some();
-            if has_lost_archive && self.is_live {
+            if has_lost_archive && is_live {
                 self.progress.warn("the archive has failed; the other outputs go on");
             }
             if !events.is_empty()
                 && let Err(error) = self.progress.around(|| self.outputs.write(&events))
             {
-                if self.is_live && !self.outputs.are_abandoned() {
+                if is_live && !self.is_abandoned() {
                     self.progress.warn(&format!("{error:#}; the other outputs go on"));
                 }
                 written = written.and(Err(error));
@@ -65,13 +93,11 @@ impl<'a> Drive<'a> {
             if let Some(dashboard) = &mut self.dashboard {
                 dashboard.observe(&totals, &events, run.take_glances());
             }
-            let is_abandoned = self.outputs.are_abandoned()
-                && self.archiver.is_none()
-                && !self.network.as_ref().is_some_and(|network| network.is_station());
-            match self.is_live {
-                true if is_abandoned => run.stop(),
+            match (self.pace, self.is_abandoned()) {
+                (Pace::Radio, true) => run.stop(),
                 // The source may be waiting on a pipe, so this does not wait for the graph.
-                false if written.is_err() || is_abandoned || has_lost_archive => {
+                (_, true) => return (totals, written),
+                (Pace::File, _) if written.is_err() || has_lost_archive => {
                     return (totals, written);
                 }
                 _ => {}

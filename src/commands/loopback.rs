@@ -9,7 +9,7 @@ use downrange_hardware::{Gain, Radio, Request, check_pair};
 use serde_json::{Value, json};
 
 use super::conclude;
-use super::drive::Drive;
+use super::drive::{Drive, Pace};
 use super::sweep::{Knob, Step, Sweep};
 use crate::args::Loopback;
 use crate::console::{Progress, printable, summary};
@@ -102,11 +102,7 @@ impl Ends {
         let (bench, signal) = (&options.bench, &options.signal);
         let end =
             |path: &PathBuf, gain: &Option<Gain>, rate: Option<f64>, antenna: &Option<String>| {
-                let no_radio = || {
-                    usage(format!("{} is no radio; `downrange radios` lists them", path.display()))
-                };
-                let (radio, mut request) =
-                    (radio::named(path)?.ok_or_else(no_radio)?, Request::default());
+                let (radio, mut request) = (radio::required(path)?, Request::default());
                 (request.frequency_hz, request.offset_hz, request.cabled) =
                     (bench.freq, signal.offset, bench.cabled);
                 (request.gain, request.rate, request.antenna) =
@@ -196,8 +192,8 @@ impl Started {
     fn complete(mut self, profile: &Profile, trial: Trial) -> (Totals, Score, anyhow::Result<()>) {
         let progress = Progress::new(Some(trial.frames as u64), Unit::of(profile, trial).arrived());
         let mut outputs = Outputs::default();
-        let (is_live, dashboard) = (self.is_live, self.dashboard.as_mut());
-        let drive = Drive { is_live, dashboard, ..Drive::new(&mut outputs, progress) };
+        let (pace, dashboard) = (Pace::of_radio(self.is_live), self.dashboard.as_mut());
+        let drive = Drive { pace, dashboard, ..Drive::new(&mut outputs, progress) };
         let (totals, outcome) = drive.run(self.run);
         let reported =
             self.dashboard.map_or(Ok(()), |dashboard| dashboard.close(&totals, &outcome));

@@ -28,7 +28,7 @@ pub use loopback::{BenchOptions, loopback};
 pub use man::{Man, man};
 pub use mission::{Commanding, Describing, Emulating, command, emulate, mission};
 pub use passes::{Passes, passes};
-pub use radios::radios;
+pub use radios::{CheckupOptions, radios};
 pub use rx::rx;
 pub use sweep::Sweep;
 pub use tx::tx;

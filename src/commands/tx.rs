@@ -9,7 +9,7 @@ use downrange_flowgraphs::{Air, Beaconing, Output, Profile, Tap, command, transm
 use downrange_hardware::Radio;
 use jiff::Timestamp;
 
-use super::drive::Drive;
+use super::drive::{Drive, Pace};
 use super::{conclude, listen, open_octets};
 use crate::args::Tx;
 use crate::console::{self, Progress, summary};
@@ -90,7 +90,8 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let listing = (options.clcw.is_some() && !is_standard(path)).then_some(listing);
     let mut outputs = prepared.open(Origin::sent(&profile), listing, false)?;
     let (totals, outcome) =
-        Drive { is_live: radio.is_some(), ..Drive::new(&mut outputs, progress) }.run(run);
+        Drive { pace: Pace::of_radio(radio.is_some()), ..Drive::new(&mut outputs, progress) }
+            .run(run);
     let dropped = outputs.close();
 
     let frames = totals.sent_frames.max(totals.frames);

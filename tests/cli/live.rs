@@ -1,9 +1,10 @@
 //! Live reception from rtl_tcp and UDP, and recording meanwhile.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream, UdpSocket};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
@@ -180,6 +181,84 @@ fn a_radio_outlasts_an_output_that_fails() {
 }
 
 #[test]
+fn a_live_pipe_outlasts_an_output_that_fails_for_its_other_outputs_and_its_recording() {
+    let (bench, sent) = (Bench::new(), ui_frames(4, 50));
+    std::os::unix::fs::symlink("/dev/full", bench.path("full.hex")).unwrap();
+    let parts =
+        sent.chunks(2).map(|part| [heard(&bench, part, 0, ""), vec![127; 100_000]].concat());
+    let parts: Vec<_> = parts.collect();
+    // With frames on standard output there is no listing, and that output's reader goes too.
+    for others in ["--frames good.hex", "--frames - --record pass"] {
+        let line = format!(
+            "downrange rx ax25-fsk - {RATE} --format cu8 --start now --frames full.hex {others}"
+        );
+        let mut child = bench.command(&line).spawn().unwrap();
+        let (mut pipe, mut stderr) =
+            (child.stdin.take().unwrap(), BufReader::new(child.stderr.take().unwrap()).lines());
+        child.stdout = None;
+        pipe.write_all(&parts[0]).unwrap();
+        assert!(stderr.any(|line| line.unwrap().contains("the other outputs go on")));
+        pipe.write_all(&parts[1]).unwrap();
+        drop(pipe);
+        assert_eq!(child.wait().unwrap().code(), Some(1));
+    }
+    assert_eq!(bench.read("good.hex"), hex_lines(&sent).as_bytes());
+    assert_eq!(bench.read("pass.sigmf-data"), parts.concat());
+}
+
+/// Receives 5 s of audio in datagrams, and is stopped for `pause` after the first second. Gives how
+/// it ended, and the error in the time of the last frame.
+fn paused_on_datagrams(rate: u32, pause: Duration) -> (Value, f64) {
+    let (bench, sent) = (Bench::new(), ui_frames(20, 220));
+    bench.write("sent.hex", hex_lines(&sent));
+    let samples = format!("--format ri16 --rate {rate}");
+    bench.run(&format!("downrange tx ax25-fsk sent.hex audio.raw {samples}"));
+    let last_s =
+        |events: &[Value]| named(events, "frame").pop().unwrap()["time_s"].as_f64().unwrap();
+    let true_s =
+        last_s(&bench.run(&format!("downrange rx ax25-fsk audio.raw {samples} --json")).events());
+    let mut station = Station::start(&bench, &format!("downrange rx ax25-fsk udp://:0 {samples}"));
+    let (address, audio) = (station.address(), bench.read("audio.raw"));
+    let (is_over, step) = (AtomicBool::new(false), Duration::from_millis(10));
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            let (sender, start) = (UdpSocket::bind("127.0.0.1:0").unwrap(), Instant::now());
+            let silence = vec![0; rate as usize / 50];
+            let parts = audio.chunks(silence.len()).chain(std::iter::repeat(&silence[..]));
+            for (n, part) in
+                (0..).zip(parts).take_while(|(n, _)| *n < 6000 && !is_over.load(Relaxed))
+            {
+                thread::sleep((start + n * step).saturating_duration_since(Instant::now()));
+                sender.send_to(part, &address).unwrap();
+            }
+        });
+        thread::sleep(Duration::from_secs(1));
+        station.pause(pause);
+        while station.event("frame")["hex"] != hex::encode(&sent[19]) {}
+        station.signal("INT");
+        let ended = station.end(0);
+        is_over.store(true, Relaxed);
+        (ended.summary, last_s(&ended.events) - true_s)
+    })
+}
+
+#[test]
+fn a_pause_that_the_socket_rides_out_loses_nothing_and_moves_no_time() {
+    // So slow that a socket of the usual size holds the pause.
+    let (summary, error_s) = paused_on_datagrams(19_200, Duration::from_millis(1500));
+    assert!(summary["lost_samples"] == 0 && summary["frames"] == 20, "{summary}");
+    assert!(error_s.abs() < 1e-3, "{error_s}");
+}
+
+#[test]
+fn a_pause_that_overflows_the_socket_leaves_later_times_true() {
+    // Whether the socket overflows is up to the system's limit on its size.
+    let (summary, error_s) = paused_on_datagrams(3_000_000, Duration::from_millis(3000));
+    assert_eq!(summary["lost_samples"] == 0, summary["frames"] == 20, "{summary}");
+    assert!(error_s.abs() < 0.03, "{error_s}");
+}
+
+#[test]
 fn audio_in_datagrams_is_decoded_when_the_squelch_closes() {
     let (bench, sent) = (Bench::new(), ui_frames(2, 40));
     bench.write("sent.hex", hex_lines(&sent));
@@ -272,6 +351,8 @@ fn options_that_cannot_work_with_or_without_a_radio_are_refused() {
         ("tx ax25-fsk sent.hex soapy:driver=virtual", "--freq"),
         ("tx ax25-fsk sent.hex soapy:driver=virtual --freq 406.04M", "--cabled"),
         ("tx ax25-fsk sent.hex soapy:driver=virtual --freq 437M --to bits", "works on samples"),
+        ("radios --gain 20", "--test RADIO"),
+        ("radios --test air.cu8", "is no radio"),
         ("loopback ax25-fsk --tx a.cs16 --rx b.cs16", "is no radio"),
         ("loopback ax25-fsk --sweep gain=0:9", "needs --tx"),
         ("loopback ax25-fsk --sweep ebn0=0:9 --plot curve.png", ".svg"),

@@ -7,6 +7,8 @@ mod bench;
 mod chains;
 mod dashboard;
 mod doppler;
+#[cfg(feature = "soapy")]
+mod drivers;
 mod help;
 mod ldacs;
 mod limits;

@@ -43,7 +43,7 @@ fn every_link_passes_loopback() {
     let bench = Bench::new();
     let links = bench.run("downrange links").text();
     let links = links.lines().filter_map(|line| line.split_whitespace().next());
-    let families = ["like=hackrf,ppm=5", "like=rtlsdr", "like=uhd,ppm=-5", "like=hackrf"];
+    let families = ["like=pluto,ppm=5", "like=sdrplay", "like=uhd,ppm=-5", "like=pluto"];
     for (n, link) in links.enumerate() {
         let (tx, rx) = match link {
             "xband" | "mission-data" | "ldacs" => ("like=uhd", "like=uhd"),
@@ -120,7 +120,7 @@ fn a_transmitter_starts_at_its_lowest_gain_and_ends_its_burst() {
     let sent = run(&bench, &format!("tx ax25-fsk sent.hex {A},like=uhd,log=log --freq 437.5M"), 0);
     assert!(sent.summary["frames"] == 2 && sent.stderr.contains("gain 0 dB"), "{}", sent.stderr);
     let log = bench.lines("log");
-    assert_eq!(log[..2], ["a open", "a tx gain PGA 0"]);
+    assert_eq!(log.iter().find(|line| line.starts_with("a tx")).unwrap(), "a tx gain PGA 0");
     assert!(log.iter().any(|line| line.starts_with("a tx end_burst")), "{log:?}");
     assert!(log.iter().all(|line| !line.contains("gain") || line.ends_with(" 0")), "{log:?}");
 
@@ -147,12 +147,12 @@ fn commands_under_fop_1_cross_between_two_programs() {
 #[test]
 fn radios_are_listed_and_a_link_beyond_one_is_refused() {
     let bench = Bench::new();
-    let listed = named(&run(&bench, "radios driver=virtual,like=hackrf", 0).events, "radio");
-    let links = listed[1]["transmit"]["links"].as_array().unwrap();
+    let listed = named(&run(&bench, "radios driver=virtual,like=sdrplay", 0).events, "radio");
+    let links = listed[1]["receive"]["links"].as_array().unwrap();
     assert!(links.contains(&"ax25-fsk".into()) && !links.contains(&"xband".into()));
-    assert_eq!((listed.len(), &listed[0]["preset"]), (2, &"HackRF".into()));
+    assert_eq!((listed.len(), &listed[0]["preset"]), (2, &"SDRplay".into()));
 
-    let mut refused = start(&bench, &format!("rx xband {A},like=hackrf --freq 2.2G"));
+    let mut refused = start(&bench, &format!("rx xband {A},like=sdrplay --freq 1.7G"));
     assert!(refused.hear("error:").contains("needs at least 30"));
     assert_eq!(refused.child.wait().unwrap().code(), Some(2));
 }

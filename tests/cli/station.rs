@@ -82,6 +82,13 @@ impl Station {
         assert!(Command::new("sh").args(["-c", &line]).status().unwrap().success());
     }
 
+    /// Stops all its threads for a while, as a stalled computer would.
+    pub fn pause(&self, length: Duration) {
+        self.signal("STOP");
+        thread::sleep(length);
+        self.signal("CONT");
+    }
+
     /// Waits for it to end by itself, with `status`.
     pub fn end(mut self, status: i32) -> Ended {
         let (summary, mut stderr) = (self.event("summary"), String::new());

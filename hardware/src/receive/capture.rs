@@ -4,43 +4,62 @@ use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::clock::{Gap, SampleClock};
+use super::holdback::Holdback;
 use super::queue::Queue;
-use super::{Arrival, Flow, Remote, Source};
-use crate::chunk::Chunk;
+use super::{Arrival, Flow, Missing, Reading, Remote, Source};
 use crate::error::{RadioError, Result};
 use crate::settings::Settings;
 use crate::text::{hertz, per_second, printable};
 use crate::thread::Worker;
 
 /// Some drivers only ever time out once their device has been pulled.
-const LOST_AFTER: Duration = Duration::from_secs(5);
-const QUIET_AFTER: Duration = Duration::from_secs(1);
-const OUTAGE_STEP: Duration = Duration::from_millis(100);
+const LOST_AFTER_S: f64 = 5.0;
+const QUIET_AFTER_S: f64 = 1.0;
+/// A read that takes longer has not spent that time on watching the source: we were not running.
+const LONGEST_WAIT_S: f64 = 0.1;
+const OUTAGE_STEP_S: f64 = 0.1;
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 
 pub type Opener = Arc<dyn Fn() -> Result<(Box<dyn Source>, Settings)> + Send + Sync>;
 
 pub struct Capture {
-    queue: Queue,
-    chunk: Chunk,
+    holdback: Holdback,
+    clock: SampleClock,
+    flow: Flow,
     /// With the latest centre.
     settings: Settings,
     remote: Remote,
     opener: Option<Opener>,
-    /// Up to here, time has been passed on as samples or as an outage.
-    accounted: Instant,
+    started: Instant,
+    /// The warning that the samples fall behind has been given.
+    has_lagged: bool,
 }
 
 impl Capture {
-    pub fn new(queue: Queue, settings: Settings, remote: Remote, opener: Option<Opener>) -> Self {
-        let chunk = queue.empty_chunk();
-        Self { queue, chunk, settings, remote, opener, accounted: Instant::now() }
+    pub fn new(
+        queue: Queue,
+        flow: Flow,
+        settings: Settings,
+        remote: Remote,
+        opener: Option<Opener>,
+    ) -> Self {
+        Self {
+            holdback: Holdback::new(queue, settings.format.size()),
+            clock: SampleClock::new(settings.rate, flow.habits()),
+            flow,
+            settings,
+            remote,
+            opener,
+            started: Instant::now(),
+            has_lagged: false,
+        }
     }
 
     pub fn run(mut self, mut source: Box<dyn Source>) {
         let failure = loop {
             let outcome = self.read(source.as_mut());
-            self.flush();
+            self.settle();
             self.pass_warnings(source.as_mut());
             drop(source);
             let Err(cause) = outcome else { break None };
@@ -55,51 +74,113 @@ impl Capture {
                 other => break other.err(),
             }
         };
-        self.queue.close(failure);
+        self.holdback.queue.close(failure);
+    }
+
+    fn now_s(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
     }
 
     /// Reads until it is stopped, or the source is lost.
     fn read(&mut self, source: &mut dyn Source) -> Result<()> {
-        let started = Instant::now();
-        let (mut heard, mut is_quiet) = (None, false);
+        let (mut silence_s, mut has_heard, mut is_quiet) = (0.0, false, false);
         while !self.remote.is_stopped() {
-            if self.chunk.length == 0 {
+            if self.holdback.chunk.length == 0 {
                 self.attend(source);
             }
-            let start = self.chunk.length;
-            let reading = source.read(self.chunk.room())?;
-            self.chunk.length += reading.bytes;
-            if reading.lost > 0 {
-                self.part_at(start, reading.lost);
-            }
-            if reading.bytes == 0 || self.chunk.is_full() {
-                self.flush();
-            }
+            let asked_s = self.now_s();
+            let reading = source.read(self.holdback.chunk.room())?;
+            let now_s = self.now_s();
+            let was_out = is_quiet && self.flow == Flow::Fitful;
+            self.take(reading, now_s, silence_s, was_out);
             if reading.bytes > 0 {
-                self.accounted = Instant::now();
-                (heard, is_quiet) = (Some(self.accounted), false);
+                (silence_s, has_heard, is_quiet) = (0.0, true, false);
                 continue;
             }
-            let silence = heard.unwrap_or(started).elapsed();
-            if source.flow() == Flow::Fitful {
-                if heard.is_some() && silence >= QUIET_AFTER {
-                    self.pass_outage();
+            if self.flow == Flow::Fitful {
+                if has_heard && silence_s >= QUIET_AFTER_S {
+                    is_quiet = true;
+                    self.settle();
+                    // Only what was due before the read began is known not to be waiting.
+                    self.pass_outage(asked_s, OUTAGE_STEP_S);
                 }
-            } else if silence >= LOST_AFTER {
-                let seconds = LOST_AFTER.as_secs();
-                return Err(RadioError::failure(format!("lost: no samples for {seconds} s")));
-            } else if silence >= QUIET_AFTER && !mem::replace(&mut is_quiet, true) {
+            } else if silence_s >= LOST_AFTER_S {
+                return Err(RadioError::failure(format!("lost: no samples for {LOST_AFTER_S} s")));
+            } else if silence_s >= QUIET_AFTER_S && !mem::replace(&mut is_quiet, true) {
                 self.warn("no samples for a second; still waiting");
             }
+            silence_s += (now_s - asked_s).min(LONGEST_WAIT_S);
         }
         Ok(())
     }
 
+    /// Books a reading, and passes on all that the clock has settled.
+    fn take(&mut self, reading: Reading, now_s: f64, silence_s: f64, was_out: bool) {
+        let count = reading.bytes / self.settings.format.size();
+        // The new bytes must be in the chunk before a gap can end it.
+        self.holdback.chunk.length += reading.bytes;
+        let before = match reading.missing {
+            Missing::Unknown if was_out && count > 0 => {
+                let rest = self.clock.overdue(now_s).saturating_sub(count as u64);
+                let most = ((OUTAGE_STEP_S + LONGEST_WAIT_S) * self.settings.rate) as u64;
+                (rest > 0).then(|| Gap { was_silent: true, ..self.clock.skip(rest.min(most)) })
+            }
+            Missing::Unknown | Missing::Exactly(0) => None,
+            Missing::Some => self.clock.note_overflow(),
+            Missing::Exactly(samples) => {
+                let earlier = self.clock.conclude();
+                self.pass_gap(earlier);
+                Some(self.clock.skip(samples))
+            }
+        };
+        self.pass_gap(before);
+        match reading.missing {
+            _ if count == 0 => self.clock.note_wait(),
+            Missing::Exactly(_) => self.clock.note_stamped(count, now_s),
+            _ => self.clock.note(count, now_s, silence_s),
+        }
+        let gap = self.clock.judge(now_s);
+        self.pass_gap(gap);
+        if count == 0 || self.holdback.chunk.is_full() {
+            self.holdback.seal();
+        }
+        self.holdback.release(self.clock.settled());
+        if self.flow == Flow::Patient
+            && self.clock.is_falling_behind()
+            && !mem::replace(&mut self.has_lagged, true)
+        {
+            self.warn(&format!(
+                "samples come more slowly than {}, so the server will soon drop some; lower \
+                 --rate, or free the network and the CPU",
+                per_second(self.settings.rate)
+            ));
+        }
+    }
+
+    fn pass_gap(&mut self, gap: Option<Gap>) {
+        let Some(Gap { at, samples, was_silent }) = gap else { return };
+        self.holdback.part(
+            at,
+            match was_silent && self.flow == Flow::Fitful {
+                true => Arrival::Outage { samples },
+                false => Arrival::Overflow { samples },
+            },
+        );
+    }
+
+    /// Passes on all that has been read.
+    fn settle(&mut self) {
+        let gap = self.clock.conclude();
+        self.pass_gap(gap);
+        self.holdback.seal();
+        self.holdback.release(u64::MAX);
+    }
+
     /// What is done between chunks.
     fn attend(&mut self, source: &mut dyn Source) {
-        self.queue.advance();
+        self.holdback.queue.advance();
         self.pass_warnings(source);
-        if !self.queue.is_jammed()
+        if !self.holdback.queue.is_jammed()
             && let Some(centre_hz) = self.remote.take_centre()
         {
             self.retune(source, centre_hz);
@@ -110,25 +191,9 @@ impl Capture {
         match source.retune(wanted_hz) {
             Ok(centre_hz) => {
                 self.settings.centre_hz = Some(centre_hz);
-                self.queue.event(Arrival::Retuned { centre_hz });
+                self.holdback.event(Arrival::Retuned { centre_hz });
             }
             Err(error) => self.warn(&format!("cannot retune to {}: {error}", hertz(wanted_hz))),
-        }
-    }
-
-    /// Puts a gap before the bytes from `start` on.
-    fn part_at(&mut self, start: usize, samples: u64) {
-        let mut after = self.queue.empty_chunk();
-        after.append(&self.chunk.bytes()[start..]);
-        self.chunk.length = start;
-        self.queue.samples(mem::replace(&mut self.chunk, after));
-        self.queue.event(Arrival::Overflow { samples });
-    }
-
-    fn flush(&mut self) {
-        if self.chunk.length > 0 {
-            self.queue.samples(mem::take(&mut self.chunk));
-            self.chunk = self.queue.empty_chunk();
         }
     }
 
@@ -150,7 +215,7 @@ impl Capture {
             }
         })?;
         while !self.remote.is_stopped() {
-            self.pass_outage();
+            self.pass_outage(self.now_s(), OUTAGE_STEP_S);
             if let Ok((source, settings)) = opened.recv_timeout(super::WAIT) {
                 return self.resume(source, &settings).map(Some);
             }
@@ -167,7 +232,8 @@ impl Capture {
                 now.format
             )));
         }
-        self.account_for_outage();
+        self.pass_outage(self.now_s(), 0.0);
+        self.clock.restart();
         self.warn("reconnected");
         // Its warnings were given the first time.
         source.take_warnings();
@@ -177,16 +243,13 @@ impl Capture {
         Ok(source)
     }
 
-    fn pass_outage(&mut self) {
-        if self.accounted.elapsed() >= OUTAGE_STEP {
-            self.account_for_outage();
+    /// Tells of the samples that were due by `until_s`, if they last more than `least_s`.
+    fn pass_outage(&mut self, until_s: f64, least_s: f64) {
+        let samples = self.clock.overdue(until_s);
+        if samples as f64 > least_s * self.settings.rate {
+            self.clock.skip(samples);
+            self.holdback.event(Arrival::Outage { samples });
         }
-    }
-
-    fn account_for_outage(&mut self) {
-        let since = mem::replace(&mut self.accounted, Instant::now());
-        let samples = ((self.accounted - since).as_secs_f64() * self.settings.rate).round() as u64;
-        self.queue.event(Arrival::Outage { samples: samples.max(1) });
     }
 
     fn pass_warnings(&mut self, source: &mut dyn Source) {
@@ -194,7 +257,7 @@ impl Capture {
     }
 
     fn warn(&mut self, warning: &str) {
-        self.queue
-            .event(Arrival::Warning(printable(&format!("{}: {warning}", self.settings.name))));
+        let warning = printable(&format!("{}: {warning}", self.settings.name));
+        self.holdback.queue.event(Arrival::Warning(warning));
     }
 }

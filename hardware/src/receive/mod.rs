@@ -1,6 +1,8 @@
 //! Receiving: a thread reads the radio, and a queue carries what it reads and what it misses.
 
 mod capture;
+mod clock;
+mod holdback;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -11,6 +13,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crossbeam_channel::RecvTimeoutError;
+use downrange_captures::{Cause, Fed, Feed};
 
 use crate::chunk::Chunk;
 use crate::error::{RadioError, Result};
@@ -20,10 +23,13 @@ use crate::settings::Settings;
 use crate::thread::Worker;
 use crate::{rtl_tcp, soapy, udp};
 use capture::{Capture, Opener};
+use clock::Habits;
 use queue::{Item, Pool, Queue};
 
 /// The longest that a source waits for samples, and so the longest that a few are held back.
 pub const WAIT: Duration = Duration::from_millis(10);
+/// The longest that a request to stop goes unseen by a [`Feed`].
+const POLL: Duration = Duration::from_millis(50);
 
 /// Where samples come from.
 pub trait Source: Send {
@@ -36,13 +42,33 @@ pub trait Source: Send {
     fn local_address(&self) -> Option<SocketAddr> {
         None
     }
+    /// What a bug report should say of it, each with a label.
+    fn facts(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct Reading {
     pub bytes: usize,
-    /// Samples that were lost just before these.
-    pub lost: u64,
+    pub missing: Missing,
+}
+
+impl Reading {
+    /// Samples from a source that says nothing of losses.
+    pub fn of(bytes: usize) -> Self {
+        Self { bytes, missing: Missing::Unknown }
+    }
+}
+
+/// What a source knows of the samples lost just before a reading.
+#[derive(Clone, Copy, Default)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code))]
+pub enum Missing {
+    #[default]
+    Unknown,
+    Some,
+    Exactly(u64),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +82,20 @@ pub enum Flow {
     Fitful,
 }
 
+impl Flow {
+    fn habits(self) -> Habits {
+        let (tolerance_s, slowness, patience_s, backlog) = match self {
+            // No crystal is as far off as this.
+            Self::Steady => (0.01, 500e-6, 1.5, 0.0),
+            // rtl_tcp drops no less than a buffer, and keeps 500 before it does. The sockets and
+            // the batch that it is sending hold as much again.
+            Self::Patient => (0.04, 0.02, 1.5, 1000.0 * 131_072.0),
+            Self::Fitful => (0.1, 0.02, 0.4, f64::INFINITY),
+        };
+        Habits { tolerance_s, slowness, patience_s, backlog }
+    }
+}
+
 /// The next thing in a receiver's stream.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Arrival<'a> {
@@ -66,8 +106,8 @@ pub enum Arrival<'a> {
         /// How many: exact by timestamps or by our own count, else by the clock. At least 1.
         samples: u64,
     },
-    /// The radio is being waited for, or datagrams have stopped for a second. It comes about
-    /// every 100 ms while that lasts.
+    /// The radio is being waited for, or datagrams have paused. After the first second it comes
+    /// about every 100 ms while that lasts.
     Outage {
         /// How many would have come since the last sample or the last outage.
         samples: u64,
@@ -145,10 +185,14 @@ impl Receiver {
         Self::start(source, settings, opener)
     }
 
-    fn start(source: Box<dyn Source>, settings: Settings, opener: Option<Opener>) -> Result<Self> {
+    pub(crate) fn start(
+        source: Box<dyn Source>,
+        settings: Settings,
+        opener: Option<Opener>,
+    ) -> Result<Self> {
         let (remote, local_address) = (Remote::default(), source.local_address());
         let (queue, items, pool) = Queue::new(&settings, source.flow(), remote.clone());
-        let capture = Capture::new(queue, settings.clone(), remote.clone(), opener);
+        let capture = Capture::new(queue, source.flow(), settings.clone(), remote.clone(), opener);
         let _worker = Worker::spawn("radio reader", move || capture.run(source))?;
         Ok(Self {
             settings,
@@ -195,6 +239,24 @@ impl Receiver {
     }
 }
 
+impl Feed for Receiver {
+    fn next(&mut self) -> Result<Fed<'_>, String> {
+        Ok(match Self::next(self, POLL).map_err(|error| error.to_string())? {
+            Arrival::Samples(bytes) => Fed::Samples(bytes),
+            Arrival::Overflow { samples } => Fed::Lost(samples, Cause::Overflow),
+            Arrival::Outage { samples } => Fed::Lost(samples, Cause::Outage),
+            Arrival::Retuned { centre_hz } => Fed::Retuned(centre_hz),
+            Arrival::Warning(sentence) => Fed::Warning(sentence),
+            Arrival::Idle => Fed::Idle,
+            Arrival::End => Fed::End,
+        })
+    }
+
+    fn stop(&mut self) {
+        self.remote.stop();
+    }
+}
+
 impl std::fmt::Debug for Receiver {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Receiver").field("settings", &self.settings).finish_non_exhaustive()
@@ -207,7 +269,7 @@ impl Drop for Receiver {
     }
 }
 
-fn open_source(
+pub(crate) fn open_source(
     radio: &Radio,
     need: Need,
     request: &Request,

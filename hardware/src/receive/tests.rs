@@ -19,7 +19,7 @@ impl Source for Counter {
         let first = self.0;
         self.0 = SAMPLES.min(first + room.len().min(7) as u32);
         room.iter_mut().zip(first..self.0).for_each(|(sample, number)| *sample = number);
-        Ok(Reading { bytes: 4 * (self.0 - first) as usize, lost: 0 })
+        Ok(Reading { bytes: 4 * (self.0 - first) as usize, missing: Missing::Exactly(0) })
     }
 
     fn retune(&mut self, centre_hz: f64) -> Result<f64> {

@@ -22,7 +22,7 @@ fn describe_one(found: &Args, filter: &str) -> Description {
         ..Description::default()
     };
     match super::open(&arguments) {
-        Ok((device, preset)) => {
+        Ok(super::Opened { device, preset, .. }) => {
             let first = |direction| {
                 (channels(&device, direction) != Some(0)).then(|| ask(&device, direction, 0))
             };

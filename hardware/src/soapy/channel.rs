@@ -3,7 +3,7 @@
 use downrange_captures::SampleFormat;
 use soapysdr::{Device, Direction};
 
-use super::{abilities, cannot, log};
+use super::{Found, Opened, abilities, cannot, log};
 use crate::description::Abilities;
 use crate::error::{RadioError, Result};
 use crate::plan;
@@ -14,13 +14,18 @@ use crate::text::{hertz, per_second};
 
 pub struct Channel {
     pub device: Device,
+    pub found: Found,
+    /// What the device called itself when it was opened.
+    pub hardware: Option<String>,
     pub direction: Direction,
     pub index: usize,
     pub preset: &'static Preset,
     pub abilities: Abilities,
     pub warnings: Vec<String>,
-    /// True frequencies over those that the radio believes in. Of the three families only the
-    /// RTL-SDR has a correction of its own, and that takes whole ppm.
+    /// The gain of the preset's amplifier, if that is to be on.
+    pub amplifier_db: Option<f64>,
+    /// True frequencies over those that the radio believes in. Few drivers have a correction of
+    /// their own, and the RTL-SDR's takes only whole ppm.
     clock: f64,
     /// The setting of a bias tee that we have switched on.
     bias_tee: Option<&'static str>,
@@ -37,15 +42,18 @@ impl Channel {
         let Some(frequency_hz) = request.frequency_hz else {
             return Err(RadioError::usage("give the signal's frequency with --freq"));
         };
-        let (device, preset) = super::open(arguments)?;
+        let Opened { device, preset, found } = super::open(arguments)?;
         check_index(&device, direction, request.channel)?;
         let mut channel = Self {
             abilities: abilities::ask(&device, direction, request.channel),
+            hardware: device.hardware_key().ok(),
             device,
+            found,
             direction,
             index: request.channel,
             preset: preset.unwrap_or(&presets::OTHER),
             warnings: Vec::new(),
+            amplifier_db: None,
             clock: 1.0 + request.ppm.unwrap_or(0.0) * 1e-6,
             bias_tee: None,
         };
@@ -102,6 +110,24 @@ impl Channel {
         })
     }
 
+    /// Makes a call that sets something, and fails if the driver says in any way that it has.
+    pub fn order(
+        &self,
+        deed: &str,
+        call: impl FnOnce(&Device) -> Result<(), soapysdr::Error>,
+    ) -> Result<()> {
+        // SoapyHackRF crashes as it words most failures, so a radio that has gone is not called.
+        if self.preset.only_logs_failures && self.device.hardware_key().ok() != self.hardware {
+            return Err(RadioError::failure(format!("cannot {deed}: the radio does not answer")));
+        }
+        let (outcome, logged) = log::failure_in(|| call(&self.device));
+        outcome.map_err(cannot(deed))?;
+        match logged.filter(|_| self.preset.only_logs_failures) {
+            Some(cause) => Err(RadioError::failure(format!("cannot {deed}: {cause}"))),
+            None => Ok(()),
+        }
+    }
+
     fn set_antenna(&self, wanted: &str) -> Result<()> {
         let known = &self.abilities.antennas;
         let name = match known.iter().find(|name| name.eq_ignore_ascii_case(wanted)) {
@@ -113,12 +139,19 @@ impl Channel {
                 return Err(RadioError::usage(message));
             }
         };
-        self.device.set_antenna(self.direction, self.index, name).map_err(cannot("set the antenna"))
+        let (direction, index) = (self.direction, self.index);
+        self.order("set the antenna", |device| device.set_antenna(direction, index, name))?;
+        match self.device.antenna(direction, index) {
+            Ok(set) if known.contains(&set) && set != name => {
+                Err(RadioError::failure(format!("asked for antenna {name}, it stays on {set}")))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn set_rate(&self, wanted: f64) -> Result<f64> {
         let deed = format!("set {}", per_second(wanted));
-        self.device.set_sample_rate(self.direction, self.index, wanted).map_err(cannot(&deed))?;
+        self.order(&deed, |device| device.set_sample_rate(self.direction, self.index, wanted))?;
         let set = self.device.sample_rate(self.direction, self.index).ok();
         Ok(set.filter(|rate| (1.0..=1e10).contains(rate)).unwrap_or(wanted))
     }
@@ -128,7 +161,7 @@ impl Channel {
         plan::check_centre(&self.abilities.frequencies_hz, centre_hz)?;
         let (asked, deed) =
             ((centre_hz / self.clock).round(), format!("tune to {}", hertz(centre_hz)));
-        self.device.set_frequency(self.direction, self.index, asked, ()).map_err(cannot(&deed))?;
+        self.order(&deed, |device| device.set_frequency(self.direction, self.index, asked, ()))?;
         let set = self.device.frequency(self.direction, self.index).ok();
         Ok(set.filter(|hz| (1.0..=1e12).contains(hz)).unwrap_or(asked) * self.clock)
     }
@@ -154,19 +187,51 @@ impl Channel {
     fn switch_bias_tee_on(&mut self) -> Result<()> {
         let refusal = || RadioError::usage("its driver offers no bias tee; leave out --bias-tee");
         let key = self.preset.bias_tee.ok_or_else(refusal)?;
-        self.device.write_setting(key, "true").map_err(cannot("switch the bias tee on"))?;
         self.bias_tee = Some(key);
+        self.power_bias_tee()?;
         // A driver passes over a setting that it does not know.
-        if !self.device.read_setting(key).is_ok_and(|value| value == "true") {
-            self.warnings.push("its driver does not confirm that the bias tee is on".into());
+        match self.device.read_setting(key).as_deref() {
+            Ok("true") => {}
+            Ok("false") => return Err(RadioError::failure("its bias tee stays off")),
+            _ => self.warnings.push("its driver does not confirm that the bias tee is on".into()),
         }
         Ok(())
     }
 
-    /// A HackRF switches its bias tee off whenever it stops.
-    pub fn renew_bias_tee(&self) -> Result<()> {
-        let renewed = self.bias_tee.map_or(Ok(()), |key| self.device.write_setting(key, "true"));
-        renewed.map_err(cannot("switch the bias tee on"))
+    fn power_bias_tee(&self) -> Result<()> {
+        let power = |key| self.order("switch the bias tee on", |it| it.write_setting(key, "true"));
+        self.bias_tee.map_or(Ok(()), power)
+    }
+
+    /// Switches on again what a HackRF switches off whenever it stops. The stream must be active.
+    pub fn renew(&self) -> Result<()> {
+        let Some(amplifier) = self.preset.amplifier else { return Ok(()) };
+        self.set_stage(amplifier, self.amplifier_db.unwrap_or(0.0))?;
+        self.power_bias_tee()
+    }
+
+    /// Call it before a stream is opened, after which SoapyRTLSDR misstates its gain.
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        let (device, direction, index) = (&self.device, self.direction, self.index);
+        let stage = |(name, _): &(String, _)| {
+            Some(format!("{name}={}", device.gain_element(direction, index, name.as_str()).ok()?))
+        };
+        let firmware = device.hardware_info().ok().and_then(|it| Some(it.get("version")?.into()));
+        let facts = [
+            ("SoapySDR", Some(log::library_version())),
+            ("driver", device.driver_key().ok()),
+            ("hardware", self.hardware.clone()),
+            ("firmware", firmware),
+            ("preset", Some(self.preset.name.into())),
+            (
+                "stages",
+                Some(Vec::from_iter(self.abilities.stages.iter().filter_map(stage)).join(",")),
+            ),
+            ("antenna", device.antenna(direction, index).ok()),
+            ("bias tee", self.bias_tee.map(|_| "on".into())),
+        ];
+        let known = facts.into_iter().filter_map(|(label, value)| Some((label, value?)));
+        known.filter(|(_, value)| !value.is_empty()).collect()
     }
 
     pub fn take_warnings(&mut self) -> Vec<String> {

@@ -6,10 +6,11 @@
 mod abilities;
 mod channel;
 mod gain;
-mod gaps;
+mod hackrf;
 mod log;
 mod reader;
 mod stream;
+mod timestamps;
 mod writer;
 
 use std::collections::HashMap;
@@ -27,10 +28,23 @@ fn find(arguments: &str) -> Result<Vec<Args>> {
     soapysdr::enumerate(arguments).map_err(cannot("look for devices"))
 }
 
+/// What SoapySDR says of a device that it has found.
+type Found = HashMap<String, String>;
+
+struct Opened {
+    device: Device,
+    preset: Option<&'static Preset>,
+    found: Found,
+}
+
 /// A device that is open already in this program is shared.
-fn open(arguments: &str) -> Result<(Device, Option<&'static Preset>)> {
-    log::capture();
-    let device = Device::new(arguments).map_err(|error| {
+fn open(arguments: &str) -> Result<Opened> {
+    let found = find(arguments)?.first().map(Found::from).unwrap_or_default();
+    let is = |key: &str, value: &str| found.get(key).map(|it| it == value);
+    let is_b200 = is("type", "b200").or(is("driver", "uhd")).unwrap_or(false);
+    // Of two values for a key the later counts, so the operator's do.
+    let all = format!("{},{arguments}", if is_b200 { presets::B200_ARGUMENTS } else { "" });
+    let device = Device::new(all.as_str()).map_err(|error| {
         let logged: String = log::take().iter().map(|line| format!("; {line}")).collect();
         RadioError::failure(format!(
             "cannot open it: {}{logged}; see `downrange radios`, and check that it is plugged in, \
@@ -40,7 +54,7 @@ fn open(arguments: &str) -> Result<(Device, Option<&'static Preset>)> {
     })?;
     let named = Args::from(arguments).get("driver").and_then(presets::find);
     let preset = device.driver_key().ok().and_then(|key| presets::find(&key)).or(named);
-    Ok((device, preset))
+    Ok(Opened { device, preset, found })
 }
 
 /// `arguments`, narrowed to the device that they open now. While that one is unplugged, they would
@@ -72,7 +86,7 @@ pub fn is_one_half_duplex_device(one: &str, other: &str) -> Result<bool> {
             None => pairs,
         })
     };
-    Ok(identity(one)? == identity(other)? && is_half_duplex(&open(one)?.0))
+    Ok(identity(one)? == identity(other)? && is_half_duplex(&open(one)?.device))
 }
 
 fn cannot(deed: &str) -> impl Fn(soapysdr::Error) -> RadioError {

@@ -1,22 +1,22 @@
 //! Reading a receiving stream.
 
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+use std::{mem, thread};
 
+use downrange_captures::SampleFormat;
 use soapysdr::{Direction, ErrorCode};
 
 use super::channel::Channel;
-use super::gaps::Gaps;
 use super::stream::{self, Input};
+use super::timestamps::Timestamps;
 use super::{cannot, cause};
 use crate::error::{RadioError, Result};
-use crate::receive::{Flow, Reading, Source, WAIT};
+use crate::receive::{Flow, Missing, Reading, Source, WAIT};
 use crate::request::{Need, Request};
 use crate::settings::Settings;
 
 /// One bad packet is a gap. This many in a row are a lost device.
 const MAX_ERRORS: u32 = 10;
-const BUFFER_SECONDS: f64 = 0.005;
 /// For a driver that does not wait as it should.
 const PAUSE: Duration = Duration::from_millis(1);
 
@@ -25,9 +25,12 @@ struct Reader {
     stream: Box<dyn Input>,
     channel: Channel,
     sample_bytes: usize,
-    gaps: Gaps,
-    start: Instant,
+    /// What brings a converter that is narrower than CS16 to that format's full scale.
+    factor: i16,
+    timestamps: Timestamps,
+    has_overflowed: bool,
     errors: u32,
+    facts: Vec<(&'static str, String)>,
 }
 
 pub fn receive(
@@ -36,26 +39,45 @@ pub fn receive(
     request: &Request,
 ) -> Result<(Box<dyn Source>, Settings)> {
     let (mut channel, mut settings) = Channel::open(arguments, Direction::Rx, need, request)?;
-    let (mut stream, layout) = stream::input(&channel, &stream_arguments(&channel, settings.rate))?;
+    let facts = channel.facts();
+    let (mut stream, layout) = stream::input(&channel, settings.rate)?;
     settings.format = layout.format;
     if request.format.is_some_and(|format| format != layout.format) {
         channel.warnings.push(format!("it gives {}, so --format has no effect", layout.format));
     }
     stream.activate().map_err(cannot("start receiving"))?;
-    let (sample_bytes, gaps) =
-        (layout.format.size(), Gaps::new(settings.rate, channel.preset.kept_samples));
-    let reader = Reader { stream, channel, sample_bytes, gaps, start: Instant::now(), errors: 0 };
+    let reader = Reader {
+        stream,
+        channel,
+        sample_bytes: layout.format.size(),
+        factor: match layout.format {
+            SampleFormat::CS16 => layout.scale.recip().round() as i16,
+            _ => 1,
+        },
+        timestamps: Timestamps::new(settings.rate),
+        has_overflowed: false,
+        errors: 0,
+        facts,
+    };
+    reader.channel.renew()?;
     Ok((Box::new(reader), settings))
 }
 
-/// Short buffers for a short delay, and enough of them for a second.
-fn stream_arguments(channel: &Channel, rate: f64) -> String {
-    if !channel.preset.has_buffer_length {
-        return String::new();
+impl Reader {
+    fn reading(&mut self, samples: &mut [u8], stamp_ns: i64) -> Reading {
+        if self.factor > 1 {
+            let parts: &mut [i16] = bytemuck::cast_slice_mut(samples);
+            parts.iter_mut().for_each(|part| *part = part.saturating_mul(self.factor));
+        }
+        let stamp_ns = if self.channel.preset.has_false_timestamps { 0 } else { stamp_ns };
+        let lost = self.timestamps.lost_before(samples.len() / self.sample_bytes, stamp_ns);
+        let missing = match (lost, mem::take(&mut self.has_overflowed)) {
+            (None | Some(0), true) => Missing::Some,
+            (Some(samples), _) => Missing::Exactly(samples),
+            (None, false) => Missing::Unknown,
+        };
+        Reading { bytes: samples.len(), missing }
     }
-    // Two octets a sample, in whole USB packets. Early versions of the driver spell it `buflen`.
-    let length = ((2.0 * rate * BUFFER_SECONDS) as usize).next_multiple_of(512);
-    format!("bufflen={length},buflen={length},buffers={}", (1.0 / BUFFER_SECONDS).round())
 }
 
 impl Source for Reader {
@@ -63,19 +85,17 @@ impl Source for Reader {
         match self.stream.read(room, WAIT.as_micros() as i64) {
             Ok((count @ 1.., stamp_ns)) => {
                 self.errors = 0;
-                let stamp_ns = if self.channel.preset.has_false_timestamps { 0 } else { stamp_ns };
-                let lost = self.gaps.before(count, stamp_ns, self.start.elapsed().as_secs_f64());
-                return Ok(Reading { bytes: count * self.sample_bytes, lost });
+                return Ok(self.reading(&mut room[..count * self.sample_bytes], stamp_ns));
             }
             Ok(_) => thread::sleep(PAUSE),
             Err(error) if error.code == ErrorCode::Timeout => thread::sleep(PAUSE),
-            Err(error) if error.code == ErrorCode::Overflow => self.gaps.note_overflow(),
+            Err(error) if error.code == ErrorCode::Overflow => self.has_overflowed = true,
             Err(error) => {
                 self.errors += 1;
                 if self.errors >= MAX_ERRORS {
                     return Err(RadioError::failure(format!("lost: {}", cause(&error))));
                 }
-                self.gaps.note_overflow();
+                self.has_overflowed = true;
                 thread::sleep(PAUSE);
             }
         }
@@ -92,5 +112,9 @@ impl Source for Reader {
 
     fn flow(&self) -> Flow {
         Flow::Steady
+    }
+
+    fn facts(&self) -> Vec<(&'static str, String)> {
+        self.facts.clone()
     }
 }

@@ -3,14 +3,23 @@
 use bytemuck::Pod;
 use downrange_captures::SampleFormat;
 use num_complex::Complex;
-use soapysdr::{Error, Format, RxStream, StreamSample, TxStream};
+use soapysdr::{Args, Direction, Error, Format, RxStream, StreamSample, TxStream};
 
 use super::cannot;
 use super::channel::Channel;
+use super::hackrf::Ring;
 use crate::error::{RadioError, Result};
+use crate::presets::{Buffering, HACKRF_TRANSFER_SAMPLES};
 
 /// What a driver says that has never been told its native format.
 const DEFAULT_NATIVE: (Format, f64) = (Format::CS16, 32768.0);
+/// A short USB transfer keeps the delay short.
+const TRANSFER_S: f64 = 0.005;
+/// The stall of the whole computer that an RTL-SDR's transfers in flight ride out. They then take
+/// as much of the system's USB memory as the driver's own choice does.
+const IN_FLIGHT_S: f64 = 0.75;
+/// The stall of our reading thread that a driver's ring rides out, and of our writing thread.
+const RING_S: [f64; 2] = [1.0, 0.5];
 
 pub trait Input: Send {
     fn activate(&mut self) -> Result<(), Error>;
@@ -20,7 +29,9 @@ pub trait Input: Send {
 
 pub trait Output: Send {
     fn mtu(&self) -> Result<usize, Error>;
+    fn is_active(&self) -> bool;
     fn set_active(&mut self, is_active: bool) -> Result<(), Error>;
+    /// Gives the driver's own answer, which may be no count.
     fn write(&mut self, bytes: &[u8], ends_burst: bool, timeout_us: i64) -> Result<usize, Error>;
     /// Events come as errors.
     fn status(&mut self) -> Result<usize, Error>;
@@ -43,6 +54,10 @@ impl<T: StreamSample + Pod> Output for TxStream<T> {
         TxStream::mtu(self)
     }
 
+    fn is_active(&self) -> bool {
+        self.active()
+    }
+
     fn set_active(&mut self, is_active: bool) -> Result<(), Error> {
         match (self.active(), is_active) {
             (false, true) => self.activate(None),
@@ -53,7 +68,7 @@ impl<T: StreamSample + Pod> Output for TxStream<T> {
 
     fn write(&mut self, bytes: &[u8], ends_burst: bool, timeout_us: i64) -> Result<usize, Error> {
         let samples: &[T] = bytemuck::cast_slice(bytes);
-        Ok(TxStream::write(self, &[samples], None, ends_burst, timeout_us)?.min(samples.len()))
+        TxStream::write(self, &[samples], None, ends_burst, timeout_us)
     }
 
     fn status(&mut self) -> Result<usize, Error> {
@@ -70,7 +85,7 @@ pub struct Layout {
     pub scale: f32,
     soapy: Format,
     input: fn(&Channel, &str) -> Opened<dyn Input>,
-    output: fn(&Channel) -> Opened<dyn Output>,
+    output: fn(&Channel, &str) -> Opened<dyn Output>,
     full_scale: f64,
 }
 
@@ -83,18 +98,45 @@ impl Layout {
             input: |c, arguments| {
                 Ok(Box::new(c.device.rx_stream_args::<T, _>(&[c.index], arguments)?))
             },
-            output: |c| Ok(Box::new(c.device.tx_stream::<T>(&[c.index])?)),
+            output: |c, arguments| {
+                Ok(Box::new(c.device.tx_stream_args::<T, _>(&[c.index], arguments)?))
+            },
             full_scale,
         }
     }
 }
 
-pub fn input(channel: &Channel, arguments: &str) -> Result<(Box<dyn Input>, Layout)> {
-    first_that_opens(channel, |layout| (layout.input)(channel, arguments))
+pub fn input(channel: &Channel, rate: f64) -> Result<(Box<dyn Input>, Layout)> {
+    let arguments = arguments(channel, rate);
+    // Through another module, such as SoapyRemote, the slots are not those of SoapyHackRF.
+    if channel.found.get("driver").is_some_and(|driver| driver == "hackrf") {
+        let ring = Ring::open(&Args::from_iter(channel.found.clone()), &arguments);
+        let layout = Layout::of::<Complex<i8>>(SampleFormat::CS8, 128.0);
+        return Ok((Box::new(ring.map_err(cannot("open a stream"))?), layout));
+    }
+    first_that_opens(channel, |layout| (layout.input)(channel, &arguments))
 }
 
-pub fn output(channel: &Channel) -> Result<(Box<dyn Output>, Layout)> {
-    first_that_opens(channel, |layout| (layout.output)(channel))
+pub fn output(channel: &Channel, rate: f64) -> Result<(Box<dyn Output>, Layout)> {
+    first_that_opens(channel, |layout| (layout.output)(channel, &arguments(channel, rate)))
+}
+
+fn arguments(channel: &Channel, rate: f64) -> String {
+    let ring_s = RING_S[usize::from(channel.direction == Direction::Tx)];
+    match channel.preset.buffering {
+        Buffering::Own => String::new(),
+        Buffering::RtlSdr => {
+            // Two octets a sample, in whole USB packets. Early versions spell it `buflen`.
+            let length = ((2.0 * rate * TRANSFER_S) as usize).next_multiple_of(512);
+            // After a stall, all the transfers in flight land in the ring at once.
+            let [in_flight, ring] =
+                [IN_FLIGHT_S, IN_FLIGHT_S + ring_s].map(|s| (s / TRANSFER_S).round());
+            format!("bufflen={length},buflen={length},asyncBuffs={in_flight},buffers={ring}")
+        }
+        Buffering::HackRf => {
+            format!("buffers={}", (ring_s * rate / HACKRF_TRANSFER_SAMPLES as f64).ceil().max(15.0))
+        }
+    }
 }
 
 fn first_that_opens<S>(

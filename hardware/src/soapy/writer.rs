@@ -1,9 +1,8 @@
 //! Writing bursts to a transmitting stream.
 
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{mem, thread};
 
-use downrange_captures::SampleFormat;
 use soapysdr::{Direction, ErrorCode};
 
 use super::channel::Channel;
@@ -29,8 +28,9 @@ const MAX_MTU: usize = 1 << 20;
 const STATUS_EVERY: Duration = Duration::from_millis(10);
 
 struct Writer {
-    /// Before the channel, so that it is closed first.
-    stream: Box<dyn Output>,
+    /// Before the channel, so that it is closed first. `None` between the bursts of a radio that
+    /// leaks while it is open.
+    stream: Option<Box<dyn Output>>,
     channel: Channel,
     rate: f64,
     sample_bytes: usize,
@@ -58,14 +58,13 @@ pub fn transmit(arguments: &str, need: Need, request: &Request) -> Result<Outlet
         let warning = "its driver gives no range of gains, so 0 dB is taken for the lowest";
         channel.warnings.push(warning.into());
     }
-    let (stream, layout) = stream::output(&channel)?;
+    let (stream, layout) = stream::output(&channel, settings.rate)?;
     settings.format = layout.format;
     let (mtu, sample_bytes) = (stream.mtu().unwrap_or(1).clamp(1, MAX_MTU), layout.format.size());
     let mut silence = Chunk::new(mtu * sample_bytes);
-    silence.room().fill(if layout.format == SampleFormat::CU8 { 128 } else { 0 });
-    silence.length = mtu * sample_bytes;
+    silence.append(&layout.format.silence(mtu));
     let writer = Writer {
-        stream,
+        stream: Some(stream).filter(|_| !channel.preset.leaks_while_open),
         channel,
         rate: settings.rate,
         sample_bytes,
@@ -83,6 +82,40 @@ pub fn transmit(arguments: &str, need: Need, request: &Request) -> Result<Outlet
 impl Writer {
     fn lasts(&self, samples: usize) -> Duration {
         Duration::from_secs_f64(samples as f64 / self.rate)
+    }
+
+    /// The stream, on the air.
+    fn keyed(&mut self) -> Result<&mut dyn Output> {
+        let stream = match self.stream.take() {
+            Some(stream) => self.stream.insert(stream),
+            None => self.stream.insert(stream::output(&self.channel, self.rate)?.0),
+        };
+        if !stream.is_active() {
+            stream.set_active(true).map_err(cannot("start transmitting"))?;
+            self.channel.renew()?;
+        }
+        Ok(stream.as_mut())
+    }
+
+    /// The samples that fill the driver's present buffer. A write must not go beyond them, because
+    /// SoapyHackRF 0.3.3 keeps the first part of one that then times out, and does not say so.
+    fn room(&self) -> usize {
+        self.mtu - (self.sent % self.mtu as u64) as usize
+    }
+
+    /// Offers up to `count` samples of `bytes`, or of silence, and gives how many were taken.
+    fn offer(&mut self, bytes: Option<&[u8]>, count: usize, ends_burst: bool) -> Result<usize> {
+        let failed = self.channel.preset.failed_write;
+        // Otherwise success and failure would give the same answer.
+        let count = if failed == Some(count) { 1 } else { count };
+        let silence = mem::take(&mut self.silence);
+        let bytes = &bytes.unwrap_or(silence.bytes())[..count * self.sample_bytes];
+        let written = self.keyed().map(|stream| stream.write(bytes, ends_burst, WAIT_US));
+        self.silence = silence;
+        match written? {
+            Ok(answer) if Some(answer) == failed => Err(lost("its driver cannot send")),
+            written => self.book(written.map(|taken| taken.min(count))),
+        }
     }
 
     /// Books the outcome of a write, and gives the samples taken.
@@ -126,9 +159,9 @@ impl Writer {
         let counts = !(was_idle && self.channel.preset.underflows_when_idle);
         // A driver may always have something to say.
         for _ in 0..16 {
-            let Some(polled) = &mut self.polled else { return };
+            let (Some(polled), Some(stream)) = (&mut self.polled, &mut self.stream) else { return };
             *polled = Instant::now();
-            match self.stream.status().map_err(|error| error.code) {
+            match stream.status().map_err(|error| error.code) {
                 Ok(_) => {}
                 Err(ErrorCode::Underflow) => self.underflows += u64::from(counts),
                 // Packets were lost on the way, which leaves a hole in the signal just the same.
@@ -146,23 +179,15 @@ fn lost(cause: &str) -> RadioError {
 
 impl Sink for Writer {
     fn write(&mut self, bytes: &[u8]) -> Result<usize> {
-        if self.sent == 0 {
-            self.channel.renew_bias_tee()?;
-        }
-        self.stream.set_active(true).map_err(cannot("start transmitting"))?;
-        let most = bytes.len().min(self.mtu * self.sample_bytes);
-        let written = self.stream.write(&bytes[..most], false, WAIT_US);
-        Ok(self.book(written)? * self.sample_bytes)
+        let count = (bytes.len() / self.sample_bytes).min(self.room());
+        Ok(self.offer(Some(bytes), count, false)? * self.sample_bytes)
     }
 
     /// Fills the last buffer with zeros, since some drivers pass over the flag and hold a part of
     /// one for ever. The flag goes on the last zero alone, which cannot be written in part.
     fn end_burst(&mut self) -> Result<bool> {
-        let missing = self.mtu - (self.sent % self.mtu as u64) as usize;
-        let is_last = missing == 1;
-        let zeros = &self.silence.bytes()[..(missing - 1).max(1) * self.sample_bytes];
-        let written = self.stream.write(zeros, is_last, WAIT_US);
-        let has_ended = self.book(written)? > 0 && is_last;
+        let is_last = self.room() == 1;
+        let has_ended = self.offer(None, (self.room() - 1).max(1), is_last)? > 0 && is_last;
         if has_ended {
             self.read_status(false);
             self.sent = 0;
@@ -178,7 +203,9 @@ impl Sink for Writer {
             return Ok(false);
         }
         self.read_status(true);
-        self.stream.set_active(false).map_err(cannot("stop transmitting")).map(|()| true)
+        let stopped = self.stream.as_mut().map_or(Ok(()), |stream| stream.set_active(false));
+        self.stream.take_if(|_| self.channel.preset.leaks_while_open);
+        stopped.map_err(cannot("stop transmitting")).map(|()| true)
     }
 
     fn underflows(&self) -> u64 {
@@ -193,8 +220,8 @@ impl Sink for Writer {
 impl Drop for Writer {
     fn drop(&mut self) {
         // A USRP stays keyed until a burst ends: deactivating does nothing there.
-        if self.sent > 0 {
-            self.stream.write(&self.silence.bytes()[..self.sample_bytes], true, WAIT_US).ok();
+        if let Some(stream) = self.stream.as_mut().filter(|_| self.sent > 0) {
+            stream.write(&self.silence.bytes()[..self.sample_bytes], true, WAIT_US).ok();
         }
     }
 }

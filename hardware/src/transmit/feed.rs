@@ -33,6 +33,7 @@ fn feed(queue: &Queue, sink: &mut dyn Sink) -> Result<()> {
                 is_in_burst = false;
             }
             Task::Rest => is_at_rest = sink.rest()?,
+            Task::SendSilence => drop(sink.write(&queue.silence)?),
             Task::Quit => return Ok(()),
         }
         queue.report(sink, 0);

@@ -62,7 +62,7 @@ impl Transmitter {
             Kind::Udp(address) => udp::transmit(address, need, request),
         });
         let Outlet { mut sink, settings, scale } = opened.map_err(|error| error.of(radio))?;
-        let queue = Arc::new(Queue::new(&settings));
+        let queue = Arc::new(Queue::new(&settings, request.sends_silence && radio.is_udp()));
         queue.report(sink.as_mut(), 0);
         let mut target = Target::new(settings.rate);
         target.format = Some(settings.format);

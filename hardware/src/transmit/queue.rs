@@ -13,6 +13,7 @@ use crate::text::printable;
 /// Queued before a burst starts, so that a hiccup of the producer is no underflow.
 const LEAD_SECONDS: f64 = 0.25;
 const DEPTH_SECONDS: f64 = 0.5;
+const SILENCE_SECONDS: f64 = 0.01;
 const MAX_BYTES: usize = 256 << 20;
 /// Whole samples of any format.
 const CHUNK_BYTES: usize = 64 << 10;
@@ -30,6 +31,7 @@ pub enum Task {
     Send(Chunk),
     EndBurst,
     Rest,
+    SendSilence,
     Quit,
 }
 
@@ -56,10 +58,12 @@ pub struct Queue {
     sample_bytes: usize,
     lead_bytes: usize,
     depth_bytes: usize,
+    /// What is sent again and again between bursts, if anything is.
+    pub silence: Vec<u8>,
 }
 
 impl Queue {
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &Settings, sends_silence: bool) -> Self {
         let sample_bytes = settings.format.size();
         let bytes = |seconds: f64| (seconds * settings.rate).ceil() as usize * sample_bytes;
         Self {
@@ -69,6 +73,12 @@ impl Queue {
             sample_bytes,
             lead_bytes: bytes(LEAD_SECONDS).min(MAX_BYTES / 2),
             depth_bytes: bytes(DEPTH_SECONDS).min(MAX_BYTES),
+            silence: match sends_silence {
+                true => {
+                    settings.format.silence(bytes(SILENCE_SECONDS).min(CHUNK_BYTES) / sample_bytes)
+                }
+                false => Vec::new(),
+            },
         }
     }
 
@@ -135,6 +145,7 @@ impl Queue {
                 }
                 None if !is_in_burst && !is_at_rest => return Task::Rest,
                 None if state.is_draining => break,
+                None if !is_in_burst && !self.silence.is_empty() => return Task::SendSilence,
                 None => state = self.changed.wait(state).unwrap(),
             }
         }

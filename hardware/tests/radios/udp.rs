@@ -57,3 +57,36 @@ fn a_transmitter_sends_every_burst_and_no_faster_than_its_rate() {
     let heard = Heard::of(&mut receiver, |heard| heard.bytes.len() >= 4 * 48_000);
     assert!(heard.bytes == [0, 0x40, 0, 0x80].repeat(48_000));
 }
+
+#[test]
+fn a_short_pause_of_the_sender_is_an_outage_of_its_length() {
+    let mut receiver = Receiver::open(&radio("udp://:0"), narrow(), &iq()).unwrap();
+    let (address, sender) =
+        (receiver.local_address().unwrap(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    let start = Instant::now();
+    for n in (0..50).chain(110..250) {
+        std::thread::sleep(
+            (start + n * Duration::from_millis(10)).saturating_duration_since(Instant::now()),
+        );
+        sender.send_to(&[1; 4 * 480], address).unwrap();
+    }
+    let heard = Heard::of(&mut receiver, |heard| heard.bytes.len() == 190 * 4 * 480);
+    let lost: u64 = heard.outages.iter().sum();
+    assert!(lost.abs_diff(60 * 480) < 1000 && heard.overflows.is_empty(), "{:?}", heard.outages);
+}
+
+#[test]
+fn a_transmitter_can_send_silence_round_its_bursts() {
+    let mut receiver = Receiver::open(&radio("udp://:0"), narrow(), &iq()).unwrap();
+    let (name, mut asked) = (radio(&format!("udp://{}", receiver.local_address().unwrap())), iq());
+    asked.sends_silence = true;
+    let mut transmitter = Transmitter::open(&name, narrow(), &asked).unwrap();
+    let mut heard = Heard::of(&mut receiver, |heard| heard.bytes.len() > 10_000);
+    transmitter.write(&[Complex32::new(0.5, 0.5); 100]).unwrap();
+    transmitter.end_burst().unwrap();
+    heard.until(&mut receiver, |heard| {
+        heard.bytes.contains(&0x40) && heard.bytes.ends_with(&[0; 10_000])
+    });
+    assert_eq!(heard.bytes.iter().filter(|&&octet| octet != 0).count(), 200);
+    transmitter.finish().unwrap();
+}

@@ -15,7 +15,7 @@ pub use emulate::{Emulating, emulate};
 pub use rehearsal::rehearse;
 
 use super::conclude;
-use super::drive::Drive;
+use super::drive::{Drive, Pace};
 use crate::console::{self, Progress, printable};
 use crate::failure::usage;
 use crate::json;
@@ -73,7 +73,8 @@ pub fn mission(options: &Describing) -> anyhow::Result<()> {
 /// Sees a run of either end through, and closes its outputs.
 pub(super) fn follow(run: Run, mut outputs: Outputs) -> (Totals, anyhow::Result<()>) {
     // A command that has left must be seen to its verdict, whatever becomes of an output.
-    let ended = Drive { is_live: true, ..Drive::new(&mut outputs, Progress::hidden()) }.run(run);
+    let ended =
+        Drive { pace: Pace::Radio, ..Drive::new(&mut outputs, Progress::hidden()) }.run(run);
     outputs.close();
     ended
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use downrange_flowgraphs::{Beaconing, Input, Mission, Profile, Tap, receive};
 
-use super::drive::Drive;
+use super::drive::{Drive, Pace};
 use crate::args::Rx;
 use crate::console::{self, Progress};
 use crate::dashboard::Dashboard;
@@ -55,13 +55,15 @@ pub fn rx(options: &Rx) -> anyhow::Result<()> {
         station.map(|it| it.publish(options, &first.input, origin, is_now)).transpose()?;
     let profile = profile.with_beaconing(beaconing).with_start(start);
 
+    let pace = if first.is_live_stream(options) { Pace::Stream } else { Pace::of_radio(has_radio) };
     let (length, rate) = (first.length, first.rate);
     let mut inputs = Vec::from_iter(sources.into_iter().map(|source| source.input));
     let input = if inputs.len() == 1 { inputs.remove(0) } else { Input::Several(inputs) };
     let run = receive(&profile, input, last_stage(options, &profile, network.is_some()))?;
     let mut outputs = prepared.open(origin, plan.listing, options.keep_damaged)?;
     let (totals, outcome) = Drive {
-        is_live: has_radio,
+        pace,
+        recorder: recorder.as_ref().filter(|_| pace != Pace::File),
         until: options.duration.and_then(|seconds| Instant::now().checked_add(duration(seconds))),
         dashboard: dashboard.as_mut(),
         archiver: archiver.as_mut(),

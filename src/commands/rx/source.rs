@@ -97,6 +97,16 @@ impl Source {
         matches!(&self.input, Input::Recording(recording, _) if recording.info().live && self.length.is_none())
     }
 
+    /// Whether it is no radio, and still brings what is being heard now.
+    pub fn is_live_stream(&self, options: &Rx) -> bool {
+        let is_pipe = self.remote.is_none() && !options.input.is_file();
+        match self.input {
+            Input::Datagrams(..) => true,
+            Input::Merged(_) => false,
+            _ => is_pipe && matches!(options.start, Some(Start::Now)),
+        }
+    }
+
     /// The signal's frequency, as the operator or the recording says.
     pub fn frequency_hz(&self, options: &Rx) -> Option<f64> {
         let Input::Recording(recording, tuning) = &self.input else { return options.freq };

@@ -66,19 +66,15 @@ fn radios_are_listed_with_names_that_open_them() {
     let bench = Bench::new();
     let list =
         |like| radios(&format!("driver=virtual,bench={},like={like}", bench.path(""))).unwrap();
-    let [hackrf, _] = &list("hackrf")[..] else { panic!("two radios") };
-    assert!(hackrf.name.starts_with("soapy:driver=virtual,serial=a,") && hackrf.is_half_duplex);
-    let can = hackrf.transmit.as_ref().unwrap();
-    assert_eq!(
-        (hackrf.preset, &can.formats[0], can.stages.len()),
-        (Some("HackRF"), &"CS8".into(), 2)
-    );
-    assert!(can.carries(narrow()) && !can.carries(wide()));
-    assert!(Receiver::open(&radio(&hackrf.name), narrow(), &request(|_| {})).is_ok());
+    let [usrp, _] = &list("uhd")[..] else { panic!("two radios") };
+    assert!(usrp.name.starts_with("soapy:driver=virtual,serial=a,") && !usrp.is_half_duplex);
+    let can = usrp.transmit.as_ref().unwrap();
+    assert_eq!((usrp.preset, &can.formats[0], can.stages.len()), (Some("USRP"), &"CS16".into(), 1));
+    assert!(Receiver::open(&radio(&usrp.name), narrow(), &request(|_| {})).is_ok());
 
-    assert!(
-        list("rtlsdr").iter().all(|dongle| dongle.transmit.is_none() && !dongle.is_half_duplex)
-    );
+    let sdrplay = &list("sdrplay")[0];
+    let can = sdrplay.receive.as_ref().unwrap();
+    assert!(sdrplay.transmit.is_none() && can.carries(narrow()) && !can.carries(wide()));
     assert!(list("uhd")[1].receive.as_ref().unwrap().carries(wide()));
     assert!(list("bare")[0].receive.as_ref().unwrap().rates.is_empty());
     assert!(list("nothing")[0].problem.is_some());
@@ -86,10 +82,15 @@ fn radios_are_listed_with_names_that_open_them() {
 }
 
 #[test]
-fn one_half_duplex_radio_cannot_be_both_ends() {
+fn one_full_duplex_radio_can_be_both_ends() {
     let bench = Bench::new();
-    let pair = |tx, rx| check_pair(&bench.radio(tx), &bench.radio(rx));
-    assert_usage(pair("like=hackrf", "like=hackrf,serial=a").unwrap_err(), "half duplex");
-    assert_eq!(pair("like=hackrf,serial=a", "like=hackrf,serial=b"), Ok(()));
-    assert_eq!(pair("like=uhd", "like=uhd"), Ok(()));
+    assert_eq!(check_pair(&bench.radio("like=uhd"), &bench.radio("like=uhd")), Ok(()));
+}
+
+#[test]
+fn a_b200_gets_more_usb_frames_unless_the_operator_says_how_many() {
+    let bench = Bench::new();
+    drop(bench.receiver("like=uhd,num_send_frames=64", &request(|_| {})));
+    let arguments = ["argument num_recv_frames 512", "argument num_send_frames 64"];
+    assert_eq!(bench.log("a")[1..3], arguments);
 }

@@ -1,4 +1,5 @@
 use downrange_captures::SampleFormat;
+use downrange_hardware::check_radio;
 
 use super::*;
 
@@ -12,8 +13,8 @@ fn play(bench: &Bench, arguments: &str, asked: &Request) -> (Receiver, Vec<u8>) 
 #[test]
 fn each_family_gets_its_preset_and_its_native_format() {
     for (like, rate, format, gain_db) in [
-        ("rtlsdr", 1.024e6, SampleFormat::CS8, Some(30.0)),
-        ("hackrf", 4e6, SampleFormat::CS8, Some(40.0)),
+        ("sdrplay", 250e3, SampleFormat::CS16, Some(24.0)),
+        ("pluto", 250e3, SampleFormat::CS16, Some(37.0)),
         ("uhd", 1e6, SampleFormat::CS16, Some(38.0)),
         ("bare", 250e3, SampleFormat::CF32, None),
     ] {
@@ -27,23 +28,37 @@ fn each_family_gets_its_preset_and_its_native_format() {
 }
 
 #[test]
-fn a_dongle_is_set_up_before_it_starts_and_left_without_bias() {
+fn an_sdrplay_is_set_up_before_it_starts_and_left_without_bias() {
     let bench = Bench::new();
-    drop(bench.receiver("like=rtlsdr", &request(|r| (r.bias_tee, r.ppm) = (true, Some(50.0)))));
+    let asked = request(|r| (r.bias_tee, r.ppm, r.gain) = (true, Some(50.0), "48".parse().ok()));
+    assert_eq!(bench.receiver("like=sdrplay", &asked).settings().gain_db, Some(48.0));
     let calls = [
         "open",
-        "rx rate 1024000",
-        "rx frequency 436773361",
+        "rx rate 250000",
+        "rx frequency 436928154",
         "rx agc 0",
-        "rx gain TUNER 30",
-        "setting biastee true",
-        "rx stream CS8 mtu 5120",
+        "rx gain IFGR 20",
+        "rx gain RFGR 0",
+        "setting biasT_ctrl true",
+        "rx stream CS16 mtu 4096",
         "rx activate",
         "rx deactivate",
-        "setting biastee false",
+        "rx close_stream",
+        "setting biasT_ctrl false",
         "close",
     ];
     assert_eq!(bench.log("a"), calls);
+}
+
+#[test]
+fn more_gain_is_more_level_and_full_scale_is_the_same_on_every_radio() {
+    let level_dbfs = |like: &str, gain: &str| {
+        let (name, asked) = (Bench::new().radio(like), request(|r| r.gain = gain.parse().ok()));
+        let checkup = check_radio(&name, &asked, Duration::from_millis(300), || false).unwrap();
+        checkup.levels.unwrap().power_dbfs.round()
+    };
+    assert_eq!(["like=uhd", "like=pluto", "like=sdrplay"].map(|it| level_dbfs(it, "")), [-42.0; 3]);
+    assert_eq!(["34", "44"].map(|gain| level_dbfs("like=sdrplay", gain)), [-32.0, -22.0]);
 }
 
 #[test]
@@ -60,13 +75,13 @@ fn what_was_really_set_is_read_back() {
 #[test]
 fn what_a_radio_cannot_do_is_refused_with_the_reason() {
     for (like, need, asked, words) in [
-        ("hackrf", wide(), request(|_| {}), "at least 30 MS/s, and the radio reaches only 20 MS/s"),
-        ("rtlsdr", narrow(), request(|r| r.frequency_hz = None), "--freq"),
-        ("rtlsdr", narrow(), request(|r| r.frequency_hz = Some(2.2e9)), "24 MHz to 1.764 GHz"),
-        ("rtlsdr", narrow(), request(|r| r.rate = Some(500e3)), "not 500 kS/s"),
-        ("rtlsdr", narrow(), request(|r| r.channel = 1), "--channel"),
-        ("hackrf", narrow(), request(|r| r.gain = "auto".parse().ok()), "no automatic gain"),
-        ("hackrf", narrow(), request(|r| r.gain = "IF=3".parse().ok()), "LNA, AMP, VGA"),
+        ("sdrplay", wide(), request(|_| {}), "at least 30 MS/s, and the radio reaches only 10.66"),
+        ("pluto", narrow(), request(|r| r.frequency_hz = None), "--freq"),
+        ("pluto", narrow(), request(|r| r.frequency_hz = Some(8.2e9)), "70 MHz to 6 GHz"),
+        ("pluto", narrow(), request(|r| r.rate = Some(50e3)), "not 50 kS/s"),
+        ("pluto", narrow(), request(|r| r.channel = 1), "--channel"),
+        ("bare", narrow(), request(|r| r.gain = "auto".parse().ok()), "no automatic gain"),
+        ("sdrplay", narrow(), request(|r| r.gain = "IF=3".parse().ok()), "IFGR, RFGR"),
         ("uhd", narrow(), request(|r| r.gain = "77".parse().ok()), "0 to 76 dB"),
         ("uhd", narrow(), request(|r| r.antenna = Some("RX3".into())), "TX/RX, RX2"),
         ("uhd", narrow(), request(|r| r.bias_tee = true), "no bias tee"),
@@ -99,20 +114,16 @@ fn an_overflow_is_a_gap_of_the_exact_length_in_the_right_place() {
 fn without_timestamps_the_gap_is_estimated() {
     let mut receiver = Bench::new().receiver("like=bare,overflow_at=0.5:1", &request(|_| {}));
     let heard = Heard::of(&mut receiver, |heard| !heard.overflows.is_empty());
-    // A busy machine only makes it look longer.
-    assert!(heard.overflows[0].1 > 125_000, "{:?}", heard.overflows);
+    assert!(heard.overflows[0].1.abs_diff(250_000) < 5000, "{:?}", heard.overflows);
 }
 
 #[test]
 fn an_unplugged_radio_gives_all_its_samples_and_then_the_error() {
-    for (like, words) in [("uhd", "StreamError"), ("rtlsdr", "no samples for 5 s")] {
-        let arguments = format!("like={like},unplug_at=0.3");
-        let (mut receiver, played) = play(&Bench::new(), &arguments, &request(|_| {}));
-        let heard = Heard::of(&mut receiver, |_| false);
-        assert!(heard.loss().contains(words), "{}", heard.loss());
-        assert!(heard.bytes.len() > 400_000 && played.starts_with(&heard.bytes));
-        assert!(receiver.next(Duration::ZERO).is_err());
-    }
+    let (mut receiver, played) = play(&Bench::new(), "like=uhd,unplug_at=0.3", &request(|_| {}));
+    let heard = Heard::of(&mut receiver, |_| false);
+    assert!(heard.loss().contains("StreamError"), "{}", heard.loss());
+    assert!(heard.bytes.len() > 400_000 && played.starts_with(&heard.bytes));
+    assert!(receiver.next(Duration::ZERO).is_err());
 }
 
 #[test]

@@ -56,9 +56,9 @@ fn measure(mut receiver: Receiver) -> (f64, f64) {
 #[test]
 fn a_whole_burst_crosses_the_cable_on_its_frequency() {
     for (tx, rx) in [
-        ("short=500", "like=rtlsdr"),
-        ("like=hackrf", "like=uhd"),
-        ("like=uhd", "like=hackrf"),
+        ("short=500", "like=sdrplay"),
+        ("like=pluto", "like=uhd"),
+        ("like=uhd", "like=pluto"),
         ("like=bare", "like=bare"),
         ("full_scale=2048", ""),
     ] {
@@ -84,18 +84,30 @@ fn a_full_duplex_radio_hears_itself_and_ppm_is_corrected() {
 }
 
 #[test]
-fn the_gain_is_lowest_before_tuning_and_the_amplifier_stays_off() {
+fn the_gain_is_lowest_before_tuning() {
     let bench = Bench::new();
-    let mut transmitter = bench.transmitter("like=hackrf", &request(|_| {}));
+    let transmitter = bench.transmitter("", &request(|_| {}));
     assert_eq!((transmitter.settings().gain_db, bench.place("tx activate")), (Some(0.0), None));
-    assert_eq!(bench.log("a")[..3], ["open", "tx gain AMP 0", "tx gain VGA 0"]);
-    carrier(&mut transmitter, 0.01).unwrap();
-    // Its driver calls the silence before and after a burst an underflow.
-    assert_eq!(transmitter.finish(), Ok(0));
+    assert_eq!(bench.log("a")[..2], ["open", "tx gain PGA 0"]);
+}
 
-    let raised = bench.transmitter("like=hackrf", &request(|r| r.gain = "40".parse().ok()));
-    assert_eq!(raised.settings().gain_db, Some(40.0));
-    assert!(bench.place("tx gain VGA 40").is_some() && bench.place("tx gain AMP 14").is_none());
+#[test]
+fn a_pluto_has_a_stream_only_during_a_burst() {
+    let bench = Bench::new();
+    let mut transmitter = bench.transmitter("like=pluto", &request(|_| {}));
+    let count = |start| bench.log("a").iter().filter(|line| line.starts_with(start)).count();
+    // Three samples are also what its driver answers when a write has failed.
+    for (bursts, samples) in [(1, 3), (2, 4092)] {
+        assert_eq!([count("tx stream"), count("tx close_stream")], [bursts; 2]);
+        transmitter.write(&vec![LEVEL; samples]).unwrap();
+        transmitter.end_burst().unwrap();
+        let start = Instant::now();
+        while count("tx close_stream") == bursts && start.elapsed() < PATIENCE {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+    transmitter.finish().unwrap();
+    assert_eq!(count("tx end_burst samples 4096"), 2);
 }
 
 #[test]
@@ -113,8 +125,8 @@ fn unsafe_requests_are_refused_before_the_radio_is_touched() {
     assert!(bench.log("a").is_empty());
     let cabled = request(|r| (r.frequency_hz, r.cabled) = (Some(1090e6), true));
     assert_eq!(bench.transmitter("", &cabled).settings().centre_hz, Some(1090e6));
-    let dongle = Transmitter::open(&bench.radio("like=rtlsdr"), narrow(), &cabled);
-    assert_usage(dongle.unwrap_err(), "cannot transmit");
+    let receiver = Transmitter::open(&bench.radio("like=sdrplay"), narrow(), &cabled);
+    assert_usage(receiver.unwrap_err(), "cannot transmit");
 }
 
 #[test]
@@ -167,7 +179,7 @@ fn a_stalled_producer_is_an_underflow_and_sending_goes_on() {
 
 #[test]
 fn an_unplugged_transmitter_fails_instead_of_blocking() {
-    for like in ["uhd", "hackrf"] {
+    for like in ["uhd", "pluto"] {
         let bench = Bench::new();
         let mut transmitter =
             bench.transmitter(&format!("like={like},unplug_at=0.1"), &request(|_| {}));

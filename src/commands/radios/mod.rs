@@ -1,5 +1,9 @@
 //! `downrange radios`.
 
+mod checkup;
+
+pub use checkup::CheckupOptions;
+
 use std::ops::RangeInclusive;
 
 use downrange_flowgraphs::Profile;
@@ -21,6 +25,9 @@ const UNKNOWN: &str = "not stated";
 type Links = [(&'static str, Need)];
 
 pub fn radios(options: &Radios) -> anyhow::Result<()> {
+    if options.checkup.run(options.json)? {
+        return Ok(());
+    }
     let found = match downrange_hardware::radios(options.args.as_deref().unwrap_or_default()) {
         Ok(found) if found.is_empty() => return conclude(options, 0, NONE_FOUND),
         Ok(found) => found,

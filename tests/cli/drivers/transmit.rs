@@ -1,0 +1,68 @@
+use std::time::Duration;
+
+use super::*;
+
+#[test]
+#[ignore = "needs Debian's drivers"]
+fn every_link_that_they_carry_passes_from_a_hackrf_to_an_rtl_sdr() {
+    let bench = Bench::new();
+    let links = |radio: &str, direction: &str| {
+        let listed = start(&bench, &format!("radios {radio}"), "").end(0).events.remove(0);
+        listed[direction]["links"].as_array().unwrap().clone()
+    };
+    let (mut carried, heard) = (links(HACKRF, "transmit"), links(RTL_SDR, "receive"));
+    carried.retain(|link| heard.contains(link));
+    // All but the two at X band.
+    assert_eq!(carried.len() + 2, bench.run("downrange links").text().lines().count());
+    for link in carried.iter().filter_map(Value::as_str) {
+        let line = format!("loopback {link} --tx {HACKRF} --rx {RTL_SDR} --freq 437.5M --count 6");
+        let summary = undisturbed(&bench, || start(&bench, &line, "cable=cable").end(0)).summary;
+        let counts = ["sent_frames", "lost_frames", "wrong_frames", "bit_errors"];
+        assert_eq!(counts.map(|name| &summary[name]), [6, 0, 0, 0], "{summary}");
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's drivers"]
+fn a_burst_longer_than_the_drivers_ring_crosses_at_each_preset_rate() {
+    let bench = Bench::new();
+    for rate in ["8M", "10M", "20M"] {
+        let line = format!(
+            "loopback ax25-fsk --tx {HACKRF} --rx {RTL_SDR} --freq 437.5M --count 5 --tx-rate {rate}"
+        );
+        let summary = undisturbed(&bench, || start(&bench, &line, "cable=cable").end(0)).summary;
+        assert_eq!([&summary["sent_frames"], &summary["lost_frames"]], [5, 0], "{summary}");
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's drivers"]
+fn the_amplifier_is_on_in_every_burst_when_asked_and_else_in_none() {
+    let bench = Bench::new();
+    for (options, state) in
+        [("--gain AMP=14 --bias-tee", "amp 1 bias_tee 1"), ("--gain 47", "amp 0 bias_tee 0")]
+    {
+        let mut sender =
+            start(&bench, &format!("tx ax25-fsk - {HACKRF} --freq 437.5M {options}"), "");
+        for (sent, frame) in (1..).zip(ui_frames(3, 20)) {
+            sender.feed(hex::encode(frame) + "\n");
+            let has_stopped = |_| {
+                std::thread::sleep(Duration::from_millis(20));
+                logged(&bench, "stop").len() == sent
+            };
+            assert!((0..3000).any(has_stopped));
+        }
+        sender.finish();
+        assert_eq!(logged(&bench, "tx signal"), [state; 3]);
+        assert_eq!(logged(&bench, "tx_vga").last().unwrap(), "0");
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's drivers"]
+fn an_unplugged_transmitter_fails() {
+    let bench = Bench::new();
+    bench.write("sent.hex", hex_lines(&ui_frames(20, 200)));
+    let line = format!("tx ax25-fsk sent.hex {HACKRF} --freq 437.5M");
+    assert!(start(&bench, &line, "unplug_at=0.3").end(1).stderr.contains("lost"));
+}
