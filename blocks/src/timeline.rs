@@ -30,6 +30,7 @@ impl Timeline {
 
     pub(crate) fn mark(&self, symbol: u64, time_s: f64) {
         let mut marks = self.marks();
+        marks.pop_back_if(|last| *last == (symbol, time_s));
         if marks.len() == MARKS {
             marks.pop_front();
         }

@@ -8,8 +8,10 @@ use num_complex::{Complex32, Complex64};
 
 use super::detector::Detector;
 use super::monitor::Monitor;
+use super::pm::SubcarrierConverter;
 use super::series::{narrowed, widened};
-use super::{Form, Modem, Symbol};
+use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
+use crate::error::within;
 use crate::{ConfigError, Demodulate, Glance, SignalStatus};
 
 /// The symbols of a window: those that it looks back over, gives, and looks ahead over.
@@ -41,6 +43,18 @@ impl Span {
 
 /// Symbols by which the polarity of two pieces is matched.
 const OVERLAP: usize = 48;
+/// Samples that are converted at a time.
+const CONVERTED: usize = 1 << 16;
+
+/// What comes before the windows of a slow PM signal.
+struct Conversion {
+    converter: SubcarrierConverter,
+    /// What it takes off the carrier's offset.
+    offset_hz: f64,
+    samples: Vec<Complex32>,
+    has_ended: bool,
+}
+
 /// Takes samples and gives soft symbols.
 pub struct PacketDemodulator {
     detector: Detector,
@@ -59,11 +73,35 @@ pub struct PacketDemodulator {
     /// The sum and number of the recent samples, for their mean.
     dc: (Complex64, f64),
     monitor: Monitor,
+    conversion: Option<Conversion>,
 }
 
 impl PacketDemodulator {
     /// A receiver of `modem` from samples of `form`.
     pub fn new(modem: Modem, sample_rate: f64, form: Form) -> Result<Self, ConfigError> {
+        let (Waveform::Pm { subcarrier_hz, index_rad }, ..LEAST_BAUD) =
+            (modem.waveform, modem.baud)
+        else {
+            return Self::direct(modem, sample_rate, form);
+        };
+        modem.samples_per_symbol(sample_rate, f64::MAX)?;
+        let (offset_hz, search_hz, centred) = match form {
+            Form::Iq { offset_hz, search_hz } => {
+                within("the offset in Hz", offset_hz, -sample_rate / 2.0..=sample_rate / 2.0)?;
+                (offset_hz, search_hz, Form::Iq { offset_hz: 0.0, search_hz })
+            }
+            Form::Audio => (0.0, 0.0, form),
+        };
+        let converter =
+            SubcarrierConverter::new(modem.baud, sample_rate, subcarrier_hz, offset_hz, search_hz)?;
+        let Some(converter) = converter else { return Self::direct(modem, sample_rate, form) };
+        let waveform = Waveform::Pm { subcarrier_hz: converter.subcarrier_hz(), index_rad };
+        let receiver = Self::direct(Modem { waveform, ..modem }, converter.output_rate(), centred)?;
+        let conversion = Conversion { converter, offset_hz, samples: Vec::new(), has_ended: false };
+        Ok(Self { conversion: Some(conversion), ..receiver })
+    }
+
+    fn direct(modem: Modem, sample_rate: f64, form: Form) -> Result<Self, ConfigError> {
         let samples_per_symbol = modem.samples_per_symbol(sample_rate, 4000.0)?;
         Ok(Self {
             detector: Detector::new(modem, sample_rate, form)?,
@@ -77,6 +115,7 @@ impl PacketDemodulator {
             keeps_dc: modem.long_runs && modem.is_baseband(),
             dc: Default::default(),
             monitor: Monitor::new(modem.baud),
+            conversion: None,
         })
     }
 
@@ -118,15 +157,18 @@ impl PacketDemodulator {
         window.resize(length, Complex32::ZERO);
         window
     }
-}
 
-impl Demodulate<Complex32> for PacketDemodulator {
-    fn demodulate(&mut self, input: &[Complex32], last: bool, soft: &mut Vec<i8>) -> Option<usize> {
+    fn window_samples(&self) -> usize {
+        self.samples(self.span.length()) as usize + 1
+    }
+
+    /// Demodulates the next window, as [`Demodulate::demodulate`] does.
+    fn step(&mut self, input: &[Complex32], last: bool, soft: &mut Vec<i8>) -> Option<usize> {
         let end = (self.consumed + input.len() as u64) as f64 / self.samples_per_symbol;
         let margin = self.samples(self.span.before);
         let first = self.samples(self.elapsed) - margin;
         // The first windows reach back before the first sample.
-        let needed = self.look_ahead() - (-first).max(0) as usize;
+        let needed = self.window_samples() - (-first).max(0) as usize;
         if end <= self.elapsed as f64 || !last && input.len() < needed {
             return None;
         }
@@ -149,9 +191,27 @@ impl Demodulate<Complex32> for PacketDemodulator {
         self.consumed += spent as u64;
         Some(spent as usize)
     }
+}
+
+impl Demodulate<Complex32> for PacketDemodulator {
+    fn demodulate(&mut self, input: &[Complex32], last: bool, soft: &mut Vec<i8>) -> Option<usize> {
+        let Some(mut conversion) = self.conversion.take() else {
+            return self.step(input, last, soft);
+        };
+        let Conversion { converter, samples, has_ended, .. } = &mut conversion;
+        let taken = input.len().min(CONVERTED);
+        converter.push(&input[..taken], samples);
+        if last && input.is_empty() && !std::mem::replace(has_ended, true) {
+            converter.finish(samples);
+        }
+        let spent = self.step(samples, *has_ended, soft);
+        samples.drain(..spent.unwrap_or(0));
+        self.conversion = Some(conversion);
+        (taken > 0 || spent.is_some()).then_some(taken)
+    }
 
     fn look_ahead(&self) -> usize {
-        self.samples(self.span.length()) as usize + 1
+        if self.conversion.is_some() { 1 } else { self.window_samples() }
     }
 
     fn time_s(&self) -> f64 {
@@ -159,7 +219,9 @@ impl Demodulate<Complex32> for PacketDemodulator {
     }
 
     fn status(&self) -> SignalStatus {
-        self.monitor.status
+        let shift_hz = self.conversion.as_ref().map_or(0.0, |conversion| conversion.offset_hz);
+        let status = self.monitor.status;
+        SignalStatus { offset_hz: status.offset_hz.map(|hz| hz + shift_hz), ..status }
     }
 
     fn show(&mut self, glance: &mut Glance) {

@@ -38,6 +38,9 @@ use pm::PmModulator;
 
 /// Samples a symbol at which a signal is sliced.
 const POINTS: usize = 4;
+/// The lowest symbol rate, but for PM, which goes down to ESA's 4000 / 512.
+const LEAST_BAUD: f64 = 50.0;
+const LEAST_PM_BAUD: f64 = 7.8125;
 /// How far off the symbol rate may be.
 pub const CLOCK_REACH: f64 = 0.026;
 /// The deviation that a receiver allows for at any symbol rate: that of a voice radio.
@@ -125,7 +128,8 @@ pub struct Modem {
 impl Modem {
     /// A signal of `baud` symbols a second.
     pub fn new(waveform: Waveform, baud: f64) -> Result<Self, ConfigError> {
-        within("the symbol rate", baud, 50.0..=20e6)?;
+        let is_pm = matches!(waveform, Waveform::Pm { .. });
+        within("the symbol rate", baud, if is_pm { LEAST_PM_BAUD } else { LEAST_BAUD }..=20e6)?;
         let deviation = |hz: f64| {
             within(
                 "the deviation in Hz",
@@ -149,7 +153,11 @@ impl Modem {
             }
             Waveform::Bpsk { pulse } => pulse.check()?,
             Waveform::Pm { subcarrier_hz, index_rad } => {
-                within("the subcarrier in Hz", subcarrier_hz, 2.0 * baud..=512.0 * baud)?;
+                within(
+                    "the subcarrier in Hz",
+                    subcarrier_hz,
+                    2.0 * baud..=512.0 * baud.max(LEAST_BAUD),
+                )?;
                 within("the modulation index in radians", index_rad, 0.1..=1.5)?;
             }
         }
@@ -203,7 +211,9 @@ impl Modem {
 
     /// A transmitter of IQ at `sample_rate` samples a second.
     pub fn modulator(&self, sample_rate: f64) -> Result<Box<dyn Modulate>, ConfigError> {
-        let samples_per_symbol = self.samples_per_symbol(sample_rate, 100_000.0)?;
+        // The other modulators keep a table for each sample of a symbol.
+        let most = if matches!(self.waveform, Waveform::Pm { .. }) { 3e6 } else { 1e5 };
+        let samples_per_symbol = self.samples_per_symbol(sample_rate, most)?;
         let (bt, deviation_hz, tones) = match self.waveform {
             Waveform::Bpsk { pulse } => {
                 let signal = Psk::new(Constellation::Bpsk, self.baud, pulse)?;

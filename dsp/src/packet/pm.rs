@@ -5,6 +5,7 @@
 //! their product is a line at twice the carrier's phase, and that is enough to add them up.
 
 mod carrier;
+mod converter;
 mod modulator;
 
 use std::ops::RangeInclusive;
@@ -19,6 +20,7 @@ use super::series::{derotated, filtered, low_pass_taps, widened};
 use super::{POINTS, Symbol};
 use crate::Pulse;
 use carrier::Finder;
+pub(super) use converter::SubcarrierConverter;
 pub(super) use modulator::PmModulator;
 
 /// The share by which the subcarrier may be off, and the most that is followed, in symbol rates.
@@ -137,7 +139,10 @@ mod tests {
         }
 
         let (mut receiver, mut soft) = (PacketDemodulator::new(modem, RATE, form).unwrap(), vec![]);
-        receiver.demodulate(&samples, true, &mut soft);
+        let mut rest = &samples[..];
+        while let Some(spent) = receiver.demodulate(rest, true, &mut soft) {
+            rest = &rest[spent..];
+        }
         let wrong = |window: &[i8]| {
             let bits = data.iter().flat_map(|octet| (0..8).map(move |n| octet << n & 0x80 != 0));
             bits.zip(window).filter(|&(bit, &soft)| bit != (soft > 0)).count()
@@ -161,6 +166,24 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn the_slowest_esa_rates_are_received_through_the_converter() {
+        for (baud, subcarrier_hz, offset_hz) in
+            [(31.25, 8e3, 8.5e3), (15.625, 16e3, -4e3), (7.8125, 16e3, 2e3)]
+        {
+            let form = Form::Iq { offset_hz: 1e3, search_hz: 300.0 * baud };
+            let path = Impairments {
+                ebn0_db: Some(16.0),
+                offset_hz: 1e3 + offset_hz,
+                doppler_hz_per_s: baud * baud / 250.0,
+                clock_ppm: 100.0,
+                ..Default::default()
+            };
+            burst(baud, subcarrier_hz, 1.0, form, path);
+        }
+        burst(7.8125, 8e3, 1.0, Form::Audio, Impairments::default());
     }
 
     #[test]
