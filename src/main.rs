@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod console;
 mod dashboard;
+mod downlink;
 mod failure;
 mod guard;
 mod interrupt;

@@ -3,6 +3,8 @@
 use std::path::Path;
 
 use clap::Args;
+use downrange_captures::SampleFormat;
+use downrange_flowgraphs::Profile;
 use downrange_hardware::{Gain, Need, Radio, Receiver, Request, Transmitter};
 
 use crate::failure::usage;
@@ -50,6 +52,12 @@ pub fn required(path: &Path) -> anyhow::Result<Radio> {
     let no_radio =
         || usage(format!("{} is no radio; `downrange radios` lists them", path.display()));
     named(path)?.ok_or_else(no_radio)
+}
+
+/// Fills in what datagrams between two of our own programs hold, unless `request` says.
+pub fn fit_datagrams(request: &mut Request, profile: &Profile) {
+    request.format.get_or_insert(SampleFormat::CS16);
+    request.rate.get_or_insert(profile.usual_sample_rate());
 }
 
 /// Refuses a `request` that would be ignored, because `path` is no radio.

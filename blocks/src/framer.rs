@@ -39,6 +39,8 @@ pub struct Framer {
     origin: Origin,
     packing: Packing,
     gap: usize,
+    /// What an empty unit stands for.
+    pause: Vec<u8>,
     on_air: bool,
     /// Whether it has fallen silent for want of a frame. `None` before the first.
     is_resting: Option<bool>,
@@ -72,6 +74,11 @@ impl Framer {
         Self { gap, ..self }
     }
 
+    /// Takes each empty unit for a pause. It is filled with `idle`, or between bursts is silent.
+    pub fn with_pause(self, idle: Vec<u8>) -> Self {
+        Self { pause: idle, ..self }
+    }
+
     /// Ends the transmission whenever there is no frame to send, and starts the next with `lead`.
     pub fn on_air(self, lead: Vec<u8>) -> Self {
         let origin = match self.origin {
@@ -86,6 +93,7 @@ impl Framer {
             origin: Origin::Patient(Box::new(frames.fuse())),
             packing,
             gap: 0,
+            pause: Vec::new(),
             on_air: false,
             is_resting: None,
             octets: Vec::new(),
@@ -145,6 +153,11 @@ impl Framer {
     fn refill(&mut self, meter: &Meter) {
         self.octets.clear();
         let (next, rest) = self.next(meter);
+        if matches!(&next, Some(Ok(unit)) if unit.is_empty() && !self.pause.is_empty()) {
+            self.octets.extend(self.pause.iter().filter(|_| self.gap == 0));
+            (self.sent, self.length) = (0, self.octets.len().max(self.pause.len()));
+            return meter.update(|totals| totals.sent_octets += self.length as u64);
+        }
         // After a bad frame, those before it still get their proper end.
         let packed =
             next.and_then(|frame| meter.check(frame.and_then(|frame| self.pack(&frame)))).is_some();

@@ -40,6 +40,7 @@ pub struct ByteFile {
     taken: usize,
     /// Where the last unit of a binary file started.
     unit_start: u64,
+    text: Lines,
 }
 
 enum Layout {
@@ -57,13 +58,16 @@ impl ByteFile {
     /// Opens a file or a named pipe. It is binary unless its name ends in `.hex`, `.kiss` or
     /// `.kss`, in any letter case.
     pub fn open(path: &Path) -> Result<Self, CaptureError> {
-        let input = Input::open(path)?;
+        Input::open(path).map(Self::by_name)
+    }
+
+    fn by_name(input: Input) -> Self {
         let layout = match input.name().ending().as_str() {
             "hex" => Layout::Hex(Lines::default()),
             "kiss" | "kss" => Layout::Kiss(kiss::Frames::default()),
             _ => Layout::Binary,
         };
-        Ok(Self::new(input, layout))
+        Self::new(input, layout)
     }
 
     /// Reads a stream such as standard input. `name` stands in for the path.
@@ -78,7 +82,7 @@ impl ByteFile {
     }
 
     fn new(input: Input, layout: Layout) -> Self {
-        Self { input, layout, line: Vec::new(), taken: 0, unit_start: 0 }
+        Self { input, layout, line: Vec::new(), taken: 0, unit_start: 0, text: Lines::default() }
     }
 
     /// Octets in the file itself. A pipe does not say.
@@ -112,6 +116,23 @@ impl ByteFile {
         into[..count].copy_from_slice(&rest[..count]);
         self.taken += count;
         Ok(count)
+    }
+
+    /// Reads the file as text, whatever its name: the next line with its number, or `None` at the
+    /// end. Encodings, line endings and the longest line are those of hex.
+    pub fn next_line(&mut self) -> Result<Option<(u64, &str)>, CaptureError> {
+        self.text.next_text(&mut self.input)
+    }
+
+    /// Whether a further line of text has begun to come, so that a pipe's writer is not idle.
+    pub fn has_text_at_hand(&self) -> bool {
+        self.input.at_hand().iter().any(|octet| !matches!(octet, 0 | b'\r' | b'\n'))
+    }
+
+    /// The same file from its start. A pipe, which has no [`Self::length`], just goes on.
+    pub fn rewound(self) -> Result<Self, CaptureError> {
+        let Some(origin) = self.input.origin() else { return Ok(self) };
+        Ok(Self::by_name(origin.reopen()?))
     }
 
     /// Replaces the contents of `into` with the next unit, or returns false at the end.

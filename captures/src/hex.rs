@@ -17,6 +17,8 @@ pub(crate) enum LineFault {
     Stray(usize, char),
     #[error(", column {0} is not text; a binary file needs another ending than .hex")]
     NotText(usize),
+    #[error(" is not UTF-8 or UTF-16 text; save the file as UTF-8")]
+    Binary,
     #[error(", column {0} starts an odd number of hex digits; write each octet as two")]
     Odd(usize),
     #[error(", column {0} has 0x with no digits; write an octet after it")]
@@ -36,7 +38,7 @@ pub(crate) enum LineFault {
     ShortPacket(usize),
 }
 
-/// Reads the lines of a hex file.
+/// Reads the lines of a hex file, or of any text.
 #[derive(Default)]
 pub(crate) struct Lines {
     encoding: Option<Encoding>,
@@ -74,6 +76,18 @@ impl Lines {
             }
         }
         Ok(())
+    }
+
+    /// The next line as it is, without its ending.
+    pub(crate) fn next_text(
+        &mut self,
+        input: &mut Input,
+    ) -> Result<Option<(u64, &str)>, CaptureError> {
+        match self.read_line(input)? {
+            true if self.text.contains('\0') => Err(self.error(input, LineFault::Binary)),
+            true => Ok(Some((self.number, self.text.trim_start_matches(BYTE_ORDER_MARK)))),
+            false => Ok(None),
+        }
     }
 
     fn read_line(&mut self, input: &mut Input) -> Result<bool, CaptureError> {

@@ -180,6 +180,11 @@ impl Input {
         Ok(&self.buffer[self.start..self.end])
     }
 
+    /// All that is buffered, without waiting for more.
+    pub(crate) fn at_hand(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
     /// Moves past `count` of the octets that [`Self::peek`] gave.
     pub(crate) fn consume(&mut self, count: usize) {
         self.start += count;

@@ -30,6 +30,10 @@ impl Air {
         Self { track: track.map(|track| (track, Instant::now())), ..self }
     }
 
+    pub(crate) fn rate(&self) -> f64 {
+        self.transmitter.settings().rate
+    }
+
     /// Starts the graph of `bits`, which must be paced.
     pub(crate) fn send(self, link: &Link, bits: Chain<Keyed>) -> Result<Run, Error> {
         let (settings, meter) = (self.transmitter.settings(), bits.meter());

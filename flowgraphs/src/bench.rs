@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use downrange_blocks::{Failure, Meter};
+use downrange_blocks::Meter;
 use downrange_captures::Recording;
 
 use crate::encoder::Encoder;
@@ -35,7 +35,10 @@ pub fn bench(
     let sending = air.send(link, encoder.frames(known_frames(link, trial, &board)?))?;
     let scores = board.clone();
     let companion = thread::Builder::new().name("bench".into()).spawn(move || {
-        send(sending, &meter);
+        sending.accompany(&meter, |_, sent, totals| {
+            (totals.sent_frames, totals.written) = (sent.sent_frames, sent.written);
+            totals.underflows = sent.underflows;
+        });
         let (due, ended) = ((opened.elapsed().as_secs_f64() + TRANSIT_S) * rate, Instant::now());
         let is_over = || {
             let (totals, score) = (meter.totals(), scores.score());
@@ -47,23 +50,5 @@ pub fn bench(
         meter.stop();
     });
     let companion = companion.map_err(|error| Error::Runtime(error.to_string()))?;
-    Ok((receiving.with_companion(companion), board))
-}
-
-/// Runs the transmitter to its end, with all that it has to say going to the receiver's `meter`.
-fn send(mut sending: Run, meter: &Meter) {
-    let mut is_running = true;
-    while is_running {
-        if meter.is_stopped() {
-            sending.stop();
-        }
-        is_running = sending.poll(&mut Vec::new());
-        meter.warn(sending.take_warnings());
-        let sent = sending.totals();
-        meter.update(|totals| {
-            (totals.sent_frames, totals.written) = (sent.sent_frames, sent.written);
-            totals.underflows = sent.underflows;
-        });
-    }
-    meter.check(sending.finish().map_err(|error| Failure::Unit(error.to_string())));
+    Ok((receiving.with_companion(Some(companion)), board))
 }

@@ -46,7 +46,8 @@ impl Encoder<'_> {
     /// `cltus` are each `whole`, or else pieces of a stream of them.
     pub fn cltus(&self, cltus: Frames, whole: bool) -> Chain<Keyed> {
         let acquisition = idle_sequence(self.link.modem.ambiguity(), self.link.preamble);
-        self.units(Framer::plain(send::on_air(self.link, cltus, whole)), acquisition)
+        let framer = Framer::plain(send::on_air(self.link, cltus, whole));
+        self.units(framer.with_pause(send::pause(self.link)), acquisition)
     }
 
     fn units(&self, framer: Framer, lead: Vec<u8>) -> Chain<Keyed> {

@@ -124,7 +124,7 @@ pub(crate) fn air(
 pub(crate) fn known_frames(link: &Link, trial: Trial, board: &Scoreboard) -> Result<Frames, Error> {
     if trial.loss != 0.0 || trial.drill {
         return Err(Error::Options(
-            "--loss and --drill are for the closed loop of a telecommand link, without radios or a sweep".into(),
+            "--loss and --drill are for the closed loop of a telecommand link, without radios or a sweep of anything but loss".into(),
         ));
     }
     let (frames, log) = (random_frames(link, trial.signal.impairments.seed)?, board.clone());

@@ -231,13 +231,15 @@ impl Receiver {
         if inputs.len() > most {
             return Err(miscounted());
         }
+        let is_live = inputs.iter().any(|it| matches!(it, Input::Recording(it, _) if it.info().live && it.info().samples.is_none()));
         let (mut chain, mut timelines) = (None, Vec::new());
         for (n, input) in inputs.into_iter().enumerate() {
             let front = Front::new(link.modem, if n == 0 { meter.clone() } else { meter.aside() });
             chain = Some(self.soft_bits(input.symbols(&front, chain)?));
             timelines.push(front.timeline);
         }
-        Ok(chain.ok_or_else(miscounted)?.search(self.search(commanding, ambiguity, timelines)))
+        let search = self.search(commanding, ambiguity, timelines).with_heartbeat(is_live);
+        Ok(chain.ok_or_else(miscounted)?.search(search))
     }
 
     fn search(

@@ -10,6 +10,7 @@ use futuresdr::runtime::{self, Flowgraph, Runtime, config};
 
 use crate::beacon::guard::Guard;
 use crate::supervisor::Supervisor;
+use crate::telecommand::downlink::Readout;
 use crate::{Error, Glance};
 
 /// The longest that [`Run::poll`] waits.
@@ -31,6 +32,8 @@ pub struct Run {
     companion: Option<JoinHandle<()>>,
     /// What the events must pass on their way to the caller.
     guard: Option<Box<Guard>>,
+    /// Where a decoder's reports also go.
+    readout: Option<Readout>,
 }
 
 impl std::fmt::Debug for Run {
@@ -68,7 +71,16 @@ impl Run {
         events: Receiver<Vec<Event>>,
         ending: Receiver<Result<(), String>>,
     ) -> Self {
-        Self { meter, events, ending, outcome: None, is_held: true, companion: None, guard: None }
+        Self {
+            meter,
+            events,
+            ending,
+            outcome: None,
+            is_held: true,
+            companion: None,
+            guard: None,
+            readout: None,
+        }
     }
 
     /// A run of `work`, which conducts other runs.
@@ -99,9 +111,38 @@ impl Run {
         })
     }
 
-    pub(crate) fn with_companion(mut self, companion: JoinHandle<()>) -> Self {
-        self.companion = Some(companion);
+    pub(crate) fn with_companion(mut self, companion: Option<JoinHandle<()>>) -> Self {
+        self.companion = companion;
         self
+    }
+
+    pub(crate) fn with_readout(mut self, readout: Readout) -> Self {
+        self.readout = Some(readout);
+        self
+    }
+
+    pub(crate) fn meter(&self) -> Meter {
+        self.meter.clone()
+    }
+
+    /// Runs beside the graph of `meter`, until either is stopped or this ends. Its warnings and its
+    /// failure become that graph's. `pass` is given its events and its totals, and that graph's totals.
+    pub(crate) fn accompany(
+        mut self,
+        meter: &Meter,
+        mut pass: impl FnMut(&[Event], Totals, &mut Totals),
+    ) {
+        let (mut events, mut is_running) = (Vec::new(), true);
+        while is_running {
+            if meter.is_stopped() {
+                self.stop();
+            }
+            is_running = self.poll(&mut events);
+            meter.warn(self.take_warnings());
+            let own = self.totals();
+            meter.update(|totals| pass(&events, own, totals));
+        }
+        meter.check(self.abandon());
     }
 
     pub(crate) fn with_guard(mut self, guard: Option<Guard>) -> Self {
@@ -131,6 +172,7 @@ impl Run {
         }
         events.extend(self.events.try_iter().take(self.events.len()).flatten());
         self.meter.take_notes(events);
+        self.readout.iter().for_each(|readout| readout.take(events));
         let is_running = self.outcome.is_none() || !events.is_empty();
         if let Some(guard) = &mut self.guard {
             self.meter.check(guard.pass(events, !is_running));

@@ -119,7 +119,11 @@ pub fn transmit(
             let frames = match (from, commanding) {
                 (Tap::Frames, _) => beacon::sender::sealed(link, file_frames(link, input, meter)),
                 (_, Some(commanding)) if to < Tap::Packets => {
-                    send::frames(profile, &commanding, input, from, meter)?
+                    let units = send::units_of(profile, &commanding, (input, from), to, meter)?;
+                    if to < Tap::Frames {
+                        return send_cltus(link, units, output, meter);
+                    }
+                    units
                 }
                 (_, Some(_)) => {
                     return Err(Error::Options("commands become frames, and not packets".into()));
@@ -152,19 +156,26 @@ pub(crate) fn send_frames(
 ) -> Result<Run, Error> {
     match (output.tap()?, link.commanding()) {
         (Tap::Frames, _) => frame_events(link, frames, meter).start(),
-        (Tap::Cltus, Some(commanding)) => {
-            let counter = meter.clone();
-            let cltus = send::cltus(&commanding, frames).map(move |cltu| {
-                counter.update(|totals| totals.sent_frames += u64::from(cltu.is_ok()));
-                Ok(Event::Octets(cltu?.into()))
-            });
-            Chain::events(cltus, meter).start()
-        }
+        (_, Some(commanding)) => send_cltus(link, send::cltus(&commanding, frames), output, meter),
         (to, _) => {
             let encoder = Encoder { link, to, is_live: matches!(output, Output::Radio(_)), meter };
             send_bits(link, encoder.frames(frames), output)
         }
     }
+}
+
+fn send_cltus(link: &Link, cltus: Frames, output: Output<'_>, meter: &Meter) -> Result<Run, Error> {
+    let to = output.tap()?;
+    if to < Tap::Cltus {
+        let encoder = Encoder { link, to, is_live: matches!(output, Output::Radio(_)), meter };
+        return send_bits(link, encoder.cltus(cltus, true), output);
+    }
+    let counter = meter.clone();
+    let cltus = cltus.map(move |cltu| {
+        counter.update(|totals| totals.sent_frames += u64::from(cltu.is_ok()));
+        Ok(Event::Octets(cltu?.into()))
+    });
+    Chain::events(cltus, meter).start()
 }
 
 fn send_bits(link: &Link, bits: Chain<Keyed>, output: Output<'_>) -> Result<Run, Error> {

@@ -25,7 +25,8 @@ pub struct Loopback {
     /// Print the summary as JSON
     #[arg(long)]
     pub json: bool,
-    /// Repeat it over ebn0=FROM:TO:STEP, or with radios over gain=FROM:TO:STEP or rx-gain=, in dB
+    /// Repeat it over ebn0=FROM:TO:STEP in dB, carrier-error= in Hz, loss= on a telecommand link, or
+    /// with radios gain= or rx-gain= in dB
     #[arg(long, value_name = "WHAT=FROM:TO:STEP", conflicts_with_all = ["dashboard", "report"])]
     pub sweep: Option<Sweep>,
     /// Draw the sweep in this .svg file

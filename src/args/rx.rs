@@ -8,6 +8,7 @@ use downrange_flowgraphs::Tap;
 
 use super::link::Link;
 use crate::dashboard::DashboardOptions;
+use crate::downlink::DownlinkOptions;
 use crate::number::{parse, parse_positive};
 use crate::radio::RadioOptions;
 use crate::start::Start;
@@ -42,8 +43,8 @@ pub struct Rx {
     #[arg(long, value_name = "STAGE")]
     pub to: Option<Tap>,
     /// Send frames to a .hex, .bin, .kiss, .pcap or .jsonl file, as hex to -, as datagrams to
-    /// udp://HOST:PORT, or to the clients of a server at tcp://HOST:PORT or kiss://HOST:PORT; may
-    /// be repeated
+    /// udp://HOST:PORT, to the clients of a server at tcp://HOST:PORT or kiss://HOST:PORT, or to
+    /// another program's server at tcp-client://HOST:PORT; may be repeated
     #[arg(long, value_name = "DEST")]
     pub frames: Vec<PathBuf>,
     /// Send packets there likewise
@@ -55,7 +56,8 @@ pub struct Rx {
     /// Write their named values to a .csv or .jsonl file; may be repeated
     #[arg(long, value_name = "DEST", requires = "mission")]
     pub values: Vec<PathBuf>,
-    /// Send a telecommand decoder's TM frames, with its CLCW and reports, there likewise
+    /// Send a telecommand decoder's TM frames, with its CLCW and reports, there likewise, or
+    /// through a radio
     #[arg(long, value_name = "DEST")]
     pub telemetry: Vec<PathBuf>,
     /// A further input of a telecommand decoder, like the first; up to seven
@@ -91,6 +93,11 @@ pub struct Rx {
     /// Stop receiving after so long
     #[arg(long, value_name = "SECONDS", value_parser = parse_positive, help_heading = "Radio")]
     pub duration: Option<f64>,
+    #[command(flatten)]
+    pub downlink: DownlinkOptions,
+    /// Its radio feeds a cable and no antenna, so the protected bands are allowed
+    #[arg(long, requires = "telemetry", help_heading = "Telecommand downlink")]
+    pub cabled: bool,
     #[command(flatten)]
     pub steering: SteeringOptions,
 }

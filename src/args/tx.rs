@@ -9,6 +9,7 @@ use downrange_flowgraphs::Tap;
 use super::asset;
 use super::link::Link;
 use super::signal::SignalOptions;
+use crate::downlink::DownlinkOptions;
 use crate::number::parse_positive;
 use crate::radio::RadioOptions;
 use crate::start::Start;
@@ -20,7 +21,8 @@ pub struct Tx {
     pub link: Link,
     /// A .hex file with one unit a line, a .kiss file, a binary file, or - for standard input
     pub input: PathBuf,
-    /// The recording to write, - for standard output, soapy:driver=NAME, or udp://HOST:PORT
+    /// The recording to write, - for standard output, soapy:driver=NAME, or udp://HOST:PORT; frames and
+    /// CLTUs can also go to a TCP server at tcp-client://HOST:PORT
     pub output: PathBuf,
     /// cu8, cs8, cs16, cf32 or a SigMF type. A real one such as ri16 gives audio, as .wav does by
     /// default on FSK, AFSK, PM and slow BPSK links
@@ -36,9 +38,13 @@ pub struct Tx {
     /// What to write: frames, cltus, cadus, bits, symbols or samples
     #[arg(long, value_name = "STAGE", default_value = "samples")]
     pub to: Tap,
-    /// Send telecommands under FOP-1 in real time, with TM frames arriving at udp://HOST:PORT
+    /// Send telecommands under FOP-1 in real time, with the decoder's telemetry arriving at
+    /// udp://HOST:PORT or through a radio
     #[arg(long, value_name = "SOURCE")]
     pub clcw: Option<PathBuf>,
+    /// Under FOP-1, wreck this share of the frames in each direction, such as 0.2
+    #[arg(long, value_name = "SHARE", requires = "clcw")]
+    pub loss: Option<f64>,
     /// LDACS: the messages of a further service, like INPUT; may be repeated
     #[arg(long, value_name = "FILE")]
     pub also: Vec<PathBuf>,
@@ -61,6 +67,8 @@ pub struct Tx {
     /// The radio feeds a cable and no antenna, so the protected bands are allowed
     #[arg(long, help_heading = "Radio")]
     pub cabled: bool,
+    #[command(flatten)]
+    pub downlink: DownlinkOptions,
     #[command(flatten)]
     pub steering: SteeringOptions,
 }

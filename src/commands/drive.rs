@@ -103,7 +103,9 @@ impl<'a> Drive<'a> {
                 _ => {}
             }
             if !running {
-                let failure = run.finish().err().filter(|error| !error.is_broken_pipe());
+                // A reader may leave early, as `head` does, but not with signed commands to come.
+                let is_owed = totals.telecommand.unconfirmed_signed > 0;
+                let failure = run.finish().err().filter(|error| is_owed || !error.is_broken_pipe());
                 return (totals, written.and(failure.map_or(Ok(()), |error| Err(error.into()))));
             }
             self.progress.show(&totals);

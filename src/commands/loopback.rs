@@ -81,7 +81,19 @@ pub fn loopback(options: &Loopback) -> anyhow::Result<()> {
     let mut trial = Trial::new(options.count, options.signal.signal(&profile));
     (trial.loss, trial.drill) = (options.loss, options.drill);
     let ends = Ends::new(options, &profile)?;
-    trial.open_loop = ends.is_some() || options.sweep.is_some();
+    let knob = options.sweep.as_ref().map(|sweep| sweep.knob);
+    trial.open_loop = ends.is_some() || knob.is_some_and(|knob| knob != Knob::Loss);
+    let refusal = match knob {
+        Some(Knob::Loss) if trial.open_loop || !profile.is_telecommand() => {
+            Some("a sweep over loss is for the closed loop of a telecommand link, without radios")
+        }
+        Some(Knob::Loss) if trial.loss != 0.0 => Some("the sweep sets the loss; leave --loss out"),
+        Some(Knob::CarrierError) if trial.signal.impairments.offset_hz != 0.0 => {
+            Some("the sweep sets the carrier's error; leave --carrier-error out")
+        }
+        _ => None,
+    };
+    refusal.map_or(Ok(()), |refusal| Err(usage(refusal)))?;
     match &options.sweep {
         Some(sweep) => run_sweep(options, &profile, sweep, trial, ends),
         None => {
@@ -108,8 +120,8 @@ impl Ends {
                 (request.gain, request.rate, request.antenna) =
                     (gain.clone(), rate.or(signal.rate), antenna.clone());
                 if radio.is_udp() {
-                    request.format = bench.format.or(Some(SampleFormat::CS16));
-                    request.rate.get_or_insert(profile.usual_sample_rate());
+                    request.format = bench.format;
+                    radio::fit_datagrams(&mut request, profile);
                 }
                 anyhow::Ok((radio, request))
             };
@@ -239,11 +251,13 @@ fn run_sweep(
         Stream::probe(path)?;
     }
     let mut steps: Vec<Step> = Vec::new();
-    let mut take = |&value_db: &f64| {
+    let mut take = |&value: &f64| {
         match (sweep.knob, &mut ends) {
-            (Knob::Ebn0, _) => trial.signal.impairments.ebn0_db = Some(value_db),
-            (Knob::TxGain, Some(ends)) => ends.tx.1.gain = Some(Gain::Db(value_db)),
-            (Knob::RxGain, Some(ends)) => ends.rx.1.gain = Some(Gain::Db(value_db)),
+            (Knob::Ebn0, _) => trial.signal.impairments.ebn0_db = Some(value),
+            (Knob::CarrierError, _) => trial.signal.impairments.offset_hz = value,
+            (Knob::Loss, _) => trial.loss = value,
+            (Knob::TxGain, Some(ends)) => ends.tx.1.gain = Some(Gain::Db(value)),
+            (Knob::RxGain, Some(ends)) => ends.rx.1.gain = Some(Gain::Db(value)),
             (_, None) => return Err(usage("a sweep over gain needs --tx and --rx")),
         }
         let started = start(profile, trial, ends.as_ref(), !steps.is_empty())?;
@@ -251,18 +265,18 @@ fn run_sweep(
             Stream::print(&sweep.heading())?;
         }
         let (totals, score, outcome) = started.complete(profile, trial);
-        let step = Step { value_db, totals, score };
+        let step = Step { value, totals, score };
         outcome?;
         Stream::print(&if options.json {
             json::line(&step_event(profile, sweep, &step))
         } else {
-            step.row()
+            step.row(sweep.knob)
         })?;
         steps.push(step);
         Ok(())
     };
     let outcome =
-        sweep.values_db.iter().take_while(|_| !interrupt::is_asked()).try_for_each(&mut take);
+        sweep.values.iter().take_while(|_| !interrupt::is_asked()).try_for_each(&mut take);
     let plot = options.plot.as_ref().filter(|_| !steps.is_empty());
     let outcome = outcome.and(plot.map_or(Ok(()), |path| sweep.plot(profile.name(), &steps, path)));
     if options.json {
@@ -276,6 +290,9 @@ fn run_sweep(
 
 fn step_event(profile: &Profile, sweep: &Sweep, step: &Step) -> Value {
     let mut object = json::scored(profile.name(), &step.totals, &step.score);
-    (object["event"], object[sweep.knob.key()]) = ("step".into(), step.value_db.into());
-    object
+    (object["event"], object[sweep.knob.key()]) = ("step".into(), step.value.into());
+    match sweep.knob {
+        Knob::Loss => json::commanded(object, profile, &step.totals),
+        _ => object,
+    }
 }

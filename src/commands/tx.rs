@@ -4,15 +4,19 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::time::Instant;
 
+use anyhow::ensure;
 use downrange_captures::{RecordingWriter, Target};
-use downrange_flowgraphs::{Air, Beaconing, Output, Profile, Tap, command, transmit};
-use downrange_hardware::Radio;
+use downrange_flowgraphs::{
+    Air, Beaconing, Output, Profile, ReturnPath, Tap, TcCounts, command, transmit,
+};
+use downrange_hardware::{Radio, check_pair};
 use jiff::Timestamp;
 
 use super::drive::{Drive, Pace};
 use super::{conclude, listen, open_octets};
 use crate::args::Tx;
 use crate::console::{self, Progress, summary};
+use crate::downlink::Downlink;
 use crate::failure::usage;
 use crate::guard::{self, is_standard};
 use crate::origin::Origin;
@@ -41,6 +45,7 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let inputs = [
         options.link.files(),
         options.steering.files(),
+        options.downlink.files(),
         vec![options.input.clone()],
         options.also.clone(),
     ];
@@ -63,6 +68,10 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     if radio.is_none() {
         radio::refuse_for_file(&options.radio.request(), path)?;
     }
+    let downlink = options.downlink.plan(&profile, options.clcw.as_slice(), "--clcw")?;
+    if let Some((uplink, downlink)) = radio.as_ref().zip(downlink.as_ref()) {
+        check_pair(uplink, &downlink.radio)?;
+    }
     let destination = match options.to {
         Tap::Samples => None,
         Tap::Frames => Some((Subject::Frames, Destination::for_units(path)?)),
@@ -79,9 +88,9 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let progress = Progress::new(input.length(), |totals| totals.read);
     let run = match &options.clcw {
         Some(source) => {
-            let socket = listen(source, "telemetry")?
-                .ok_or_else(|| usage("--clcw takes udp://HOST:PORT"))?;
-            command(&profile, input, from, output, socket)?
+            let seed = options.signal.signal(&profile).impairments.seed;
+            let path = return_path(source, downlink)?.with_loss(options.loss.unwrap_or(0.0), seed);
+            command(&profile, input, from, output, path)?
         }
         None => transmit(&profile, input, from, output)?,
     };
@@ -92,12 +101,17 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let (totals, outcome) =
         Drive { pace: Pace::of_radio(radio.is_some()), ..Drive::new(&mut outputs, progress) }
             .run(run);
-    let dropped = outputs.close();
+    let has_lost_reader = outputs.has_lost_reader();
+    let (dropped, closed) = outputs.close();
+    let outcome = outcome
+        .and(closed)
+        .and(check_delivery(&totals.telecommand, dropped > 0 || has_lost_reader));
 
     let frames = totals.sent_frames.max(totals.frames);
     let mut rows = vec![profile.name().to_owned()];
     rows.extend((from >= Tap::Frames).then(|| summary::row("frames", format!("{frames} sent"))));
     rows.extend(options.clcw.as_ref().map(|_| summary::fop(&totals.telecommand)));
+    rows.extend(summary::expected(&totals.telecommand));
     rows.extend(rate.map(|rate| {
         summary::pace(totals.written, rate, radio.is_none().then(|| started.elapsed()))
     }));
@@ -110,6 +124,25 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
         conclude(json::commanded(summary, &profile, &totals), &outcome)?;
     }
     outcome
+}
+
+/// Fails if commands are known not to have all gone through.
+fn check_delivery(counts: &TcCounts, has_dropped: bool) -> anyhow::Result<()> {
+    ensure!(
+        !has_dropped || counts.unconfirmed_signed == 0,
+        "the output has dropped commands, and some were signed, so the decoder's counts may now be \
+         behind the sender's; start the next run with `assume` and the decoder's AU status"
+    );
+    ensure!(counts.open_lines == 0, "the run was stopped before all that was read had its outcome");
+    Ok(())
+}
+
+fn return_path(source: &Path, downlink: Option<Downlink>) -> anyhow::Result<ReturnPath> {
+    if let Some(downlink) = downlink {
+        return Ok(downlink.receive()?.into());
+    }
+    let socket = listen(source, "telemetry")?;
+    Ok(socket.ok_or_else(|| usage("--clcw takes udp://HOST:PORT or a radio"))?.into())
 }
 
 /// An output of samples, and their rate.
@@ -149,6 +182,8 @@ fn air(options: &Tx, profile: &Profile, radio: &Radio) -> anyhow::Result<Samples
     (request.frequency_hz, request.offset_hz) = (options.freq, options.signal.offset);
     (request.rate, request.format, request.cabled) =
         (options.signal.rate, options.format, options.cabled);
+    // The decoder's demodulator needs samples behind a CLTU before it gives it up.
+    request.sends_silence = options.clcw.is_some();
     let mut need = profile.need_to_send();
     need.half_band_hz += impairments.offset_hz.abs() + options.steering.reach_hz(options.freq);
     let transmitter = radio::transmitter(radio, need, &request, false)?;

@@ -121,6 +121,12 @@ pub fn fop(counts: &TcCounts) -> String {
     )
 }
 
+/// The verdict of a command file's `expect` lines, if any had their turn.
+pub fn expected(counts: &TcCounts) -> Option<String> {
+    let TcCounts { expectations_met: met, expectations_unmet: unmet, .. } = *counts;
+    (met + unmet > 0).then(|| row("expect", format!("{met} met, {unmet} not met")))
+}
+
 /// A loop counts frames, unless it has a `unit` of its own.
 pub fn scored(score: &Score, unit: Option<&str>) -> String {
     if let Some(unit) = unit {

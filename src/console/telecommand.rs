@@ -1,7 +1,8 @@
 //! What happens on a telecommand link, in words.
 
-use downrange_flowgraphs::Tc;
+use downrange_flowgraphs::{LineReport, Tc};
 use downrange_protocols::tc::fop::Notice;
+use downrange_protocols::tc::report::Status;
 use downrange_protocols::tc::{Signal, segment};
 
 /// What the lines after an event's first start with.
@@ -10,9 +11,12 @@ const INDENT: &str = "\n               ";
 pub fn line(happened: &Tc) -> Option<String> {
     Some(match happened {
         Tc::Report(status) => {
-            let (channel, far, clcw, au, cpdu) =
-                (status.clcw.virtual_channel, status.far, status.clcw, status.au, status.cpdu);
-            format!("channel {channel}: {far}{INDENT}CLCW {clcw}; CPDU {cpdu}{INDENT}AU {au}")
+            format!("channel {}: {}", status.clcw.virtual_channel, reports(status))
+        }
+        Tc::Line(LineReport { number, text, outcome, status, .. }) => {
+            let reports = status.iter().map(|status| format!("{INDENT}FAR {}", reports(status)));
+            let text = super::printable(text);
+            format!("line {number}, {text}: {}{}", outcome.name(), String::from_iter(reports))
         }
         Tc::Signal(channel, signal) => format!("channel {channel}: {}", signalled(signal)?),
         Tc::Notice(notice) => match *notice {
@@ -31,6 +35,10 @@ pub fn line(happened: &Tc) -> Option<String> {
         },
         _ => return None,
     })
+}
+
+fn reports(Status { far, clcw, au, cpdu, .. }: &Status) -> String {
+    format!("{far}{INDENT}CLCW {clcw}; CPDU {cpdu}{INDENT}AU {au}")
 }
 
 fn signalled(signal: &Signal) -> Option<String> {

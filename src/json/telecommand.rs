@@ -1,7 +1,8 @@
 //! The events and totals of a telecommand link as JSON.
 
-use downrange_flowgraphs::{Profile, Tc, Totals};
+use downrange_flowgraphs::{LineReport, Profile, Tc, Totals};
 use downrange_protocols::tc::fop::Notice;
+use downrange_protocols::tc::report::Status;
 use downrange_protocols::tc::{Signal, segment};
 use serde_json::{Value, json};
 
@@ -11,21 +12,11 @@ use crate::console::telecommand::part;
 /// The event's name and fields.
 pub(super) fn event(happened: &Tc) -> Option<(&'static str, Value)> {
     Some(match happened {
-        Tc::Report(status) => {
-            let fields = json!({
-                "virtual_channel": status.clcw.virtual_channel,
-                "clcw": hex::encode(&status.clcw.to_bytes()[2..]),
-                "far": hex::encode(status.far.to_bytes()),
-                "au_status": hex::encode(status.au.to_bytes()),
-                "cpdu_status": hex::encode(status.cpdu.to_bytes()),
-                "text": {
-                    "clcw": status.clcw.to_string(),
-                    "far": status.far.to_string(),
-                    "au_status": status.au.to_string(),
-                    "cpdu_status": status.cpdu.to_string(),
-                },
-            });
-            ("cltu", fields)
+        Tc::Report(status) => ("cltu", reports(status)),
+        Tc::Line(LineReport { number, text, outcome, clcw, status, .. }) => {
+            let line = json!({ "line": number, "command": text, "outcome": outcome.name() });
+            let alone = || json!({ "clcw": hex::encode(&clcw.to_bytes()[2..]) });
+            ("line", merged(line, status.as_ref().map_or_else(alone, reports)))
         }
         Tc::Signal(channel, signal) => {
             let (name, fields) = signalled(signal)?;
@@ -42,6 +33,22 @@ pub(super) fn event(happened: &Tc) -> Option<(&'static str, Value)> {
             Notice::Suspended => ("suspended", json!({})),
         },
         _ => return None,
+    })
+}
+
+fn reports(status: &Status) -> Value {
+    json!({
+        "virtual_channel": status.clcw.virtual_channel,
+        "clcw": hex::encode(&status.clcw.to_bytes()[2..]),
+        "far": hex::encode(status.far.to_bytes()),
+        "au_status": hex::encode(status.au.to_bytes()),
+        "cpdu_status": hex::encode(status.cpdu.to_bytes()),
+        "text": {
+            "clcw": status.clcw.to_string(),
+            "far": status.far.to_string(),
+            "au_status": status.au.to_string(),
+            "cpdu_status": status.cpdu.to_string(),
+        },
     })
 }
 
@@ -85,6 +92,8 @@ pub fn commanded(mut summary: Value, profile: &Profile, totals: &Totals) -> Valu
             "retransmitted": counts.retransmitted,
             "acknowledged": counts.acknowledged,
             "alerts": counts.alerts,
+            "expectations_met": counts.expectations_met,
+            "expectations_unmet": counts.expectations_unmet,
         });
     }
     summary

@@ -15,6 +15,8 @@ pub enum Scheme {
     Udp,
     Tcp,
     Kiss,
+    /// We connect, and the other program is the server.
+    TcpClient,
 }
 
 impl Scheme {
@@ -23,6 +25,7 @@ impl Scheme {
             Self::Udp => "udp",
             Self::Tcp => "tcp",
             Self::Kiss => "kiss",
+            Self::TcpClient => "tcp-client",
         }
     }
 }
@@ -38,7 +41,7 @@ impl Address {
     /// `None` if `text` has no scheme, and so names a file.
     pub fn parse(text: &str) -> anyhow::Result<Option<Self>> {
         match Self::read(text)? {
-            Some(Self { scheme: Scheme::Udp, port: 0, .. }) => {
+            Some(Self { scheme: Scheme::Udp | Scheme::TcpClient, port: 0, .. }) => {
                 Err(usage(format!("{text} has port 0; give the port that the reader listens on")))
             }
             address => Ok(address),
@@ -62,15 +65,18 @@ impl Address {
     }
 
     fn read(text: &str) -> anyhow::Result<Option<Self>> {
-        let is_scheme = |word: &str| word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        let is_scheme =
+            |word: &str| word.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
         let Some((word, rest)) = text.split_once("://").filter(|(word, _)| is_scheme(word)) else {
             return Ok(None);
         };
         let refuse = |cause: &str| usage(format!("{text} {cause}"));
-        let scheme = [Scheme::Udp, Scheme::Tcp, Scheme::Kiss]
+        let scheme = [Scheme::Udp, Scheme::Tcp, Scheme::Kiss, Scheme::TcpClient]
             .into_iter()
             .find(|scheme| word.eq_ignore_ascii_case(scheme.name()))
-            .ok_or_else(|| refuse("has an unknown scheme; use udp://, tcp:// or kiss://"))?;
+            .ok_or_else(|| {
+                refuse("has an unknown scheme; use udp://, tcp://, kiss:// or tcp-client://")
+            })?;
         let rest = rest.trim_end_matches('/');
         let (host, port) = rest.rsplit_once(':').unwrap_or(("", rest));
         let port = port.parse().map_err(|_| {

@@ -5,6 +5,7 @@
 
 mod address;
 mod client;
+mod connection;
 mod csv;
 mod destination;
 mod drops;
@@ -29,6 +30,7 @@ use downrange_flowgraphs::Event;
 
 use crate::origin::Origin;
 use crate::{console, json};
+use connection::Connection;
 use output::Output;
 
 /// How often the sockets are looked at while there is nothing else to do.
@@ -79,6 +81,8 @@ pub enum Listing {
 pub struct Outputs {
     units: Vec<Output>,
     listing: Option<(Listing, Origin, Stream)>,
+    /// The sockets beneath some of `units`.
+    connections: Vec<Connection>,
     keep_damaged: bool,
 }
 
@@ -135,8 +139,14 @@ impl Outputs {
         all.reduce(|a, b| a && b).unwrap_or(false)
     }
 
-    /// Waits for what is queued to go out, and returns how many units were dropped in all.
-    pub fn close(mut self) -> u64 {
+    /// Whether the reader of any output of units has gone.
+    pub fn has_lost_reader(&self) -> bool {
+        self.units.iter().any(Output::is_abandoned)
+    }
+
+    /// Waits for what is queued to go out. Gives how many units were dropped in all, and whether
+    /// the servers that we have connected to have read the rest.
+    pub fn close(mut self) -> (u64, anyhow::Result<()>) {
         self.units.iter_mut().for_each(Output::end);
         let mut explain_at = Some(Instant::now() + QUIET_WAIT);
         loop {
@@ -150,7 +160,8 @@ impl Outputs {
         // A thread may have had a last word as it ended.
         warn(self.attend());
         warn(self.units.iter().filter_map(|output| output.drops.conclusion()));
-        self.units.iter().map(|output| output.drops.total()).sum()
+        let closed = self.connections.into_iter().map(Connection::close).fold(Ok(()), Result::and);
+        (self.units.iter().map(|output| output.drops.total()).sum(), closed)
     }
 }
 

@@ -25,15 +25,11 @@ pub struct Output {
 impl Output {
     /// Settles the form, which may depend on what the carrier has turned out to be.
     pub fn new(mut encoder: Encoder, mut carrier: Carrier, drops: Drops) -> anyhow::Result<Self> {
-        match (&carrier, encoder.form) {
-            (Carrier::Server(_), _) if encoder.is_ax25() => encoder.form = Form::Kiss,
-            (Carrier::Stream(stream), Form::Binary | Form::Kiss | Form::Pcap)
-                if stream.is_terminal() =>
-            {
-                drops.warn("is a terminal, so it gets hex; for binary, use a file or a pipe");
-                encoder.form = Form::Hex;
-            }
-            _ => {}
+        if matches!(&carrier, Carrier::Stream(stream) if stream.is_terminal())
+            && matches!(encoder.form, Form::Binary | Form::Kiss | Form::Pcap)
+        {
+            drops.warn("is a terminal, so it gets hex; for binary, use a file or a pipe");
+            encoder.form = Form::Hex;
         }
         if !encoder.holds_start() {
             drops.warn("cannot hold the input's date, and gets none; correct it with --start");

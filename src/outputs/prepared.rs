@@ -5,6 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::address::Scheme;
+use super::connection::Connection;
 use super::destination::{Destination, Place};
 use super::drops::Drops;
 use super::form::{Encoder, Form};
@@ -24,6 +25,7 @@ enum Pending {
     File(PathBuf),
     Udp(Sender),
     Server(Server),
+    Connection(Connection),
 }
 
 impl Prepared {
@@ -35,6 +37,9 @@ impl Prepared {
                 Place::File(path) => Pending::File(path),
                 Place::Network(address) if address.scheme == Scheme::Udp => {
                     Pending::Udp(Sender::start(&address, subject)?)
+                }
+                Place::Network(address) if address.scheme == Scheme::TcpClient => {
+                    Pending::Connection(Connection::open(&address)?)
                 }
                 Place::Network(address) => Pending::Server(Server::bind(&address, subject)?),
             };
@@ -75,7 +80,14 @@ impl Prepared {
         keep_damaged: bool,
     ) -> anyhow::Result<Outputs> {
         self.probe_files()?;
-        let open = |(subject, form, pending)| {
+        let mut connections = Vec::new();
+        let open = |(subject, mut form, pending)| {
+            // AX.25 frames have nothing but KISS to part them in a stream of octets.
+            if matches!(pending, Pending::Server(_) | Pending::Connection(_))
+                && (Encoder { subject, form, origin }).is_ax25()
+            {
+                form = Form::Kiss;
+            }
             let (drops, carrier) = match pending {
                 Pending::File(path) => {
                     let stream = match is_standard(&path) {
@@ -86,12 +98,18 @@ impl Prepared {
                 }
                 Pending::Udp(sender) => (sender.drops.clone(), Carrier::Udp(sender)),
                 Pending::Server(server) => (server.drops.clone(), Carrier::Server(server)),
+                Pending::Connection(connection) => {
+                    let stream = Stream::connected(connection.name.clone(), connection.writer()?);
+                    connections.push(connection);
+                    (Drops::new(stream.name(), subject), Carrier::Stream(stream))
+                }
             };
             Output::new(Encoder { subject, form, origin }, carrier, drops)
         };
         Ok(Outputs {
             units: self.0.into_iter().map(open).collect::<anyhow::Result<_>>()?,
             listing: listing.map(|listing| (listing, origin, Stream::standard_output())),
+            connections,
             keep_damaged,
         })
     }

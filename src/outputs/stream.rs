@@ -26,9 +26,13 @@ impl Stream {
         Ok(Self::new(name, file))
     }
 
+    /// A stream into what is no terminal.
+    pub fn connected(name: String, writer: impl Write + 'static) -> Self {
+        Self { name, writer: Some(Box::new(writer)), is_terminal: false, pending: Vec::new() }
+    }
+
     fn new(name: String, writer: impl Write + IsTerminal + 'static) -> Self {
-        let is_terminal = writer.is_terminal();
-        Self { name, writer: Some(Box::new(writer)), is_terminal, pending: Vec::new() }
+        Self { is_terminal: writer.is_terminal(), ..Self::connected(name, writer) }
     }
 
     /// Fails as [`Self::create`] would, but leaves a file that exists as it is.

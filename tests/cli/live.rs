@@ -339,6 +339,29 @@ fn a_sweep_gives_a_step_for_each_level_and_a_plot() {
 }
 
 #[test]
+fn a_sweep_can_vary_the_carriers_error_and_the_loss() {
+    let bench = Bench::new();
+    let steps = |line: &str| {
+        named(&bench.run(&format!("downrange loopback {line} --json")).events(), "step")
+    };
+    let errors =
+        steps("ax25-bpsk --count 4 --rate 192k --ebn0 20 --sweep carrier-error=-10k:50k:60k");
+    assert_eq!([&errors[0]["lost_frames"], &errors[1]["lost_frames"]], [0, 4]);
+    assert!(
+        errors[0]["carrier_error_hz"] == -10e3
+            && (errors[0]["offset_hz"].as_f64().unwrap() + 10e3).abs() < 100.0
+    );
+
+    let losses = steps("tc-ccsds --count 20 --sweep loss=0:0.3:0.3 --plot loss.svg");
+    assert!(losses.iter().all(|step| step["sent_frames"] == 20 && step["lost_frames"] == 0));
+    let repeats = Vec::from_iter(
+        losses.iter().map(|step| step["telecommand"]["retransmitted"].as_u64().unwrap()),
+    );
+    assert!(losses[1]["loss"] == 0.3 && repeats[0] == 0 && repeats[1] > 0, "{repeats:?}");
+    assert!(bench.lines("loss.svg").iter().any(|line| line.contains("loss (%)")));
+}
+
+#[test]
 fn options_that_cannot_work_with_or_without_a_radio_are_refused() {
     let bench = Bench::new();
     heard(&bench, &ui_frames(1, 9), 0, "");
@@ -351,6 +374,8 @@ fn options_that_cannot_work_with_or_without_a_radio_are_refused() {
         ("tx ax25-fsk sent.hex soapy:driver=virtual", "--freq"),
         ("tx ax25-fsk sent.hex soapy:driver=virtual --freq 406.04M", "--cabled"),
         ("tx ax25-fsk sent.hex soapy:driver=virtual --freq 437M --to bits", "works on samples"),
+        ("loopback ax25-fsk --sweep loss=0:0.2:0.1", "telecommand link"),
+        ("loopback tc-pss --sweep loss=0:0.2:0.1 --loss 0.1", "leave --loss out"),
         ("radios --gain 20", "--test RADIO"),
         ("radios --test air.cu8", "is no radio"),
         ("loopback ax25-fsk --tx a.cs16 --rx b.cs16", "is no radio"),

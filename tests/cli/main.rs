@@ -26,5 +26,6 @@ mod radios;
 mod repair;
 mod station;
 mod telecommand;
+mod telecommand_bench;
 mod telecommand_reference;
 mod xband_reference;

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::bench::{Bench, hex_lines, packets};
 
-fn with_keys() -> Bench {
+pub fn with_keys() -> Bench {
     let bench = Bench::new();
     bench.run("downrange keygen tc-pss keys.toml");
     bench
@@ -20,13 +20,13 @@ pub fn fields(events: &[Value], kind: &str, field: &str) -> Vec<String> {
     events.iter().filter(|event| event["event"] == kind).map(text).collect()
 }
 
-fn decode(bench: &Bench, options: &str) -> Vec<Value> {
+pub fn decode(bench: &Bench, options: &str) -> Vec<Value> {
     bench
         .run(&format!("downrange rx tc-pss up.hex --from cltus --keys keys.toml --json {options}"))
         .events()
 }
 
-fn send(bench: &Bench, commands: &str, options: &str) {
+pub fn send(bench: &Bench, commands: &str, options: &str) {
     bench.write("pass.tc", commands);
     bench.run(&format!("downrange tx tc-pss pass.tc up.hex --to cltus --keys keys.toml {options}"));
 }
@@ -46,6 +46,22 @@ fn signed_packets_are_segmented_and_come_back_over_every_modem() {
         bench.run(&format!("downrange tx {link} in.hex up.sigmf --keys keys.toml --ebn0 18 --carrier-error 700 --phase 2"));
         bench.run(&format!("downrange rx {link} up.sigmf --keys keys.toml --packets out.hex"));
         assert_eq!(bench.read("out.hex"), bench.read("in.hex"), "{link}");
+    }
+}
+
+#[test]
+fn the_slowest_esa_rates_cross_as_iq_and_as_audio() {
+    let bench = with_keys();
+    bench.write("pass.tc", "pulse 9:10 expedited");
+    for (baud, file, channel) in [
+        (31.25, "up.sigmf", "--ebn0 16 --carrier-error 5k"),
+        (15.625, "up.sigmf", "--ebn0 16 --carrier-error -3k"),
+        (7.8125, "up.wav", "--clock-ppm 100"),
+    ] {
+        let link = format!("tc-pss --set modem.baud={baud} --keys keys.toml");
+        bench.run(&format!("downrange tx {link} pass.tc {file} --rate 48k {channel}"));
+        let events = bench.run(&format!("downrange rx {link} {file} --json")).events();
+        assert_eq!(fields(&events, "pulse", "output"), ["9"], "{baud}");
     }
 }
 
@@ -125,6 +141,17 @@ fn a_wrong_command_sends_nothing_and_moves_no_count() {
         ("set-vr", "wrong arguments"),
         ("data 0 abc", "whole octets"),
         ("data 1", "1 to"),
+        ("wait -1", "seconds"),
+        ("wait", "wrong arguments"),
+        ("expect far legal", "no condition"),
+        ("expect cpdu name=99999", "0 to 16383"),
+        ("expect au", "needs a condition"),
+        ("expect pulse", "clcw, far, au or cpdu"),
+        ("unlock damage=signature", "no signature"),
+        ("dummy damage=all", "no damage"),
+        ("dummy expedited=2 damage=crc", "one frame"),
+        ("wait 1 damage=crc", "one frame"),
+        ("dummy \0", "not UTF-8"),
     ] {
         bench.write("pass.tc", format!("dummy\r\n# a remark\r\n{line}\r\n"));
         let ran = bench.feed(

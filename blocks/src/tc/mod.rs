@@ -14,6 +14,7 @@ mod distributor;
 mod farm;
 mod finder;
 mod hamming;
+mod line;
 mod search;
 mod telemetry;
 
@@ -28,6 +29,7 @@ use downrange_protocols::tc::{Signal, Transit};
 pub use farm::Farm;
 pub use finder::{Finder, idle_sequence};
 pub use hamming::Hamming;
+pub use line::{LineReport, Outcome};
 pub use search::CltuSearch;
 pub use telemetry::Telemetry;
 
@@ -57,6 +59,8 @@ pub enum Tc {
     Telemetry(Vec<u8>),
     /// The FOP has news.
     Notice(Notice),
+    /// A line of the sender's command file has its outcome.
+    Line(LineReport),
 }
 
 impl Tc {
@@ -82,7 +86,7 @@ pub struct TcCounts {
     pub waits: u64,
     /// The same for the Lockout flag.
     pub lockouts: u64,
-    /// Segments that the authentication unit refused.
+    /// Segments that the authentication unit refused. At the sender, lines that the decoder did.
     pub refused: u64,
     /// Segments delivered to a MAP.
     pub segments: u64,
@@ -96,6 +100,14 @@ pub struct TcCounts {
     pub acknowledged: u64,
     /// Alerts of the FOP.
     pub alerts: u64,
+    /// Lines or packets that the sender has signed, and that no telemetry has shown to have arrived.
+    pub unconfirmed_signed: u64,
+    /// Lines or packets that the sender has read under FOP-1, and that have no outcome yet.
+    pub open_lines: u64,
+    /// `expect` lines that were met.
+    pub expectations_met: u64,
+    /// Those that were not.
+    pub expectations_unmet: u64,
 }
 
 impl TcCounts {
@@ -123,6 +135,12 @@ impl TcCounts {
             }
             Tc::Notice(Notice::Acknowledged { .. }) => self.acknowledged += 1,
             Tc::Notice(Notice::Alert(_)) => self.alerts += 1,
+            Tc::Line(line) => match line.outcome {
+                Outcome::Refused => self.refused += 1,
+                Outcome::Met => self.expectations_met += 1,
+                Outcome::Unmet => self.expectations_unmet += 1,
+                _ => {}
+            },
             _ => {}
         }
     }

@@ -1,6 +1,6 @@
 //! The CLTU search as a block.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use downrange_protocols::tc::cltu::Cltu;
 use futuresdr::runtime::dev::prelude::*;
@@ -32,6 +32,8 @@ pub struct CltuSearch {
     /// The input that goes first when several are due.
     favoured: usize,
     next_tick: Duration,
+    /// When the time was last told, if that must also be done without symbols.
+    heartbeat: Option<Instant>,
     found: Vec<Cltu>,
     events: Vec<Event>,
 }
@@ -49,9 +51,21 @@ impl CltuSearch {
             finder,
             favoured: 0,
             next_tick: Duration::ZERO,
+            heartbeat: None,
             found: Vec::new(),
             events: Vec::new(),
         }
+    }
+
+    /// Tells the time by the clock too while no symbols come, so that a live decoder sends its
+    /// telemetry before it has heard anything, and between the windows of a slow demodulator.
+    pub fn with_heartbeat(self, is_live: bool) -> Self {
+        Self { heartbeat: is_live.then(Instant::now), ..self }
+    }
+
+    fn tick(&mut self, now: Duration) {
+        self.heartbeat = self.heartbeat.map(|_| Instant::now());
+        self.events.push(Tc::Tick.at(now));
     }
 
     /// Gives the input that is due its turn, and says whether it had anything to give.
@@ -88,7 +102,7 @@ impl CltuSearch {
         self.events.extend(self.found.drain(..).map(|cltu| Tc::Cltu(cltu).at(now)));
         if now >= self.next_tick {
             self.next_tick = now + TICK;
-            self.events.push(Tc::Tick.at(now));
+            self.tick(now);
         }
         true
     }
@@ -106,6 +120,15 @@ impl Kernel for CltuSearch {
             Event::post_all(&mut self.events, ports).await?;
         }
         io.finished = self.lanes.iter().all(|lane| lane.ended);
+        if self.heartbeat.is_some_and(|last| last.elapsed() > TICK) {
+            self.tick(self.next_tick.saturating_sub(TICK));
+            Event::post_all(&mut self.events, ports).await?;
+        }
+        if let Some(last) = self.heartbeat.filter(|_| !io.finished) {
+            io.block_on(async move {
+                Timer::after(TICK.saturating_sub(last.elapsed())).await;
+            });
+        }
         Ok(())
     }
 }

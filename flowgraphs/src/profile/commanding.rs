@@ -1,5 +1,6 @@
 //! What a profile means for a telecommand link.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use downrange_protocols::frame::Channel;
@@ -8,10 +9,16 @@ use downrange_protocols::tc::frame::{Address, Variant};
 use downrange_protocols::tc::telemetry::Downlink;
 use downrange_protocols::tc::{Settings, cpdu, fop, segment};
 
+use super::Profile;
 use super::keys::{Values, blame};
 
 /// T1 in symbols. It covers the windows of the demodulators at both ends twice over.
 const USUAL_T1_SYMBOLS: f64 = 16_000.0;
+/// The least that it is by default where samples wait in the buffers of radios.
+const LEAST_RADIO_T1_S: f64 = 3.0;
+/// The downlink's symbol rate over the uplink's, and its range.
+const DOWNLINK_SPEED: f64 = 2.0;
+const DOWNLINK_BAUDS: RangeInclusive<f64> = 1200.0..=20e6;
 
 /// Both ends of a telecommand link.
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +32,10 @@ pub(crate) struct Commanding {
     /// The MAP that packets are sent on.
     pub map: u8,
     pub fop: fop::Settings,
+    pub t1_through_radios: Duration,
     pub downlink: Downlink,
+    /// The symbol rate of the BPSK that carries the downlink.
+    pub downlink_baud: f64,
 }
 
 impl Commanding {
@@ -71,6 +81,9 @@ impl Commanding {
         });
 
         let t1_s = values.number("sender.t1_s").unwrap_or(USUAL_T1_SYMBOLS / baud);
+        let radio_t1_s = values.number("sender.t1_s").unwrap_or(t1_s.max(LEAST_RADIO_T1_S));
+        let downlink_baud =
+            (DOWNLINK_SPEED * baud).clamp(*DOWNLINK_BAUDS.start(), *DOWNLINK_BAUDS.end());
         let (window, limit) =
             (count("sender.window", positive.clamp(1, 10)), count("sender.transmission_limit", 30));
         let max_length = count("frame.length", variant.max_length());
@@ -144,6 +157,8 @@ impl Commanding {
                 transmission_limit: limit as u32,
                 suspend_on_timeout: flag("sender.suspend_on_timeout", false),
             },
+            t1_through_radios: Duration::from_secs_f64(radio_t1_s),
+            downlink_baud,
             downlink: downlink.map_err(blame("downlink.length"))?,
         })
     }
@@ -154,5 +169,19 @@ impl Commanding {
 
     pub fn decoders(&self) -> Vec<Settings> {
         [self.decoder].into_iter().chain(self.redundant).collect()
+    }
+}
+
+impl Profile {
+    /// The link that carries a telecommand decoder's TM frames as samples: randomized CADUs on BPSK.
+    pub fn telemetry_link(&self) -> Option<Self> {
+        let Commanding { downlink, downlink_baud, .. } = self.link.commanding()?;
+        let text = format!(
+            "modem = {{ modulation = 'bpsk', baud = {downlink_baud:?} }}
+             coding = {{ scrambler = 'ccsds' }}
+             frame = {{ kind = 'tm', length = {}, control_field = true, preamble = 64, repair = false }}",
+            downlink.frame_length()
+        );
+        Self::parse("the downlink", &text, &[]).ok()
     }
 }

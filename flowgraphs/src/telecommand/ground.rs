@@ -9,7 +9,9 @@ use downrange_protocols::tc::auth::AuStatus;
 use downrange_protocols::tc::clcw::Clcw;
 use downrange_protocols::tc::fop::{Directive, Fop, Notice, State};
 use downrange_protocols::tc::frame::Payload;
+use downrange_protocols::tc::report::Status;
 
+use super::verification::{Progress, View};
 use crate::profile::commanding::Commanding;
 
 pub(super) struct Ground {
@@ -20,8 +22,13 @@ pub(super) struct Ground {
     /// The AD frames that it has, until they are acknowledged, with the N(S) of those it gave up.
     given: BTreeMap<u64, (Vec<u8>, Option<u8>)>,
     next_tag: u64,
-    /// The latest telemetry.
-    pub heard: Option<(Clcw, Option<AuStatus>)>,
+    /// The latest tag that has been acknowledged.
+    acknowledged: Option<u64>,
+    /// A frame that goes past the FOP.
+    stray: Option<Payload>,
+    /// The latest CLCW, and the latest frame's with a report packet.
+    pub heard: Option<Clcw>,
+    pub status: Option<Status>,
     /// What has ended the service, until [`Self::start`].
     pub halted: Option<Notice>,
 }
@@ -35,17 +42,43 @@ impl Ground {
             waiting,
             given,
             next_tag: 0,
+            acknowledged: None,
+            stray: None,
             heard: None,
+            status: None,
             halted: None,
         }
     }
 
-    /// Queues frames. The FOP numbers them afresh.
-    pub fn send(&mut self, payloads: Vec<Payload>) {
+    /// Queues frames. The FOP numbers them afresh. Gives the tag of the last.
+    pub fn send(&mut self, payloads: Vec<Payload>) -> u64 {
         for payload in payloads {
             self.waiting.push_back((self.next_tag, payload));
             self.next_tag += 1;
         }
+        self.next_tag.saturating_sub(1)
+    }
+
+    /// Queues a frame that goes past the FOP, and so uses up no sequence number.
+    pub fn send_stray(&mut self, payload: Payload) {
+        self.stray = Some(match payload {
+            Payload::Ad(_, data) => Payload::Ad(self.fop.next_sequence(), data),
+            other => other,
+        });
+    }
+
+    pub fn progress(&self, tag: u64) -> Progress {
+        match self.acknowledged {
+            Some(latest) if latest > tag => Progress::Overtaken,
+            Some(latest) if latest == tag => Progress::Done,
+            _ if self.is_done() => Progress::Done,
+            _ => Progress::UnderWay,
+        }
+    }
+
+    /// What is known of the decoder, once anything is.
+    pub fn view(&self, now: Duration, mirror: Option<AuStatus>) -> Option<View> {
+        Some(View { now, clcw: self.heard?, status: self.status, mirror })
     }
 
     pub fn wants_more(&self) -> bool {
@@ -53,7 +86,8 @@ impl Ground {
     }
 
     pub fn is_done(&self) -> bool {
-        self.waiting.is_empty() && self.fop.is_idle() && self.fop.state() == State::Active
+        let is_queued = !self.waiting.is_empty() || self.stray.is_some();
+        !is_queued && self.fop.is_idle() && self.fop.state() == State::Active
     }
 
     /// Frames that are not known to have arrived.
@@ -103,7 +137,8 @@ impl Ground {
             clcw.virtual_channel == self.link.decoder.address.virtual_channel
         };
         if let Some(heard) = self.link.downlink.read(frame).filter(own) {
-            self.heard = Some(heard);
+            self.heard = Some(heard.0);
+            self.status = self.link.downlink.read_status(frame).or(self.status);
             if self.halted.take_if(|notice| *notice == Notice::Suspended).is_some() {
                 self.fop.direct(Directive::Resume, now).unwrap_or_default();
             }
@@ -114,6 +149,9 @@ impl Ground {
     /// The frame to radiate now, if there is one.
     pub fn next_frame(&mut self, now: Duration) -> Option<Vec<u8>> {
         self.fop.advance(now);
+        if let Some(payload) = self.stray.take() {
+            return self.link.decoder.address.emit(&payload);
+        }
         while let Some((tag, payload)) = self.waiting.front().cloned() {
             let settled = self.fop.is_idle() && self.fop.state() == State::Active;
             let sequence = self.fop.next_sequence();
@@ -140,7 +178,10 @@ impl Ground {
     pub fn news(&mut self, now: Duration, meter: &Meter, events: &mut impl Extend<Event>) {
         while let Some(notice) = self.fop.next_notice() {
             match notice {
-                Notice::Acknowledged { tag } => drop(self.given.remove(&tag)),
+                Notice::Acknowledged { tag } => {
+                    self.given.remove(&tag);
+                    self.acknowledged = Some(tag);
+                }
                 Notice::Abandoned { tag, sequence } => {
                     self.given.entry(tag).and_modify(|given| given.1 = sequence);
                 }

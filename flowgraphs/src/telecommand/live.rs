@@ -1,20 +1,23 @@
-//! The sending end in real time, with its telemetry coming in as datagrams.
+//! The sending end in real time, under FOP-1.
 
 use std::collections::VecDeque;
-use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
 use downrange_blocks::tc::Tc;
 use downrange_blocks::{Event, Failure, Frame, Meter};
 use downrange_captures::ByteFile;
+use downrange_protocols::tc::cltu;
 use downrange_protocols::tc::fop::Notice;
-use downrange_protocols::tc::{Order, cltu};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::agenda::Agenda;
+use super::damage::Damage;
+use super::desk::Desk;
 use super::ground::Ground;
-use super::script::Step;
-use super::send::{Desk, Steps};
+use super::input::{self, Means};
+use super::return_path::{ReturnPath, TmFrames};
 use crate::chain::Chain;
-use crate::datagrams::datagram;
 use crate::encoder::Encoder;
 use crate::profile::commanding::Commanding;
 use crate::{Error, Output, Profile, Run, Tap};
@@ -28,11 +31,12 @@ const BURST_TAIL: usize = 48;
 
 struct Live {
     link: Commanding,
-    desk: Desk,
-    /// `None` once all have been taken.
-    steps: Option<Steps>,
+    agenda: Agenda,
     ground: Ground,
-    telemetry: UdpSocket,
+    telemetry: TmFrames,
+    /// The share of the frames that is wrecked in each direction.
+    loss: f64,
+    rng: Xoshiro256PlusPlus,
     to: Tap,
     octet_s: f64,
     /// The octets round each CLTU, if they go through a radio.
@@ -40,22 +44,21 @@ struct Live {
     started: Instant,
     /// When the last frame will have left, at the link's bit rate.
     free_at: Duration,
-    /// Something has been signed, and since when the last of it has been due in the AU status.
-    signed: bool,
-    due_since: Option<Duration>,
     events: VecDeque<Event>,
+    /// It follows the events.
+    failure: Option<Failure>,
     meter: Meter,
 }
 
 /// Starts sending the commands or packets in `input` under FOP-1 in real time, as frames or CLTUs
-/// or through a radio. It reads the CLCWs from the TM frames that arrive at `telemetry`, and fails
-/// on an alert.
+/// or through a radio. It reads the decoder's reports from the TM frames of `telemetry`. It fails
+/// on an alert, on a refusal, and on an `expect` line that is not met.
 pub fn command(
     profile: &Profile,
     input: ByteFile,
     from: Tap,
     output: Output<'_>,
-    telemetry: UdpSocket,
+    telemetry: impl Into<ReturnPath>,
 ) -> Result<Run, Error> {
     let (to, air) = match output {
         Output::Events(to) => (to, None),
@@ -63,29 +66,43 @@ pub fn command(
         Output::Recording(..) => (Tap::Samples, None),
     };
     let fits = from >= Tap::Packets && matches!(to, Tap::Cltus | Tap::Frames);
-    let Some(link) = profile.link.commanding().filter(|_| fits) else {
+    let Some(mut link) = profile.link.commanding().filter(|_| fits) else {
         return Err(Error::Options("FOP-1 takes commands or packets on a telecommand link, and needs a radio, --to cltus or --to frames".into()));
     };
+    let telemetry: ReturnPath = telemetry.into();
+    let (loss, rng) = (telemetry.loss, Xoshiro256PlusPlus::seed_from_u64(telemetry.seed));
+    if !(0.0..=0.9).contains(&loss) {
+        return Err(Error::Options("--loss must be from 0 to 0.9".into()));
+    }
+    if air.is_some() || telemetry.has_samples() {
+        link.fop.t1 = link.t1_through_radios;
+    }
     let (desk, meter) = (Desk::open(profile, &link)?, Meter::default());
+    let lines =
+        input::lines(&desk, &link, (input, from), Means { has_telemetry: true, to }, &meter)?;
+    let (telemetry, companion) = telemetry.open(&meter)?;
     let live = Live {
-        steps: Some(desk.steps(&link, input, from, &meter)?),
         link,
-        desk,
+        agenda: Agenda::new(link, desk, lines, &meter),
         ground: Ground::new(link),
         telemetry,
+        loss,
+        rng,
         to,
         octet_s: 8.0 / profile.bit_rate(),
         overhead: air.as_ref().map(|_| profile.link.preamble + BURST_TAIL),
         started: Instant::now(),
         free_at: Duration::ZERO,
-        signed: false,
-        due_since: None,
         events: VecDeque::new(),
+        failure: None,
         meter: meter.clone(),
     };
-    let Some(air) = air else { return Chain::events(live, &meter).start() };
     let encoder = Encoder { link: &profile.link, to: Tap::Samples, is_live: true, meter: &meter };
-    air.send(&profile.link, encoder.cltus(Box::new(live.cltus()), true))
+    let run = match air {
+        Some(air) => air.send(&profile.link, encoder.cltus(Box::new(live.cltus()), true)),
+        None => Chain::events(live, &meter).start(),
+    };
+    run.map(|run| run.with_companion(companion)).inspect_err(|_| meter.stop())
 }
 
 impl Live {
@@ -102,79 +119,52 @@ impl Live {
         })
     }
 
-    fn is_all_sent(&self) -> bool {
-        self.steps.is_none() && self.ground.is_done()
-    }
-
-    /// How the AU status in the telemetry differs from the mirror, if both exist and it does.
-    fn disagreement(&self) -> Option<String> {
-        let (reported, expected) = (self.ground.heard?.1?, self.desk.expected()?);
-        let line = hex::encode(reported.to_bytes());
-        (reported != expected).then(|| {
-            format!("it reports {reported}, and the mirror has {expected}; check --keys and --state, or start with `assume {line}` or `recover power-loss`")
-        })
-    }
-
     fn step(&mut self) -> Result<(), Failure> {
-        let frame = datagram(&self.telemetry, POLL)?;
+        let frame = self.telemetry.next(POLL)?.filter(|_| !self.rng.random_bool(self.loss));
         let now = self.started.elapsed();
         frame.into_iter().for_each(|frame| self.ground.hear(&frame, now));
+        self.ground.news(now, &self.meter, &mut self.events);
         match (self.ground.halted, self.ground.heard) {
             (Some(Notice::Alert(alert)), _) => {
-                let count = self.ground.unconfirmed();
+                let (count, place) = (self.ground.unconfirmed(), self.agenda.place());
+                let from = place.map_or(String::new(), |place| format!(", from {place} on"));
                 return Err(Failure::Unit(format!(
-                    "FOP-1 alert: {alert}; frames not confirmed: {count}; compare the decoder's reports with the events before sending again"
+                    "FOP-1 alert: {alert}; frames not confirmed: {count}{from}; compare the decoder's reports with the events before sending again"
                 )));
             }
-            (None, Some((clcw, _))) if self.ground.is_stopped() => {
-                self.desk.next_sequence = clcw.report;
+            (None, Some(clcw)) if self.ground.is_stopped() => {
+                self.agenda.desk.next_sequence = clcw.report;
                 self.ground.start(clcw, now);
             }
             (_, None) if now > self.link.fop.t1.max(PATIENCE) => {
-                return Err(Failure::Unit("no CLCW came for this spacecraft and virtual channel; check the address of --clcw, and the identifiers".into()));
+                return Err(Failure::Unit("no CLCW came for this spacecraft and virtual channel; check the address of --clcw, that both ends agree on frames or samples there, and the identifiers".into()));
             }
             _ => {}
         }
-        if self.ground.wants_more() {
-            match self.steps.as_mut().and_then(Iterator::next).transpose()? {
-                Some((step, place)) => {
-                    if !self.signed && self.desk.would_sign(&self.link, &step) {
-                        // After a loss of power the two are expected to differ.
-                        let differs = self.disagreement().filter(|_| {
-                            !matches!(step, Step::Send(Order::RecoverFromPowerLoss, _))
-                        });
-                        differs.map_or(Ok(()), |advice| {
-                            Err(Failure::Unit(format!("nothing was signed: {advice}")))
-                        })?;
-                        self.signed = true;
-                    }
-                    self.ground.send(self.desk.payloads(&step, &place)?);
-                }
-                None => self.steps = None,
-            }
-        }
-        // A frame is acknowledged before its signature is checked.
-        if let Some(advice) = self.disagreement().filter(|_| self.signed && self.is_all_sent())
-            && now > *self.due_since.get_or_insert(now) + self.link.fop.t1.min(PATIENCE)
-        {
-            return Err(Failure::Unit(format!(
-                "the decoder has refused or missed signed segments: {advice}"
-            )));
-        }
+        self.agenda.advance(&mut self.ground, now, &mut self.events)?;
         if let Some(frame) = (now >= self.free_at).then(|| self.ground.next_frame(now)).flatten() {
-            let cltu = cltu::encode(self.link.variant(), &frame);
-            let octets = cltu.len() + self.overhead.unwrap_or(0);
-            self.free_at = now + Duration::from_secs_f64(octets as f64 * self.octet_s);
-            // A radio's framer counts for itself.
-            self.meter.update(|totals| totals.sent_frames += u64::from(self.overhead.is_none()));
-            self.events.push_back(match self.to {
-                Tap::Frames => Event::Frame(Frame::new(now.as_secs_f64(), &frame, true)),
-                _ => Event::Octets(cltu.into()),
-            });
+            self.radiate(frame, now);
         }
         self.ground.news(now, &self.meter, &mut self.events);
         self.events.push_back(Tc::Tick.at(now));
         Ok(())
+    }
+
+    fn radiate(&mut self, mut frame: Vec<u8>, now: Duration) {
+        let (damage, is_lost) = (self.agenda.damage(), self.rng.random_bool(self.loss));
+        damage.into_iter().for_each(|damage| damage.to_frame(&mut frame));
+        let mut cltu = cltu::encode(self.link.variant(), &frame);
+        is_lost.then_some(Damage::Cltu).or(damage).into_iter().for_each(|it| it.to_cltu(&mut cltu));
+        let octets = cltu.len() + self.overhead.unwrap_or(0);
+        self.free_at = now + Duration::from_secs_f64(octets as f64 * self.octet_s);
+        // A radio's framer counts for itself.
+        self.meter.update(|totals| totals.sent_frames += u64::from(self.overhead.is_none()));
+        self.events.extend(match self.to {
+            Tap::Frames => {
+                (!is_lost).then(|| Event::Frame(Frame::new(now.as_secs_f64(), &frame, true)))
+            }
+            _ => Some(Event::Octets(cltu.into())),
+        });
     }
 }
 
@@ -182,12 +172,10 @@ impl Iterator for Live {
     type Item = Result<Event, Failure>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.events.is_empty()
-            && (!self.is_all_sent() || self.signed && self.disagreement().is_some())
-            && let Err(failure) = self.step()
-        {
-            return Some(Err(failure));
+        let is_done = self.agenda.is_done() && self.ground.is_done();
+        if self.events.is_empty() && self.failure.is_none() && !is_done {
+            self.failure = self.step().err();
         }
-        self.events.pop_front().map(Ok)
+        self.events.pop_front().map(Ok).or_else(|| self.failure.take().map(Err))
     }
 }

@@ -1,10 +1,18 @@
 //! Telecommand links: the decoder's graph, the sending end, and the loop of both.
 
+mod agenda;
+mod damage;
 pub(crate) mod decode;
+mod desk;
+pub(crate) mod downlink;
+mod expectation;
 mod ground;
+mod input;
 pub(crate) mod keys;
 pub(crate) mod live;
+pub(crate) mod return_path;
 mod script;
 pub(crate) mod send;
 pub(crate) mod simulation;
 mod state;
+mod verification;

@@ -1,12 +1,42 @@
 //! Command files: one command a line, with options such as `lac=recovery` after its name.
 
+use std::time::Duration;
+
 use downrange_protocols::tc::auth::{AuStatus, Command, Lac};
 use downrange_protocols::tc::{Order, cpdu};
 
+use super::damage::Damage;
+use super::expectation::Expectation;
 use crate::profile::commanding::Commanding;
 
 const NAMES: &str = "unlock, set-vr, data, segment, reset, pulse, dummy, select-fixed-key, \
-    select-programmable-key, load-fixed-key, set-lac, change-key-block, reload-key, recover and assume";
+    select-programmable-key, load-fixed-key, set-lac, change-key-block, reload-key, recover, assume, wait and expect";
+/// The longest wait.
+const MOST_SECONDS: f64 = 86_400.0;
+/// The characters of a line that are kept, to be shown with its reports.
+const SHOWN: usize = 72;
+
+/// A step, and where it stands in the input.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Line {
+    /// Its number in a command file.
+    pub number: Option<u64>,
+    /// Its words there, and otherwise where it comes from.
+    pub text: String,
+    pub step: Step,
+    pub damage: Option<Damage>,
+}
+
+impl Line {
+    /// A step that is from no command file.
+    pub fn at(place: impl Into<String>, step: Step) -> Self {
+        Self { number: None, text: place.into(), step, damage: None }
+    }
+
+    pub fn place(&self) -> String {
+        self.number.map_or_else(|| self.text.clone(), |n| format!("the commands, line {n}"))
+    }
+}
 
 /// One thing for the sender to do.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +46,8 @@ pub(super) enum Step {
     /// Takes the counts and the key in use from an AU status report.
     Assume(AuStatus),
     Send(Order, Manner),
+    Wait(Duration),
+    Expect(Expectation),
 }
 
 /// How an order is sent.
@@ -33,21 +65,32 @@ impl Default for Manner {
     }
 }
 
-/// The steps of `text`, each with its line number.
-pub(super) fn parse(text: &str, link: &Commanding) -> Result<Vec<(usize, Step)>, String> {
-    let text = text.replace("\r\n", "\n").to_lowercase();
-    let lines = text.split(['\n', '\r']).map(|line| line.split('#').next().unwrap_or_default());
-    let numbered = (1..).zip(lines).filter(|(_, line)| !line.trim().is_empty());
-    numbered
-        .map(|(n, line)| {
-            step(line, link).map(|step| (n, step)).map_err(|cause| format!("line {n}: {cause}"))
-        })
-        .collect()
+/// `None` if `text` has only a comment, or nothing.
+pub(super) fn parse(number: u64, text: &str, link: &Commanding) -> Result<Option<Line>, String> {
+    let text = text.split('#').next().unwrap_or_default().to_lowercase();
+    let mut words: Vec<_> = text.split_whitespace().collect();
+    let mut shown = words.join(" ");
+    if let Some((end, _)) = shown.char_indices().nth(SHOWN) {
+        shown.replace_range(end.., "...");
+    }
+    let damages: Vec<_> = words.extract_if(.., |word| word.starts_with("damage=")).collect();
+    let damage = match damages[..] {
+        [] => None,
+        [word] => Some(Damage::parse(&word["damage=".len()..])?),
+        _ => return Err("a line takes one damage=".into()),
+    };
+    let step = match words[..] {
+        [] if damage.is_none() => return Ok(None),
+        ["wait", time] => Step::Wait(seconds(time)?),
+        ["expect", ref rest @ ..] => Step::Expect(Expectation::parse(rest)?),
+        _ => step(&words, link)?,
+    };
+    Ok(Some(Line { number: Some(number), text: shown, step, damage }))
 }
 
-fn step(line: &str, link: &Commanding) -> Result<Step, String> {
+fn step(line: &[&str], link: &Commanding) -> Result<Step, String> {
     let (mut manner, mut name, mut words) = (Manner::default(), 0, Vec::new());
-    for word in line.split_whitespace() {
+    for &word in line {
         match (word.split_once('='), word) {
             (Some(("lac", value)), _) => manner.lac = Some(lac(value)?),
             (Some(("name", value)), _) => name = number(value, 0x3FFF)? as u16,
@@ -56,7 +99,7 @@ fn step(line: &str, link: &Commanding) -> Result<Step, String> {
             }
             (Some(_), _) => {
                 return Err(format!(
-                    "{word:?} is no option; there are expedited, lac=, name= and unsigned"
+                    "{word:?} is no option; there are damage=, expedited, lac=, name= and unsigned"
                 ));
             }
             (None, "expedited") => manner.blind_copies = 1,
@@ -132,7 +175,20 @@ fn step(line: &str, link: &Commanding) -> Result<Step, String> {
     Ok(Step::Send(order, manner))
 }
 
-fn number(word: &str, most: u32) -> Result<u32, String> {
+/// Reads `1.5`, `1.5s` or `1500ms`.
+pub(super) fn seconds(word: &str) -> Result<Duration, String> {
+    let (digits, unit_s) = match word.strip_suffix("ms") {
+        Some(digits) => (digits, 1e-3),
+        None => (word.strip_suffix('s').unwrap_or(word), 1.0),
+    };
+    let seconds = digits.parse().ok().map(|count: f64| count * unit_s);
+    let seconds = seconds.filter(|seconds| (0.0..=MOST_SECONDS).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or_else(|| {
+        format!("{word:?} must be from 0 to {MOST_SECONDS} seconds, written as 1.5 or 1500ms")
+    })
+}
+
+pub(super) fn number(word: &str, most: u32) -> Result<u32, String> {
     crate::parse_integer(word)
         .filter(|&value| value <= most)
         .ok_or_else(|| format!("{word:?} must be a number from 0 to {most}"))

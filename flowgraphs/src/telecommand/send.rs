@@ -1,199 +1,83 @@
 //! The sending end without a way back: commands or packets, to frames, to CLTUs, to bits.
 
-use std::iter;
+use std::time::{Duration, Instant};
+use std::{iter, thread};
 
 use downrange_blocks::tc::idle_sequence;
 use downrange_blocks::{Failure, Frames, Meter};
 use downrange_captures::{ByteFile, Unit};
 use downrange_dsp::coding::Ambiguity;
-use downrange_protocols::tc::auth::{AuStatus, Registers};
-use downrange_protocols::tc::frame::Payload;
-use downrange_protocols::tc::{Order, Sender, cltu, segment};
-use zeroize::Zeroizing;
+use downrange_protocols::tc::cltu;
 
-use super::keys;
-use super::script::{self, Manner, Step};
-use super::state::Store;
+use super::desk::Desk;
+use super::input::{self, Means};
+use super::script::{Line, Step};
 use crate::profile::commanding::Commanding;
 use crate::profile::link::Link;
 use crate::transmit::units;
 use crate::{Error, Profile, Tap};
 
-/// Octets of the longest command file.
-const MAX_SCRIPT: usize = 64 << 20;
 /// Octets of the idle sequence after each CLTU, on one rail and on two.
 const IDLE: [usize; 2] = [2, 24];
+/// On the air, a `wait` is made of pauses of this length, or of one octet.
+const PAUSE_S: f64 = 0.01;
 
-/// Steps, each with where it stands in the input.
-pub(super) type Steps = Box<dyn Iterator<Item = Result<(Step, String), Failure>> + Send>;
-
-/// Signs orders and numbers frames, and has both on the disk before a frame leaves.
-pub(super) struct Desk {
-    sender: Sender,
-    store: Option<Store>,
-    /// The fixed key's fingerprint.
-    fixed: String,
-    pub next_sequence: u8,
-}
-
-impl Desk {
-    pub fn open(profile: &Profile, link: &Commanding) -> Result<Self, Error> {
-        let key = link.authenticated.then(|| keys::fixed_key(profile, 0)).transpose()?;
-        let fixed = key.as_ref().map(keys::fingerprint).unwrap_or_default();
-        let mut mirror = key.map(|key| Registers::new(key, AuStatus::COLD.recovery));
-        let store = profile
-            .state
-            .as_ref()
-            .map(|folder| Store::open(folder, "sender", link.decoder.address))
-            .transpose()?;
-        let mut next_sequence = 0;
-        if let Some(store) = &store {
-            if mirror.is_none() && store.has_mirror()? {
-                return Err(Error::Options("this state folder holds keys and counts that a run without authentication would lose; leave out --state".into()));
-            }
-            next_sequence = store.load_sender(mirror.as_mut(), &fixed)?;
-        }
-        Ok(Self { store, fixed, next_sequence, ..Self::new(link, mirror) })
-    }
-
-    /// A desk that keeps nothing.
-    pub fn new(link: &Commanding, mirror: Option<Registers>) -> Self {
-        Self {
-            sender: Sender::new(link.decoder, link.max_length, mirror),
-            store: None,
-            fixed: String::new(),
-            next_sequence: 0,
-        }
-    }
-
-    /// What the authentication unit will report once all that was signed has arrived.
-    pub fn expected(&self) -> Option<AuStatus> {
-        self.sender.mirror.as_ref().map(|mirror| mirror.status)
-    }
-
-    /// Whether `step` would be signed.
-    pub fn would_sign(&self, link: &Commanding, step: &Step) -> bool {
-        let mut trial = Self::new(link, self.sender.mirror.clone());
-        matches!(step, Step::Send(..))
-            && trial.payloads(step, "").is_ok()
-            && trial.expected() != self.expected()
-    }
-
-    /// The frames of `step`.
-    pub fn payloads(&mut self, step: &Step, place: &str) -> Result<Vec<Payload>, Failure> {
-        let payloads = match step {
-            Step::Unlock => vec![Payload::Unlock],
-            &Step::SetVr(value) => {
-                self.next_sequence = value;
-                vec![Payload::SetVr(value)]
-            }
-            &Step::Assume(status) => {
-                self.sender.mirror.iter_mut().for_each(|mirror| mirror.status = status);
-                Vec::new()
-            }
-            Step::Send(order, manner) => {
-                let mut pool = Zeroizing::new([0; 7 * 160]);
-                crate::secrets::random(&mut pool[..])?;
-                let mut patterns = pool.as_chunks().0.iter().cycle().copied();
-                let segments = self
-                    .sender
-                    .segments(order, manner.lac, &mut || patterns.next().unwrap_or_default());
-                let segments =
-                    segments.map_err(|error| Failure::Unit(format!("{place}: {error}")))?;
-                segments.into_iter().flat_map(|segment| self.frames_of(segment, *manner)).collect()
-            }
-        };
-        self.store.iter().try_for_each(|store| {
-            store.save_sender(self.next_sequence, self.sender.mirror.as_ref(), &self.fixed)
-        })?;
-        Ok(payloads)
-    }
-
-    fn frames_of(&mut self, segment: Vec<u8>, manner: Manner) -> Vec<Payload> {
-        if manner.blind_copies > 0 {
-            return vec![Payload::Bd(segment); manner.blind_copies.into()];
-        }
-        let sequence = self.next_sequence;
-        self.next_sequence = sequence.wrapping_add(1);
-        vec![Payload::Ad(sequence, segment)]
-    }
-
-    /// The steps of a file of commands, all of which have been tried out, or of packets.
-    pub fn steps(
-        &self,
-        link: &Commanding,
-        mut file: ByteFile,
-        from: Tap,
-        meter: &Meter,
-    ) -> Result<Steps, Error> {
-        if from == Tap::Packets {
-            let map = link.map;
-            if link.authenticated && !segment::is_authenticated(map, link.decoder.pointer) {
-                meter.warn(vec![format!("MAP {map} is not authenticated, so the packets go unsigned; raise decoder.map_pointer at both ends to sign them")]);
-            }
-            let step = move |(bytes, place)| {
-                (Step::Send(Order::Data(map, bytes), Manner::default()), place)
-            };
-            return Ok(Box::new(
-                units(file, Unit::SpacePacket, meter).map(move |unit| unit.map(step)),
-            ));
-        }
-        let (mut bytes, mut part) = (Vec::new(), [0; 4096]);
-        while let count @ 1.. = file.read(&mut part)? {
-            bytes.extend_from_slice(&part[..count]);
-            if bytes.len() > MAX_SCRIPT {
-                return Err(Error::Options(
-                    "a command file may be 64 MiB long; is this one?".into(),
-                ));
-            }
-        }
-        let failure = |cause: String| Failure::Unit(format!("the commands, {cause}"));
-        let text =
-            downrange_captures::decode_text(&bytes).map_err(|error| failure(error.to_string()))?;
-        let steps = script::parse(&text, link).map_err(failure)?;
-        let steps: Vec<_> = steps
-            .into_iter()
-            .map(|(line, step)| (step, format!("the commands, line {line}")))
-            .collect();
-
-        let mut trial = Self::new(link, self.sender.mirror.clone());
-        for (step, place) in &steps {
-            trial.payloads(step, place)?;
-            if self.store.is_none()
-                && matches!(step, Step::Send(order, _) if !matches!(order, Order::Data(..) | Order::Segment(_)))
-            {
-                return Err(Error::Options(format!(
-                    "{place}: the new key would be lost without --state DIR"
-                )));
-            }
-        }
-        Ok(Box::new(steps.into_iter().map(Ok)))
-    }
-}
-
-/// The frames of a file of commands or packets. Packets go after Unlock and Set V(R), so that a
-/// decoder in any state takes them.
-pub(crate) fn frames(
+/// The frames of a file of commands or packets if those are what goes `to` the output, and else
+/// their CLTUs. Packets go after Unlock and Set V(R), so that a decoder in any state takes them.
+///
+/// A `wait` gives empty units, each for one [`pause`], where there is a signal to keep time by.
+pub(crate) fn units_of(
     profile: &Profile,
     link: &Commanding,
-    file: ByteFile,
-    from: Tap,
+    (file, from): (ByteFile, Tap),
+    to: Tap,
     meter: &Meter,
 ) -> Result<Frames, Error> {
     let (mut desk, address) = (Desk::open(profile, link)?, link.decoder.address);
     let opening = [Step::Unlock, Step::SetVr(desk.next_sequence)]
         .into_iter()
         .filter(move |_| from == Tap::Packets);
-    let steps =
-        opening.map(|step| Ok((step, String::new()))).chain(desk.steps(link, file, from, meter)?);
-    Ok(Box::new(steps.flat_map(move |step| {
-        match step.and_then(|(step, place)| desk.payloads(&step, &place)) {
-            Ok(payloads) => {
-                payloads.iter().filter_map(|payload| address.emit(payload)).map(Ok).collect()
+    let lines = input::lines(&desk, link, (file, from), Means { has_telemetry: false, to }, meter)?;
+    let (meter, pause_s) =
+        (meter.clone(), 8.0 * pause(&profile.link).len() as f64 / profile.bit_rate());
+    let mut units = move |line: Line| -> Result<Frames, Failure> {
+        match line.step {
+            Step::Wait(length) if to >= Tap::Cltus => sleep(length, &meter),
+            Step::Wait(length) => {
+                let count = (length.as_secs_f64() / pause_s).round() as usize;
+                return Ok(Box::new(iter::repeat_with(|| Ok(Vec::new())).take(count)));
             }
-            Err(failure) => vec![Err(failure)],
+            _ => {}
         }
+        let batch = desk.batch(&line)?;
+        if batch.is_signed {
+            meter.update(|totals| totals.telecommand.unconfirmed_signed += 1);
+        }
+        let frames = batch.payloads.into_iter().filter_map(move |payload| address.emit(&payload));
+        Ok(Box::new(frames.map(move |mut unit| {
+            line.damage.into_iter().for_each(|damage| damage.to_frame(&mut unit));
+            if to != Tap::Frames {
+                unit = cltu::encode(address.variant, &unit);
+                line.damage.into_iter().for_each(|damage| damage.to_cltu(&mut unit));
+            }
+            Ok(unit)
+        })))
+    };
+    Ok(Box::new(opening.map(|step| Ok(Line::at("", step))).chain(lines).flat_map(move |line| {
+        line.and_then(&mut units).unwrap_or_else(|failure| Box::new(iter::once(Err(failure))))
     })))
+}
+
+fn sleep(length: Duration, meter: &Meter) {
+    let end = Instant::now() + length;
+    while !meter.is_stopped() && Instant::now() < end {
+        thread::sleep(end.saturating_duration_since(Instant::now()).min(Duration::from_millis(50)));
+    }
+}
+
+/// The idle sequence of one pause.
+pub(crate) fn pause(link: &Link) -> Vec<u8> {
+    idle_sequence(link.modem.ambiguity(), (PAUSE_S * link.bit_rate() / 8.0).ceil() as usize)
 }
 
 /// The CLTUs of `frames`.
@@ -238,13 +122,17 @@ pub(super) fn idle(link: &Link) -> Vec<u8> {
 }
 
 /// `cltus` with the acquisition sequence before each transmission, and the idle sequence after each
-/// that is `whole`.
+/// that is `whole`. An empty one stays empty.
 pub(crate) fn on_air(link: &Link, cltus: Frames, whole: bool) -> Frames {
     let (acquisition, idle) = (idle_sequence(link.modem.ambiguity(), link.preamble), idle(link));
     let (bursts, mut started) = (link.gap_s > 0.0 && whole, false);
     Box::new(cltus.map(move |cltu| {
+        let cltu = cltu?;
+        if cltu.is_empty() {
+            return Ok(cltu);
+        }
         let before =
             if std::mem::replace(&mut started, true) && !bursts { &[][..] } else { &acquisition };
-        Ok([before, &cltu?, if whole { &idle } else { &[] }].concat())
+        Ok([before, &cltu, if whole { &idle } else { &[] }].concat())
     }))
 }

@@ -22,15 +22,15 @@ use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::desk::Desk;
 use super::ground::Ground;
 use super::keys;
-use super::script::{Manner, Step};
-use super::send::{self, Desk};
+use super::script::{Line, Manner, Step};
+use super::send;
 use crate::profile::commanding::Commanding;
 use crate::{Error, Profile, Scoreboard, Trial};
 
-/// The downlink is BPSK at this many times the uplink's baud rate, with so many samples a symbol.
-const DOWNLINK_SPEED: f64 = 2.0;
+/// Samples a symbol of the downlink.
 const DOWNLINK_SAMPLES: f64 = 4.0;
 /// Times T1 without a delivery after which the loop is given up.
 const PATIENCE: u32 = 150;
@@ -135,7 +135,7 @@ impl Simulation {
             demodulator: modem.demodulator(signal.band())?,
             arrived: Vec::new(),
         };
-        let baud = (DOWNLINK_SPEED * modem.baud).min(20e6);
+        let baud = link.downlink_baud;
         let (bpsk, rate) = (
             packet::Modem::new(
                 Waveform::Bpsk { pulse: Pulse::RootRaisedCosine { rolloff: 0.35 } },
@@ -223,14 +223,15 @@ impl Simulation {
     }
 
     fn order(&mut self, order: Order) -> Result<(), Failure> {
-        self.desk
-            .payloads(&Step::Send(order, Manner::default()), "the loopback")
-            .map(|frames| self.ground.send(frames))
+        let line = Line::at("the loopback", Step::Send(order, Manner::default()));
+        self.ground.send(self.desk.batch(&line)?.payloads);
+        Ok(())
     }
 
     /// What an operator does, who sees only the telemetry.
     fn operate(&mut self) -> Result<(), Failure> {
-        let Some((clcw, au)) = self.ground.heard else { return Ok(()) };
+        let Some(clcw) = self.ground.heard else { return Ok(()) };
+        let au = self.ground.status.map(|status| status.au);
         if self.ground.is_stopped() {
             let is_cold = |au: AuStatus| au == AuStatus { recovery: au.recovery, ..AuStatus::COLD };
             if self.key.is_some() && self.confirmed > 0 && au.is_some_and(is_cold) {

@@ -125,6 +125,43 @@ impl Far {
         authorisation: None,
     };
 
+    /// Reads the 32 bits.
+    pub fn parse(report: [u8; 4]) -> Self {
+        use Authorisation::{
+            Command, Data, Dummy, NotExecutable, TooShort, WrongLac, WrongSignature,
+        };
+        let bits = u32::from_be_bytes(report);
+        let field = |shift: u32, width: u32| (bits >> shift & ((1 << width) - 1)) as usize;
+        let reason = match field(25, 3) {
+            2 => Illegal::Flags,
+            3 => Illegal::Spacecraft,
+            4 => Illegal::Channel,
+            5 => Illegal::ChannelBit,
+            6 => Illegal::Sequence,
+            7 => Illegal::Command,
+            _ => Illegal::FixedFields,
+        };
+        let verdicts = [Data, Command, Dummy, WrongSignature, WrongLac, NotExecutable, TooShort];
+        Self {
+            old: field(31, 1) == 1,
+            analysis: match field(28, 3) {
+                0 => Analysis::Abandoned,
+                1 => Analysis::Dirty,
+                4 => Analysis::Lockout,
+                5 => Analysis::Wait,
+                6 => Analysis::Sequence,
+                7 => Analysis::Accepted,
+                code => Analysis::Illegal(reason, code == 3),
+            },
+            codeblocks: field(19, 6),
+            corrections: field(16, 3),
+            service: [Some(Service::Ad), None, Some(Service::Bd), Some(Service::Bc)][field(14, 2)],
+            input: field(11, 3) as u8,
+            last_map: field(5, 6) as u8,
+            authorisation: field(1, 3).checked_sub(1).map(|code| verdicts[code]),
+        }
+    }
+
     /// The 32 bits.
     pub fn to_bytes(self) -> [u8; 4] {
         let (analysis, illegal) = match self.analysis {
@@ -155,6 +192,13 @@ impl Far {
 
 impl CpduStatus {
     pub(super) const COLD: Self = Self { verdict: PacketVerdict::ColdStart, name: 0x3FFF };
+
+    /// Reads the 16 bits.
+    pub fn parse(report: [u8; 2]) -> Self {
+        use PacketVerdict::{ColdStart, Legal, NotClean, NotLegal};
+        let verdict = [ColdStart, Legal, NotLegal, NotClean][usize::from(report[0] >> 6)];
+        Self { verdict, name: u16::from_be_bytes(report) & 0x3FFF }
+    }
 
     /// The 16 bits.
     pub fn to_bytes(self) -> [u8; 2] {
@@ -225,5 +269,22 @@ impl Display for CpduStatus {
             PacketVerdict::NotClean => "NOT CLEAN",
         };
         write!(f, "last packet {verdict}, last LEGAL name {:#06x}", self.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_report_is_read_as_it_is_written() {
+        for bits in (0..1u32 << 20).map(|n| n.wrapping_mul(0x9E37_79B9) & !0x11) {
+            let (is_illegal, reason) = (bits >> 29 & 3 == 1, bits >> 25 & 7);
+            if is_illegal == (reason != 0) {
+                assert_eq!(Far::parse(bits.to_be_bytes()).to_bytes(), bits.to_be_bytes());
+            }
+            let cpdu = (bits as u16).to_be_bytes();
+            assert_eq!(CpduStatus::parse(cpdu).to_bytes(), cpdu);
+        }
     }
 }

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::auth::AuStatus;
 use super::clcw::Clcw;
-use super::report::Status;
+use super::report::{CpduStatus, Far, Status};
 use crate::Multiplexer;
 use crate::frame::{Channel, Content, FrameError, Layout, Standard};
 use crate::packet::{self, SpacePacket};
@@ -39,6 +39,21 @@ impl Downlink {
     /// The CLCW of an intact TM `frame` of any length from this spacecraft, and the authentication
     /// unit's report if the frame starts with that.
     pub fn read(&self, frame: &[u8]) -> Option<(Clcw, Option<AuStatus>)> {
+        let (clcw, report) = self.open(frame)?;
+        Some((clcw, report.last_chunk().map(|&au| AuStatus::parse(au))))
+    }
+
+    /// All four reports, if such a `frame` starts with the report packet.
+    pub fn read_status(&self, frame: &[u8]) -> Option<Status> {
+        let (clcw, report) = self.open(frame)?;
+        let (report, &au) = report.split_last_chunk()?;
+        let (report, &far) = report.split_last_chunk()?;
+        let cpdu = CpduStatus::parse(*report.last_chunk()?);
+        Some(Status { clcw, far: Far::parse(far), au: AuStatus::parse(au), cpdu })
+    }
+
+    /// The CLCW, and the data of the report packet, which is empty if there is none.
+    fn open<'a>(&self, frame: &'a [u8]) -> Option<(Clcw, &'a [u8])> {
         let layout =
             Layout::new(Standard::Tm { merged_count: false }, frame.len(), true, true).ok()?;
         let frame = layout.parse(frame).ok().filter(|_| crate::crc::holds(frame))?;
@@ -48,15 +63,11 @@ impl Downlink {
             };
             let packet =
                 SpacePacket::parse(zone.get(..packet::announced_length(zone).ok()?)?).ok()?;
-            packet
-                .data()
-                .last_chunk()
-                .filter(|_| packet.apid() == self.apid)
-                .map(|&au| AuStatus::parse(au))
+            (packet.apid() == self.apid).then(|| packet.data())
         };
         let clcw = Clcw::parse(frame.control?)
             .filter(|_| frame.channel.spacecraft == self.channel.spacecraft)?;
-        Some((clcw, report()))
+        Some((clcw, report().unwrap_or_default()))
     }
 }
 

@@ -47,7 +47,8 @@ pub fn export(options: &Export) -> anyhow::Result<()> {
     let mut outputs = prepared.open(origin, options.json.then_some(Listing::Json), false)?;
     let mut counts = Counts::default();
     let outcome = write(&archive, options, &mut outputs, &mut counts);
-    let (dropped, Counts { packets, salvaged }) = (outputs.close(), counts);
+    let ((dropped, closed), Counts { packets, salvaged }) = (outputs.close(), counts);
+    let outcome = outcome.and(closed);
 
     let remark =
         if salvaged > 0 { format!(", {salvaged} of them salvaged") } else { String::new() };

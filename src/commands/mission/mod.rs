@@ -73,10 +73,9 @@ pub fn mission(options: &Describing) -> anyhow::Result<()> {
 /// Sees a run of either end through, and closes its outputs.
 pub(super) fn follow(run: Run, mut outputs: Outputs) -> (Totals, anyhow::Result<()>) {
     // A command that has left must be seen to its verdict, whatever becomes of an output.
-    let ended =
+    let (totals, outcome) =
         Drive { pace: Pace::Radio, ..Drive::new(&mut outputs, Progress::hidden()) }.run(run);
-    outputs.close();
-    ended
+    (totals, outcome.and(outputs.close().1))
 }
 
 fn summarise(

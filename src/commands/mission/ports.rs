@@ -145,8 +145,7 @@ impl Ports {
         transmitters.0.push(thread::spawn(move || {
             let mut outputs = prepared.open(origin, None, false)?;
             let (_, outcome) = Drive::new(&mut outputs, Progress::hidden()).run(run);
-            outputs.close();
-            outcome
+            outcome.and(outputs.close().1)
         }));
         Ok(wire)
     }
@@ -196,8 +195,8 @@ impl Ports {
         let mut request = Request::default();
         (request.frequency_hz, request.rate) = (link.frequency_hz, rate);
         if radio.is_udp() {
-            request.format = self.format.or(Some(SampleFormat::CS16));
-            request.rate.get_or_insert(link.profile.usual_sample_rate());
+            request.format = self.format;
+            radio::fit_datagrams(&mut request, link.profile);
         }
         request
     }

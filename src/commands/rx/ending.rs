@@ -50,7 +50,8 @@ impl Ending {
 
         let recorded = self.recorder.map(Recorder::finish);
         let archived = self.archiver.map(|archiver| archiver.finish(outcome.is_ok()));
-        object["dropped_units"] = self.outputs.close().into();
+        let (dropped, closed) = self.outputs.close();
+        (object["dropped_units"], outcome) = (dropped.into(), outcome.and(closed));
         if let Some(archived) = archived {
             outcome = outcome.and(archived.map(|report| {
                 rows.push(report.row());

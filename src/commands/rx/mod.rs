@@ -7,7 +7,7 @@ mod source;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use downrange_flowgraphs::{Beaconing, Input, Mission, Profile, Tap, receive};
+use downrange_flowgraphs::{Beaconing, Input, Mission, Profile, Tap, radiate_telemetry, receive};
 
 use super::drive::{Drive, Pace};
 use crate::args::Rx;
@@ -59,7 +59,10 @@ pub fn rx(options: &Rx) -> anyhow::Result<()> {
     let (length, rate) = (first.length, first.rate);
     let mut inputs = Vec::from_iter(sources.into_iter().map(|source| source.input));
     let input = if inputs.len() == 1 { inputs.remove(0) } else { Input::Several(inputs) };
-    let run = receive(&profile, input, last_stage(options, &profile, network.is_some()))?;
+    let mut run = receive(&profile, input, last_stage(options, &profile, network.is_some()))?;
+    if let Some(downlink) = &plan.downlink {
+        run = radiate_telemetry(run, &profile, &downlink.link, downlink.air(options.cabled)?)?;
+    }
     let mut outputs = prepared.open(origin, plan.listing, options.keep_damaged)?;
     let (totals, outcome) = Drive {
         pace,

@@ -4,13 +4,15 @@ use std::path::{Path, PathBuf};
 
 use downrange_captures::{Recorder, Recording};
 use downrange_flowgraphs::{Mission, Profile, Tap};
+use downrange_hardware::check_pair;
 use downrange_network::Server;
 
 use crate::args::Rx;
+use crate::downlink::Downlink;
 use crate::failure::usage;
 use crate::guard::{self, is_standard};
-use crate::network;
 use crate::outputs::{Destination, Listing, Subject};
+use crate::{network, radio};
 
 /// Faster links would scroll their frames past unread.
 const LISTED_BIT_RATE: f64 = 200e3;
@@ -21,12 +23,21 @@ pub struct Plan {
     /// Every file that will be written, but for an archive's.
     pub written: Vec<PathBuf>,
     pub server: Option<Server>,
+    pub downlink: Option<Downlink>,
 }
 
 impl Plan {
     /// Refuses options that do not fit the link, and an output that would overwrite an input.
     pub fn new(options: &Rx, profile: &Profile, mission: Option<&Mission>) -> anyhow::Result<Self> {
         let destinations = destinations(options, profile)?;
+        let downlink = options.downlink.plan(profile, &options.telemetry, "--telemetry")?;
+        match (&downlink, radio::named(&options.input)?) {
+            (Some(downlink), Some(input)) => check_pair(&downlink.radio, &input)?,
+            (None, _) if options.cabled => {
+                return Err(usage("--cabled is for --telemetry through a radio"));
+            }
+            _ => {}
+        }
         let mut written = Vec::from_iter(destinations.iter().filter_map(|(_, each)| each.path()));
         let listing = match options.json {
             true => Some(Listing::Json),
@@ -42,12 +53,13 @@ impl Plan {
             options.link.files(),
             mission.into_iter().flat_map(Mission::files).cloned().collect(),
             options.steering.files(),
+            options.downlink.files(),
             server.iter().flat_map(|server| server.files()).collect(),
             Recording::files(&options.input),
             options.also.iter().flat_map(|path| Recording::files(path)).collect(),
         ];
         guard::check(&read.concat(), &written)?;
-        Ok(Self { destinations, listing, written, server })
+        Ok(Self { destinations, listing, written, server, downlink })
     }
 }
 
@@ -79,6 +91,9 @@ fn destinations(options: &Rx, profile: &Profile) -> anyhow::Result<Vec<(Subject,
             )));
         }
         for path in paths {
+            if subject == Subject::Telemetry && options.downlink.has_samples(path)? {
+                continue;
+            }
             let name = if subject == Subject::Values {
                 Destination::for_values
             } else {

@@ -66,3 +66,26 @@ fn an_unplugged_transmitter_fails() {
     let line = format!("tx ax25-fsk sent.hex {HACKRF} --freq 437.5M");
     assert!(start(&bench, &line, "unplug_at=0.3").end(1).stderr.contains("lost"));
 }
+
+#[test]
+#[ignore = "needs Debian's drivers"]
+fn commands_and_their_reports_each_cross_from_a_hackrf_to_an_rtl_sdr() {
+    let bench = crate::telecommand::with_keys();
+    bench.write("pass.tc", "pulse 3:40 name=5\nexpect cpdu legal name=5\npulse 4:10 damage=signature\nexpect au refused\n");
+    let link = "tc-pss --keys keys.toml --freq 437.5M --downlink-freq 145.9M --json";
+    // Each program has both stand-ins, so each direction needs a cable of its own.
+    let start = |line: String, sent: &str, heard: &str| {
+        let mut command = command(&bench, &line, "");
+        command
+            .env("STAND_IN_HACKRF", format!("cable={sent}"))
+            .env("STAND_IN_RTLSDR", format!("cable={heard}"));
+        Station::spawn(command)
+    };
+    let decoder =
+        start(format!("downrange rx {link} {RTL_SDR} --telemetry {HACKRF}"), "down", "up");
+    let sender =
+        start(format!("downrange tx {link} pass.tc {HACKRF} --clcw {RTL_SDR}"), "up", "down");
+    assert_eq!(sender.end(0).summary["telecommand"]["expectations_met"], 2);
+    decoder.signal("INT");
+    assert_eq!(crate::telecommand::fields(&decoder.end(0).events, "pulse", "output"), ["3"]);
+}

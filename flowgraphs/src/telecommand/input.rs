@@ -1,0 +1,120 @@
+//! The sender's input, read as a stream: the lines of a command file, or packets.
+
+use std::collections::VecDeque;
+use std::iter;
+
+use downrange_blocks::{Failure, Meter};
+use downrange_captures::{ByteFile, Unit};
+use downrange_protocols::tc::{Order, segment};
+
+use super::desk::Desk;
+use super::script::{self, Line, Manner, Step};
+use crate::profile::commanding::Commanding;
+use crate::transmit::units;
+use crate::{Error, Tap};
+
+/// Octets of a pipe that are checked together, at most.
+const MOST_AT_ONCE: u64 = 1 << 20;
+
+pub(super) type Lines = Box<dyn Iterator<Item = Result<Line, Failure>> + Send>;
+
+/// What a run can do beyond sending frames.
+#[derive(Clone, Copy)]
+pub(super) struct Means {
+    pub has_telemetry: bool,
+    /// The stage that it writes.
+    pub to: Tap,
+}
+
+/// The lines of `file`. Those of a command file have been tried out: all of them before the first
+/// is given, or from a pipe all that have come.
+pub(super) fn lines(
+    desk: &Desk,
+    link: &Commanding,
+    (file, from): (ByteFile, Tap),
+    means: Means,
+    meter: &Meter,
+) -> Result<Lines, Error> {
+    if from == Tap::Packets {
+        return Ok(packets(link, file, meter));
+    }
+    let (trial, has_state) = (Some(desk.trial()), desk.has_state());
+    let mut script = Script { file, link: *link, means, trial, has_state, ready: VecDeque::new() };
+    if script.file.length().is_some() {
+        while script.read()? {
+            script.ready.clear();
+        }
+        (script.file, script.trial) = (script.file.rewound()?, None);
+    }
+    script.read()?;
+    let meter = meter.clone();
+    Ok(Box::new(iter::from_fn(move || {
+        while script.ready.is_empty() {
+            match script.read() {
+                Ok(true) => meter.update(|totals| totals.read = script.file.position()),
+                Ok(false) => return None,
+                Err(Error::Failed(failure)) => return Some(Err(failure)),
+                Err(other) => return Some(Err(Failure::Unit(other.to_string()))),
+            }
+        }
+        script.ready.pop_front().map(Ok)
+    })))
+}
+
+fn packets(link: &Commanding, file: ByteFile, meter: &Meter) -> Lines {
+    let map = link.map;
+    if link.authenticated && !segment::is_authenticated(map, link.decoder.pointer) {
+        meter.warn(vec![format!("MAP {map} is not authenticated, so the packets go unsigned; raise decoder.map_pointer at both ends to sign them")]);
+    }
+    let line = move |(bytes, place)| {
+        Line::at(place, Step::Send(Order::Data(map, bytes), Manner::default()))
+    };
+    Box::new(units(file, Unit::SpacePacket, meter).map(move |unit| unit.map(line)))
+}
+
+struct Script {
+    file: ByteFile,
+    link: Commanding,
+    means: Means,
+    /// `None` once all the lines have been tried out.
+    trial: Option<Desk>,
+    has_state: bool,
+    ready: VecDeque<Line>,
+}
+
+impl Script {
+    /// Waits for a line, and takes those that are at hand after it. False at the end.
+    fn read(&mut self) -> Result<bool, Error> {
+        let (start, mut lines) = (self.file.position(), Vec::new());
+        while let Some((number, text)) = self.file.next_line()? {
+            let line = script::parse(number, text, &self.link)
+                .map_err(|cause| Failure::Unit(format!("the commands, line {number}: {cause}")))?;
+            line.iter().try_for_each(|line| self.try_out(line))?;
+            lines.extend(line);
+            if !self.file.has_text_at_hand() || self.file.position() - start > MOST_AT_ONCE {
+                break;
+            }
+        }
+        self.ready.extend(lines);
+        Ok(self.file.position() > start)
+    }
+
+    fn try_out(&mut self, line: &Line) -> Result<(), Error> {
+        let Some(trial) = &mut self.trial else { return Ok(()) };
+        trial.batch(line)?;
+        let cause = match &line.step {
+            Step::Send(Order::Data(..) | Order::Segment(_), _) => None,
+            Step::Send(..) if !self.has_state => {
+                Some("the new key would be lost without --state DIR")
+            }
+            Step::Expect(_) if !self.means.has_telemetry => {
+                Some("expect needs the decoder's telemetry; give --clcw")
+            }
+            _ => None,
+        };
+        let is_cut_off =
+            self.means.to == Tap::Frames && line.damage.is_some_and(|it| it.is_in_cltu());
+        let cause = cause.or(is_cut_off.then_some("it damages a CLTU, and --to frames makes none"));
+        cause.map_or(Ok(()), |cause| Err(Error::Options(format!("{}: {cause}", line.place()))))
+    }
+}
