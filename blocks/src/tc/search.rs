@@ -71,25 +71,25 @@ impl CltuSearch {
     /// Gives the input that is due its turn, and says whether it had anything to give.
     fn turn(&mut self) -> bool {
         let count = self.lanes.len();
-        let time = |n: usize| {
-            Duration::from_secs_f64(
-                self.lanes[n]
-                    .timeline
-                    .time_s((self.lanes[n].bits as f64 * self.symbols_per_bit) as u64),
-            )
+        let time = |n: usize, ahead: usize| {
+            let symbol = (self.lanes[n].bits + ahead as u64) as f64 * self.symbols_per_bit;
+            Duration::from_secs_f64(self.lanes[n].timeline.time_s(symbol as u64))
         };
         let open =
             (0..count).map(|n| (self.favoured + n) % count).filter(|&n| !self.lanes[n].ended);
-        let Some((n, now)) = open.map(|n| (n, time(n))).min_by_key(|&(_, time)| time) else {
+        let Some((n, now)) = open.map(|n| (n, time(n, 0))).min_by_key(|&(_, time)| time) else {
             return false;
         };
+        // The bits of a turn share one time. At the slowest rates, the next turn would then find
+        // that the bit clock had stopped for longer than a decoder allows.
+        let turn = if time(n, TURN) > now + TICK { 1 } else { TURN };
         let (input, lane) = (&mut self.inputs[n], &mut self.lanes[n]);
         let last = input.finished();
         let symbols = input.slice();
-        if symbols.len() < TURN && !last {
+        if symbols.len() < turn && !last {
             return false;
         }
-        let taken = symbols.len().min(TURN);
+        let taken = symbols.len().min(turn);
         symbols[..taken]
             .iter()
             .for_each(|&soft| self.finder.push(n as u8, soft, now, &mut self.found));
