@@ -17,7 +17,7 @@ pub const TARGETS: &[Target] = &[
     ("keys", keys, || Vec::from_iter((0..LINKS.len()).map(key_seed))),
     ("state", state, || texts(STATES)),
     ("memory", memory, memory_seeds),
-    ("commands", commands, || texts(&[COMMANDS])),
+    ("commands", commands, || texts(&[COMMANDS, BENCH_TEST])),
 ];
 
 const LINKS: [&str; 4] = ["beacon", "tc-pss", "mission-up", "ldacs"];
@@ -29,7 +29,9 @@ const COMMANDS: &str =
     "unlock\nset-vr 0x10\ndata 1 00ff lac=auxiliary expedited=2 # a\nsegment c1 00 unsigned
 reset 3\npulse 1:10 2:1280 name=5\ndummy\nselect-fixed-key\nselect-programmable-key\nload-fixed-key
 set-lac recovery 5\nchange-key-block b 111 00112233445566\nassume 3fffffff7fffffff80ff
-recover power-loss\nrecover blind";
+recover power-loss\nrecover blind\npulse 1:10 damage=signature\nunlock damage=cltu";
+const BENCH_TEST: &str =
+    "wait 15ms\nexpect far accepted map=3 within=1.5\nexpect cpdu 4007\nexpect au recovery=0xff";
 
 fn profile(link: &str, folder: &Path) -> Profile {
     let profile = Profile::load(link, &[]).unwrap();
@@ -105,5 +107,7 @@ fn commands(input: &[u8]) {
     let (folder, path) = scratch("keys");
     let profile = profile(["tc-pss", "tc-ccsds"][input.len() % 2], folder.path()).with_state(None);
     generate_keys(&Profile::load("tc-pss", &[]).unwrap(), &path).unwrap();
-    send(&profile, input, Tap::Commands);
+    // A wait would look like a hang. With a wrong last line, all are read and none is run.
+    let waits = String::from_utf8_lossy(input).to_lowercase().contains("wait");
+    send(&profile, &[input, if waits { b"\n?\n" } else { b"" }].concat(), Tap::Commands);
 }

@@ -1,4 +1,4 @@
-"""Reception from virtual radios, in real time."""
+"""Reception in real time, from a virtual USRP and through Debian's RTL-SDR driver."""
 
 import json
 import statistics
@@ -23,10 +23,11 @@ numpy.round(parts * 25 / parts.std()).clip(-127, 127).astype("i1").tofile(sys.ar
 """
 
 
-def on_virtual_radio(setup: Setup, link: str, device: str, *options: object) -> list[str]:
-    """The command that receives from a virtual radio."""
-    radio = f"soapy:driver=virtual,{device}"
-    command = ["env", f"SOAPY_SDR_PLUGIN_PATH={setup.folder}", setup.program, "rx", link, radio]
+def on_radio(setup: Setup, link: str, radio: str, *options: object) -> list[str]:
+    """The command that receives from a virtual radio, or through a driver over its stand-in."""
+    modules = f"SOAPY_SDR_PLUGIN_PATH={setup.folder / 'virtual'}:{setup.folder / 'modules'}"
+    paths = [modules, f"LD_LIBRARY_PATH={setup.folder / 'stand-ins'}"]
+    command = ["env", *paths, setup.program, "rx", link, f"soapy:driver={radio}"]
     return [str(word) for word in (*command, "--freq", "437M", *options)]
 
 
@@ -34,10 +35,10 @@ def live_xband(setup: Setup) -> None:
     capture, received = setup.folder / "x.cs16", setup.folder / "received.bin"
     generator = setup.shared / "signals/xband_signal.py"
     measure([sys.executable, generator, capture, "--frames", setup.frames])
-    device = f"like=uhd,play={capture},loop=1,buffer_ms={DRIVER_BUFFER_MS}"
+    device = f"virtual,like=uhd,play={capture},loop=1,buffer_ms={DRIVER_BUFFER_MS}"
     outputs = ["--frames", received, "--packets", setup.folder / "packets.bin"]
     options = ["--rate", XBAND_RATE, "--duration", LIVE_S, *outputs]
-    cost = measure(on_virtual_radio(setup, "xband", device, *options))
+    cost = measure(on_radio(setup, "xband", device, *options))
     sent, got = capture.with_suffix(".frames").read_bytes(), received.read_bytes()
     if got != (sent * (len(got) // len(sent) + 1))[: len(got)]:
         sys.exit(f"downrange did not give exactly the frames that were sent:\n{cost.messages}")
@@ -55,16 +56,16 @@ def latency(setup: Setup, modulation: str) -> None:
     measure([sys.executable, setup.shared / "signals/ax25_signal.py", made, *signal, *channel])
     measure([sys.executable, "-c", TO_CS8, made, capture])
     duration_s = capture.stat().st_size / 2 / DONGLE_RATE
-    device = f"like=rtlsdr,play={capture},log=/dev/stdout"
-    command = on_virtual_radio(setup, f"ax25-{modulation}", device, "--duration", duration_s + 1)
+    command = on_radio(setup, f"ax25-{modulation}", "rtlsdr", "--duration", duration_s + 1)
+    command.insert(1, f"STAND_IN_RTLSDR=play={capture},log=/dev/stdout")
     started, delays_ms = 0.0, []
     with subprocess.Popen(
         [*command, "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as child:
         for line in child.stdout or ():
-            now = time.perf_counter()
-            if line == "a rx activate\n":
-                started = now
+            now = time.time()
+            if line.startswith("standin rx start "):
+                started = float(line.split()[-1])
             elif line.startswith('{"event":"frame"'):
                 frame = json.loads(line)
                 # Without stuffed bits and the closing flag, so the delay errs on the long side.
@@ -77,7 +78,10 @@ def latency(setup: Setup, modulation: str) -> None:
 
 
 def live(setup: Setup) -> None:
-    measure(["sh", PROJECT / "hardware/virtual/build.sh", setup.folder])
+    measure(["sh", PROJECT / "hardware/virtual/build.sh", setup.folder / "virtual"])
+    stand_ins = PROJECT / "hardware/stand-ins"
+    measure(["sh", stand_ins / "fetch.sh", setup.folder])
+    measure(["sh", stand_ins / "build.sh", setup.folder, setup.folder / "stand-ins"])
     live_xband(setup)
     for modulation in ("fsk", "bpsk"):
         latency(setup, modulation)
