@@ -35,10 +35,11 @@ pub fn bench(
     let sending = air.send(link, encoder.frames(known_frames(link, trial, &board)?))?;
     let scores = board.clone();
     let companion = thread::Builder::new().name("bench".into()).spawn(move || {
-        sending.accompany(&meter, |_, sent, totals| {
+        let outcome = sending.accompany(&meter, |_, sent, totals| {
             (totals.sent_frames, totals.written) = (sent.sent_frames, sent.written);
             totals.underflows = sent.underflows;
         });
+        meter.check(outcome);
         let (due, ended) = ((opened.elapsed().as_secs_f64() + TRANSIT_S) * rate, Instant::now());
         let is_over = || {
             let (totals, score) = (meter.totals(), scores.score());

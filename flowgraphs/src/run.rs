@@ -125,13 +125,13 @@ impl Run {
         self.meter.clone()
     }
 
-    /// Runs beside the graph of `meter`, until either is stopped or this ends. Its warnings and its
-    /// failure become that graph's. `pass` is given its events and its totals, and that graph's totals.
+    /// Runs beside the graph of `meter`, until either is stopped or this ends. Its warnings
+    /// become that graph's. `pass` is given its events and its totals, and that graph's totals.
     pub(crate) fn accompany(
         mut self,
         meter: &Meter,
         mut pass: impl FnMut(&[Event], Totals, &mut Totals),
-    ) {
+    ) -> Result<(), Failure> {
         let (mut events, mut is_running) = (Vec::new(), true);
         while is_running {
             if meter.is_stopped() {
@@ -142,7 +142,7 @@ impl Run {
             let own = self.totals();
             meter.update(|totals| pass(&events, own, totals));
         }
-        meter.check(self.abandon());
+        self.abandon()
     }
 
     pub(crate) fn with_guard(mut self, guard: Option<Guard>) -> Self {

@@ -1,11 +1,12 @@
 //! A connection to another program's TCP server. Like a pipe, it loses nothing and is waited for.
 
 use std::io::{self, ErrorKind, Write};
+use std::mem;
 use std::net::{Shutdown, TcpStream};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, ensure};
 
 use super::IDLE_POLL;
 use super::address::Address;
@@ -13,8 +14,8 @@ use super::address::Address;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A modem takes CLTUs only as fast as it radiates them.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(300);
-/// How long the server is given at the end to say that it has not read everything.
-const LINGER: Duration = Duration::from_millis(500);
+/// How long a server that has everything is given to close the connection, or to reset it.
+const LINGER: Duration = Duration::from_secs(2);
 
 pub struct Connection {
     pub name: String,
@@ -48,12 +49,24 @@ impl Connection {
         self.socket.try_clone().map(Writer)
     }
 
-    /// Fails if the server has closed the connection with something unread.
+    /// Waits until the server's computer has everything, since whatever the server said after our
+    /// exit would discard the rest. Fails if it has closed the connection with something unread.
     pub fn close(self) -> anyhow::Result<()> {
         // One that had closed before our last write answers that with a reset, which takes a while.
-        let (had_closed, since) = (self.reader.is_finished(), Instant::now());
+        let had_closed = self.reader.is_finished();
         self.socket.shutdown(Shutdown::Write).ok();
-        while (had_closed || !self.reader.is_finished()) && since.elapsed() < LINGER {
+        let (mut left, mut progress) = (unacknowledged(&self.socket), Instant::now());
+        let is_connected = || self.socket.peer_addr().is_ok();
+        let is_open = || had_closed || !self.reader.is_finished();
+        while is_connected() && (left > 0 || is_open() && progress.elapsed() < LINGER) {
+            ensure!(progress.elapsed() < WRITE_TIMEOUT, "{} has stopped reading", self.name);
+            thread::sleep(IDLE_POLL);
+            if mem::replace(&mut left, unacknowledged(&self.socket)) != left {
+                progress = Instant::now();
+            }
+        }
+        // The reader is about to see why the connection has ended.
+        while !is_connected() && !self.reader.is_finished() {
             thread::sleep(IDLE_POLL);
         }
         let read = self.reader.is_finished().then(|| self.reader.join().ok()).flatten();
@@ -62,6 +75,21 @@ impl Connection {
             None => Ok(()),
         }
     }
+}
+
+/// The octets that have been written, and that the other computer has not confirmed.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn unacknowledged(socket: &TcpStream) -> libc::c_int {
+    let (descriptor, mut octets) = (std::os::fd::AsRawFd::as_raw_fd(socket), 0);
+    // SAFETY: the descriptor is open, and this request writes one `int`.
+    unsafe { libc::ioctl(descriptor, libc::TIOCOUTQ, &raw mut octets) };
+    octets
+}
+
+#[cfg(not(target_os = "linux"))]
+fn unacknowledged(_: &TcpStream) -> libc::c_int {
+    0
 }
 
 impl Write for Writer {

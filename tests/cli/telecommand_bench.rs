@@ -1,9 +1,9 @@
 //! Command files as bench tests: their reports and verdicts, and the ways that they reach a decoder.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::net::{TcpListener, UdpSocket};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::bench::{Bench, noise};
 use crate::station::{Ended, NEVER, Station, named};
@@ -145,7 +145,7 @@ fn a_line_that_never_arrived_meets_no_expectation_and_a_stopped_test_has_not_pas
     let mut sender =
         Station::start(&bench, &format!("downrange tx {LINK} pass.tc {}", decoder.sending));
     sender.event("line");
-    thread::sleep(std::time::Duration::from_millis(100));
+    thread::sleep(Duration::from_millis(100));
     sender.signal("INT");
     assert!(sender.end(1).stderr.contains("was stopped"));
 
@@ -153,6 +153,88 @@ fn a_line_that_never_arrived_meets_no_expectation_and_a_stopped_test_has_not_pas
     let ended =
         decoder.command(&bench, "data 1 00 expedited\nexpect far accepted within=0.1", "", 1);
     assert_eq!(outcomes(&ended), "1 unconfirmed, 2 unmet");
+}
+
+#[test]
+fn a_line_whose_far_was_replaced_by_a_repeat_does_not_pass() {
+    for (command, options, words) in [
+        ("pulse 3:40 unsigned", "", "may have been refused"),
+        ("segment ff99", "", "may have been refused"),
+        ("pulse 3:40 damage=signature", "", "may have been refused"),
+        ("data 0 1456c001000303022a71", "--set decoder.authentication=false", "NOT CLEAN"),
+    ] {
+        let (bench, back) = (with_keys(), free_address());
+        let link = if options.is_empty() { LINK } else { "tc-pss" };
+        let fading = UdpSocket::bind("127.0.0.1:0").unwrap();
+        let line = format!(
+            "downrange rx {link} udp://:0 --from cltus --telemetry udp://{} {options}",
+            fading.local_addr().unwrap()
+        );
+        let mut decoder = Station::start(&bench, &line);
+        let to = back.trim_start_matches("udp://").to_owned();
+        // Every frame is lost in which the FAR says that an AD frame was accepted.
+        thread::spawn(move || {
+            let mut frame = [0; 64];
+            while fading.recv(&mut frame).is_ok() {
+                if frame[15] & 0x70 != 0x70 || frame[61] == 0 {
+                    fading.send_to(&frame, &to).unwrap();
+                }
+            }
+        });
+        bench.write("pass.tc", command);
+        let line = format!(
+            "downrange tx {link} pass.tc udp://{} --to cltus --clcw {back} --set sender.t1_s=0.5 {options}",
+            decoder.address()
+        );
+        let ended = Station::start(&bench, &line).end(1);
+        assert!(ended.stderr.contains(words), "{}", ended.stderr);
+    }
+}
+
+#[test]
+fn damage_that_could_not_be_checked_is_not_passed_over() {
+    let bench = with_keys();
+    let mut decoder = Decoder::start(&bench, "--keys keys.toml");
+    let blind = decoder.command(&bench, "dummy damage=signature", "--set downlink.apid=2", 0);
+    assert!(blind.stderr.contains("is not checked"), "{}", blind.stderr);
+    decoder.sending = format!("{} {}", free_address(), decoder.sending.split_once(' ').unwrap().1);
+    let lost =
+        decoder.command(&bench, "dummy expedited damage=signature", "--set sender.t1_s=0.3", 1);
+    assert!(lost.stderr.contains("not seen to arrive") && lost.summary["frames"] == 8);
+}
+
+#[test]
+fn nothing_is_sent_after_a_wait_that_was_stopped() {
+    let (bench, modem) = (with_keys(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    bench.write("pass.tc", "pulse 3:40\nwait 100\npulse 4:40");
+    let line =
+        format!("downrange tx {LINK} pass.tc udp://{} --to cltus", modem.local_addr().unwrap());
+    let sender = Station::start(&bench, &line);
+    modem.set_read_timeout(Some(NEVER)).unwrap();
+    modem.recv(&mut [0; 100]).unwrap();
+    sender.signal("INT");
+    let ended = sender.end(1);
+    assert!(ended.summary["frames"] == 1 && ended.stderr.contains("line 2"), "{}", ended.stderr);
+}
+
+#[test]
+fn a_slow_modem_that_answers_gets_every_cltu() {
+    let (bench, server) = (with_keys(), TcpListener::bind("127.0.0.1:0").unwrap());
+    bench.write("pass.tc", format!("data 1 {}\n", "5a".repeat(200)).repeat(2000));
+    let line = |to: &str| format!("downrange tx {LINK} pass.tc {to} --to cltus");
+    let connecting = line(&format!("tcp-client://{}", server.local_addr().unwrap()));
+    let modem = thread::spawn(move || {
+        let (mut client, mut octets) = (server.accept().unwrap().0, 0);
+        while let Ok(count @ 1..) = client.read(&mut [0; 4096]) {
+            octets += count;
+            client.write_all(b"ok").ok();
+            thread::sleep(Duration::from_millis(30));
+        }
+        octets
+    });
+    bench.run(&connecting);
+    bench.run(&line("up.bin"));
+    assert_eq!(modem.join().unwrap(), bench.read("up.bin").len());
 }
 
 /// Passes samples on to `to`, with a fifth of each second turned into noise. Gives its own address.

@@ -36,7 +36,7 @@ pub(super) struct Agenda {
     /// What is under way must end before another line starts.
     is_alone: bool,
     /// A frame that FOP-1 will not repeat and that is harmless to repeat, and how often it has been
-    /// sent: one that is damaged so that it will not reach the FARM, or a BC frame.
+    /// sent: a BC frame, or one so damaged that it can have no effect.
     stray: Option<(Payload, u8)>,
     /// The decoder has taken a segment under the mirror's key and counts.
     is_mirror_proven: bool,
@@ -279,8 +279,17 @@ impl Agenda {
             ground.send_stray(payload.clone());
             self.stray = Some((payload, 1));
         }
-        if let [control @ (Payload::Unlock | Payload::SetVr(_))] = &batch.payloads[..] {
-            self.stray = Some((control.clone(), 1));
+        if let ([harmless @ (Payload::Unlock | Payload::SetVr(_))], _)
+        | ([harmless @ Payload::Bd(_)], Some(Damage::Signature)) =
+            (&batch.payloads[..], line.damage)
+        {
+            self.stray = Some((harmless.clone(), 1));
+        }
+        if line.damage.is_some() && view.status.is_none() {
+            self.meter.warn(vec![format!(
+                "{}: the telemetry has no report packet, so what its damage does is not checked",
+                line.place()
+            )]);
         }
         let last_tag = ground.send(batch.payloads);
         let before = View { mirror: self.desk.expected(), ..view };

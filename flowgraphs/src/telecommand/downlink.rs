@@ -92,7 +92,17 @@ pub fn radiate_telemetry(
     let sending = air.send(&link, encoder(&link, &meter).frames(Box::new(frames)))?;
     let watch = decoder.meter();
     let companion = thread::Builder::new().name("downlink".into()).spawn(move || {
-        sending.accompany(&watch, |_, own, totals| totals.underflows = own.underflows);
+        let outcome = sending.accompany(&watch, |_, own, all| all.underflows = own.underflows);
+        // As after any failed output of a live run, reception goes on and fails at its end.
+        if let Err(failure) = &outcome
+            && !watch.is_stopped()
+        {
+            watch.warn(vec![format!("{failure}; decoding goes on without its downlink")]);
+        }
+        while !watch.is_stopped() {
+            thread::sleep(POLL);
+        }
+        watch.check(outcome);
     });
     let companion = companion.map_err(|error| Error::Runtime(error.to_string()))?;
     Ok(decoder.with_companion(Some(companion)).with_readout(readout))

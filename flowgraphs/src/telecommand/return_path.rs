@@ -70,7 +70,7 @@ impl ReturnPath {
 }
 
 fn forward(receiver: Run, sender: &Sender<Vec<u8>>, meter: &Meter) {
-    receiver.accompany(meter, |events, own, totals| {
+    let outcome = receiver.accompany(meter, |events, own, totals| {
         (totals.overflows, totals.outages) = (own.overflows, own.outages);
         totals.lost_samples = own.lost_samples;
         for event in events {
@@ -83,6 +83,7 @@ fn forward(receiver: Run, sender: &Sender<Vec<u8>>, meter: &Meter) {
             }
         }
     });
+    meter.check(outcome);
 }
 
 impl TmFrames {

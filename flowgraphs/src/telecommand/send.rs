@@ -42,7 +42,13 @@ pub(crate) fn units_of(
         (meter.clone(), 8.0 * pause(&profile.link).len() as f64 / profile.bit_rate());
     let mut units = move |line: Line| -> Result<Frames, Failure> {
         match line.step {
-            Step::Wait(length) if to >= Tap::Cltus => sleep(length, &meter),
+            Step::Wait(length) if to >= Tap::Cltus => {
+                sleep(length, &meter);
+                if meter.is_stopped() {
+                    let cause = "the run was stopped in this wait, and no later line was sent";
+                    return Err(Failure::Unit(format!("{}: {cause}", line.place())));
+                }
+            }
             Step::Wait(length) => {
                 let count = (length.as_secs_f64() / pause_s).round() as usize;
                 return Ok(Box::new(iter::repeat_with(|| Ok(Vec::new())).take(count)));

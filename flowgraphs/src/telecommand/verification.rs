@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use downrange_blocks::tc::Outcome;
-use downrange_protocols::tc::auth::{AuStatus, TAIL_LENGTH};
+use downrange_protocols::tc::auth::{AuStatus, Command, TAIL_LENGTH};
 use downrange_protocols::tc::clcw::Clcw;
 use downrange_protocols::tc::cpdu::Cpdu;
 use downrange_protocols::tc::frame::Payload;
@@ -46,6 +46,8 @@ pub(super) struct Route {
     /// Through the authentication unit.
     is_guarded: bool,
     is_for_au: bool,
+    /// The authentication unit may refuse it, and only the FAR would show that.
+    needs_far: bool,
     pub pulses: Option<Pulses>,
 }
 
@@ -105,10 +107,11 @@ impl Route {
         let map = segment.first().map(|&header| segment::map(header));
         let is_guarded = link.authenticated
             && map.is_some_and(|map| segment::is_authenticated(map, link.decoder.pointer));
+        let is_for_au = is_guarded && map == Some(segment::AU_MAP);
+        let body = &segment[..segment.len() - if is_signed { TAIL_LENGTH } else { 0 }];
         let pulses = link.decoder.cpdu.filter(|cpdu| Some(cpdu.map) == map).map(|settings| {
             let mut cpdu = Cpdu::new(settings);
-            let tail = if is_signed { TAIL_LENGTH } else { 0 };
-            cpdu.push(&segment[..segment.len() - tail], Duration::ZERO);
+            cpdu.push(body, Duration::ZERO);
             let is_legal = cpdu.status().verdict == PacketVerdict::Legal;
             Pulses { name: is_legal.then_some(cpdu.status().name), length: cpdu.ready_at() }
         });
@@ -117,17 +120,15 @@ impl Route {
                 .then_some(batch.payloads.len().min(255) as u8),
             is_signed,
             is_guarded,
-            is_for_au: is_guarded && map == Some(segment::AU_MAP),
+            is_for_au,
+            needs_far: is_guarded && !is_signed || is_for_au && Command::parse(body).is_none(),
             pulses,
         }
     }
 
     /// Whether only the FAR or the CPDU report can say what has become of it.
     pub fn must_go_alone(&self) -> bool {
-        self.bypassing.is_some()
-            || self.is_guarded && !self.is_signed
-            || self.is_for_au
-            || self.pulses.is_some()
+        self.bypassing.is_some() || self.needs_far || self.is_for_au || self.pulses.is_some()
     }
 }
 
@@ -188,8 +189,11 @@ impl Verification {
                 || is_overdue && self.route.is_signed && self.is_counted_by_au(view);
             if !has_arrived {
                 let fault = view.disagreement().filter(|_| self.route.is_signed);
+                let is_untested = self.line.damage.is_some() && view.status.is_some();
                 let fault = fault
-                    .map(|advice| (None, format!("its signed BD frames did not arrive: {advice}")));
+                    .map(|advice| format!("its signed BD frames did not arrive: {advice}"))
+                    .or(is_untested.then(|| "its damaged frame was not seen to arrive".into()))
+                    .map(|cause| (None, cause));
                 return (is_overdue || view.status.is_none())
                     .then(|| self.found(Outcome::Unconfirmed, fault));
             }
@@ -197,14 +201,18 @@ impl Verification {
         let waited = view.now - *self.arrived_at.get_or_insert(view.now);
         let is_late = waited > t1.min(PATIENCE);
         let Some(status) = view.current() else {
+            let is_open = view.status.is_some() && self.route.must_go_alone();
+            let fault = "no report packet has caught up with the CLCW, so its outcome is unknown";
             return (view.status.is_none() || is_late)
-                .then(|| self.found(Outcome::Acknowledged, None));
+                .then(|| self.found(Outcome::Acknowledged, is_open.then(|| (None, fault.into()))));
         };
         if progress == Progress::Done && status.far.analysis == Analysis::Accepted {
             self.own = Some(status);
         }
         match self.judge_authentication(view, waited, is_late)? {
-            Finding { outcome: Outcome::Accepted, .. } if let Some(pulses) = self.route.pulses => {
+            Finding { outcome: Outcome::Accepted | Outcome::Acknowledged, fault: None, .. }
+                if let Some(pulses) = self.route.pulses =>
+            {
                 self.judge_pulses(pulses, status, waited, is_late)
             }
             finding => Some(finding),
@@ -274,6 +282,11 @@ impl Verification {
             }
             (Some(own), _) if is_refused => {
                 refusal(format!("the decoder has refused it ({})", own.far))
+            }
+            (None, _) if self.route.needs_far => {
+                let fault = "a repeat of its frame replaced its FAR before that was heard, so it \
+                             may have been refused; raise sender.t1_s";
+                Some(self.found(Outcome::Acknowledged, Some((None, fault.into()))))
             }
             _ if is_counted => Some(self.found(Outcome::Accepted, None)),
             _ if self.route.is_signed => is_late

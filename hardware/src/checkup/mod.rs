@@ -90,7 +90,11 @@ pub fn check_radio(
         lost_samples: losses.iter().map(|loss| loss.1).sum(),
         levels: sums.levels(),
         warnings: heard.take_warnings(),
-        failure,
+        failure: failure.or(arrivals.final_silence_s().map(|silence_s| {
+            format!(
+                "the samples stopped {silence_s:.1} s before the end; check its cable and power"
+            )
+        })),
         settings,
     })
 }

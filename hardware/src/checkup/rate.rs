@@ -1,5 +1,6 @@
 //! The rate at which a source's samples really come.
 
+use std::mem;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -11,10 +12,22 @@ use crate::settings::Settings;
 const STRETCH_S: f64 = 0.25;
 /// A stretch whose length is off by more has had a loss or a stall in it.
 const JITTER_S: f64 = 0.004;
+/// A source is not taken for dead after a shorter silence, or one under twice its longest before.
+const LEAST_SILENCE_S: f64 = 0.2;
 
-/// The promptest read of each stretch: its time, and the samples up to its end.
 #[derive(Clone, Default)]
-pub struct Arrivals(Arc<Mutex<Vec<(f64, f64)>>>);
+pub struct Arrivals(Arc<Mutex<Reads>>);
+
+#[derive(Default)]
+struct Reads {
+    /// The promptest of each stretch: its time, and the samples up to its end.
+    promptest: Vec<(f64, f64)>,
+    /// The time of the last with samples, how long none has had any since, and the longest of that
+    /// before.
+    last_s: Option<f64>,
+    silence_s: f64,
+    longest_silence_s: f64,
+}
 
 /// A source whose reads are timed.
 pub struct Timed {
@@ -43,8 +56,11 @@ impl Timed {
 
 impl Source for Timed {
     fn read(&mut self, room: &mut [u8]) -> Result<Reading> {
+        let asked_s = self.started.elapsed().as_secs_f64();
         let reading = self.source.read(room)?;
-        if reading.bytes > 0 {
+        if reading.bytes == 0 {
+            self.arrivals.note_silence(asked_s);
+        } else {
             self.samples += (reading.bytes / self.sample_bytes) as f64;
             let read = (self.started.elapsed().as_secs_f64(), self.samples);
             self.arrivals.note(read, self.nominal_rate);
@@ -67,7 +83,10 @@ impl Source for Timed {
 
 impl Arrivals {
     fn note(&self, read: (f64, f64), nominal_rate: f64) {
-        let reads = &mut *self.0.lock().unwrap();
+        let all = &mut *self.0.lock().unwrap();
+        all.longest_silence_s = all.longest_silence_s.max(mem::take(&mut all.silence_s));
+        all.last_s = Some(read.0);
+        let reads = &mut all.promptest;
         let stretch = |(time_s, _): (f64, f64)| (time_s / STRETCH_S) as u64;
         let lag_s = |(time_s, samples): (f64, f64)| time_s - samples / nominal_rate;
         match reads.last_mut().filter(|kept| stretch(**kept) == stretch(read)) {
@@ -77,9 +96,20 @@ impl Arrivals {
         }
     }
 
+    fn note_silence(&self, time_s: f64) {
+        let all = &mut *self.0.lock().unwrap();
+        all.silence_s = all.last_s.map_or(0.0, |last_s| time_s - last_s);
+    }
+
+    /// How long before the end the samples stopped, if they did.
+    pub fn final_silence_s(&self) -> Option<f64> {
+        let all = self.0.lock().unwrap();
+        Some(all.silence_s).filter(|&s| s > LEAST_SILENCE_S.max(2.0 * all.longest_silence_s))
+    }
+
     /// Over the steps from one stretch to the next that agree with most others.
     pub fn rate(&self) -> Option<f64> {
-        let reads = self.0.lock().unwrap();
+        let reads = &self.0.lock().unwrap().promptest;
         let step = |pair: &[(f64, f64)]| (pair[1].0 - pair[0].0, pair[1].1 - pair[0].1);
         let steps: Vec<_> = reads.windows(2).map(step).collect();
         let agreeing = |&(time_s, samples): &(f64, f64)| {

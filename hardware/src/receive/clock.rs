@@ -22,6 +22,8 @@ pub struct Habits {
     pub tolerance_s: f64,
     /// The share by which it may run slow without having lost anything.
     pub slowness: f64,
+    /// The share by which its pace may be off, so that even a settled lag moves.
+    pub drift: f64,
     /// How long samples wait for a lag that does not settle.
     pub patience_s: f64,
     /// The samples that can still be on their way when a read has had to wait.
@@ -170,7 +172,7 @@ impl SampleClock {
         let kept = least_end.saturating_sub((2.0 * LONGEST_TRANSFER_S * self.rate) as u64);
         while self.doubts.pop_front_if(|read| read.end < kept).is_some() {}
 
-        let mut levels = self.caught_up(least_s + JITTER_S).map(|read| read.time_s);
+        let mut levels = self.caught_up(least_s + self.spread_s()).map(|read| read.time_s);
         let since_s = levels.next();
         let has_settled =
             since_s.is_some_and(|since_s| levels.skip(1).any(|s| s >= since_s + SETTLE_S));
@@ -198,11 +200,16 @@ impl SampleClock {
     pub fn conclude(&mut self) -> Option<Gap> {
         let least_s = self.doubts.iter().map(|read| read.lag_s).reduce(f64::min);
         let is_level =
-            least_s.is_some_and(|lag_s| self.caught_up(lag_s + JITTER_S).nth(2).is_some());
+            least_s.is_some_and(|lag_s| self.caught_up(lag_s + self.spread_s()).nth(2).is_some());
         let lag_s = least_s.unwrap_or(0.0);
         let gap = (is_level || self.overflow.is_some()).then(|| self.place(lag_s, lag_s));
         self.doubts.clear();
         gap
+    }
+
+    /// How far apart the lags of one level may be.
+    fn spread_s(&self) -> f64 {
+        JITTER_S + self.habits.drift * SETTLE_S
     }
 
     fn caught_up(&self, most_lag_s: f64) -> impl Iterator<Item = &Read> {

@@ -92,7 +92,9 @@ impl Flow {
             Self::Patient => (0.04, 0.02, 1.5, 1000.0 * 131_072.0),
             Self::Fitful => (0.1, 0.02, 0.4, f64::INFINITY),
         };
-        Habits { tolerance_s, slowness, patience_s, backlog }
+        // The others are paced by a crystal.
+        let drift = if self == Self::Fitful { slowness } else { 0.0 };
+        Habits { tolerance_s, slowness, drift, patience_s, backlog }
     }
 }
 

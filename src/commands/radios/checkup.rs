@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use crate::commands::conclude;
 use crate::console::{printable, say};
 use crate::failure::usage;
-use crate::number::{counted, duration, parse_positive};
+use crate::number::{counted, duration, parse, parse_positive};
 use crate::outputs::Stream;
 use crate::radio::{self, RadioOptions};
 use crate::{interrupt, json};
@@ -37,6 +37,10 @@ pub struct CheckupOptions {
     /// The frequency to listen on [default: 437.5M]
     #[arg(long, value_name = "HZ", value_parser = parse_positive, requires = "test")]
     freq: Option<f64>,
+    /// How far that is from the radio's centre [default: off the DC spike]
+    #[arg(long, value_name = "HZ", value_parser = parse, allow_hyphen_values = true)]
+    #[arg(requires = "test")]
+    offset: Option<f64>,
     /// Samples a second [default: the preset's lowest]
     #[arg(long, value_parser = parse_positive, requires = "test")]
     rate: Option<f64>,
@@ -65,7 +69,7 @@ impl CheckupOptions {
     fn test(&self, name: &Path, as_json: bool) -> anyhow::Result<()> {
         let (radio, mut request) = (radio::required(name)?, self.radio.request());
         request.frequency_hz = self.freq.or((!radio.is_udp()).then_some(USUAL_FREQUENCY_HZ));
-        (request.rate, request.format) = (self.rate, self.format);
+        (request.rate, request.format, request.offset_hz) = (self.rate, self.format, self.offset);
         let seconds = self.duration.unwrap_or(USUAL_SECONDS);
         if seconds > LONGEST_SECONDS {
             return Err(usage(format!("--duration must be at most {LONGEST_SECONDS} seconds")));

@@ -186,6 +186,11 @@ fn a_radios_test_measures_it_and_names_its_faults() {
     assert!(near(&stalled["measured_rate"], 4e6, 20e3) && stalled["clipped"].as_f64() > Some(0.01));
     assert!(stalled["advice"][0].as_str().unwrap().contains("lower --gain"));
 
+    let dead = test(RTL_SDR, "--offset -100k", "unplug_at=2", 1);
+    assert!(
+        dead["faults"][0].as_str().unwrap().contains("stopped") && dead["centre_hz"] == 437.6e6
+    );
+
     // The driver does not say that the radio has stayed at its former rate.
     let wrong = test(AIRSPY, "", "refuse=rate", 1);
     assert!(near(&wrong["measured_rate"], 10e6, 0.5e6), "{wrong}");

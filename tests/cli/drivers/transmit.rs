@@ -69,6 +69,21 @@ fn an_unplugged_transmitter_fails() {
 
 #[test]
 #[ignore = "needs Debian's drivers"]
+fn a_decoder_outlasts_the_radio_of_its_downlink() {
+    let bench = crate::telecommand::with_keys();
+    let line = format!(
+        "downrange rx tc-pss {RTL_SDR} --keys keys.toml --freq 437.5M --duration 8 --json \
+         --telemetry {HACKRF} --downlink-freq 145.9M"
+    );
+    let mut command = command(&bench, &line, "");
+    command.env("STAND_IN_HACKRF", "unplug_at=0.1");
+    let ended = Station::spawn(command).end(1);
+    assert!(ended.summary["duration_s"].as_f64() > Some(7.9), "{}", ended.summary);
+    assert!(ended.stderr.contains("without its downlink"), "{}", ended.stderr);
+}
+
+#[test]
+#[ignore = "needs Debian's drivers"]
 fn commands_and_their_reports_each_cross_from_a_hackrf_to_an_rtl_sdr() {
     let bench = crate::telecommand::with_keys();
     bench.write("pass.tc", "pulse 3:40 name=5\nexpect cpdu legal name=5\npulse 4:10 damage=signature\nexpect au refused\n");

@@ -103,6 +103,15 @@ fn a_crystal_that_is_off_or_a_loosely_paced_sender_loses_nothing() {
 }
 
 #[test]
+fn a_loosely_paced_senders_loss_is_found_where_it_is() {
+    for pace in [0.981, 0.99, 1.01, 1.019] {
+        let times = paced(0, 10, 200).chain(paced(2500, 10, 400)).map(|t| t * pace);
+        let found = gaps(Flow::Fitful, 10, times);
+        assert!(matches!(found[..], [(2000, 480..=520)]), "{pace}: {found:?}");
+    }
+}
+
+#[test]
 fn a_steady_shortfall_is_a_loss_from_a_driver_and_a_backlog_from_a_server() {
     let slow = || paced(0, 10, 2000).map(|t| t * 1.1);
     let found = gaps(Flow::Steady, 10, slow());

@@ -55,7 +55,7 @@ impl Lac {
 
 impl Command {
     /// Reads a segment without its tail, unless it is not executable.
-    pub(super) fn parse(segment: &[u8]) -> Option<Self> {
+    pub fn parse(segment: &[u8]) -> Option<Self> {
         Some(match *segment.strip_prefix(&[HEADER])? {
             [0x00] => Self::Dummy,
             [SELECT_FIXED] => Self::SelectFixedKey,
