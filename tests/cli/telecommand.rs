@@ -142,7 +142,7 @@ fn a_wrong_command_sends_nothing_and_moves_no_count() {
         ("data 0 abc", "whole octets"),
         ("data 1", "1 to"),
         ("wait -1", "seconds"),
-        ("wait", "wrong arguments"),
+        ("wait", "one time"),
         ("expect far legal", "no condition"),
         ("expect cpdu name=99999", "0 to 16383"),
         ("expect au", "needs a condition"),

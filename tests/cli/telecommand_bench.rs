@@ -199,8 +199,27 @@ fn damage_that_could_not_be_checked_is_not_passed_over() {
     assert!(blind.stderr.contains("is not checked"), "{}", blind.stderr);
     decoder.sending = format!("{} {}", free_address(), decoder.sending.split_once(' ').unwrap().1);
     let lost =
-        decoder.command(&bench, "dummy expedited damage=signature", "--set sender.t1_s=0.3", 1);
+        decoder.command(&bench, "dummy expedited damage=signature", "--set sender.t1_s=0.6", 1);
     assert!(lost.stderr.contains("not seen to arrive") && lost.summary["frames"] == 8);
+}
+
+#[test]
+fn the_reports_of_a_decoder_that_has_died_prove_nothing() {
+    for (last, words) in [
+        ("expect clcw no-lockout", "no telemetry has come"),
+        ("expect cpdu legal", "no telemetry has come"),
+        ("pulse 2:10 expedited", "may or may not have arrived"),
+    ] {
+        let bench = with_keys();
+        let decoder = Decoder::start(&bench, "--keys keys.toml");
+        bench.write("pass.tc", format!("pulse 1:10\nwait 2\n{last}"));
+        let line = format!("downrange tx {LINK} pass.tc {}", decoder.sending);
+        let mut sender = Station::start(&bench, &line);
+        sender.event("line");
+        assert_eq!(decoder.pulses(), ["1"]);
+        let stderr = sender.end(1).stderr;
+        assert!(stderr.contains("line 3") && stderr.contains(words), "{stderr}");
+    }
 }
 
 #[test]
@@ -363,6 +382,12 @@ fn what_cannot_apply_is_refused() {
         (format!("rx {LINK} udp://:0 {SAMPLES} --telemetry udp://:9 --cabled"), "through a radio"),
     ] {
         bench.refuse(&format!("downrange {line}"), 2, words);
+    }
+    for (commands, words) in
+        [("expect cpdu cold-start", "no CPDU"), ("expect au fixed-key", "no auth")]
+    {
+        bench.write("pass.tc", commands);
+        bench.refuse("downrange tx tc-ccsds pass.tc udp://:9 --to cltus --clcw udp://:0", 1, words);
     }
 }
 

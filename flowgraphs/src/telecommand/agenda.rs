@@ -44,7 +44,11 @@ pub(super) struct Agenda {
     pulses_end: Duration,
     /// The reports of the last line that was sent.
     last: Option<Status>,
-    /// It was not seen to arrive, so the reports are still those of an earlier one.
+    /// When a `wait` since then has ended. Older reports meet no `expect`.
+    waited_until: Duration,
+    /// The operator has been told that there is no report packet.
+    has_warned: bool,
+    /// The last line was not seen to arrive, so the reports are still those of an earlier one.
     is_last_unconfirmed: bool,
     /// Its refusal, unless one of the `expect` lines behind it foresees that.
     refusal: Option<(Report, Failure)>,
@@ -66,6 +70,8 @@ impl Agenda {
             is_mirror_proven: false,
             pulses_end: Duration::ZERO,
             last: None,
+            waited_until: Duration::ZERO,
+            has_warned: false,
             is_last_unconfirmed: false,
             refusal: None,
             meter: meter.clone(),
@@ -124,9 +130,11 @@ impl Agenda {
         else {
             return Ok(false);
         };
-        if let Some((payload, tries @ ..STRAY_TRIES)) =
-            self.stray.take().filter(|_| outcome == Outcome::Unconfirmed && view.status.is_some())
-        {
+        let unheard =
+            self.stray.take().filter(|_| outcome == Outcome::Unconfirmed && view.status.is_some());
+        let lost = format!("it was sent {STRAY_TRIES} times, and not seen to arrive");
+        let fault = fault.or(unheard.is_some().then_some((None, lost)));
+        if let Some((payload, tries @ ..STRAY_TRIES)) = unheard {
             ground.send_stray(payload.clone());
             oldest.note_repeat();
             self.stray = Some((payload, tries + 1));
@@ -190,7 +198,7 @@ impl Agenda {
         let waited = is_clear.then(|| view.now - *since.get_or_insert(view.now));
         let is_over = match (&line.step, waited) {
             (Step::Wait(length), Some(waited)) => {
-                self.last = None;
+                (self.last, self.waited_until) = (None, view.now);
                 waited >= *length
             }
             (Step::Expect(expectation), Some(waited)) => {
@@ -217,9 +225,11 @@ impl Agenda {
     ) -> Result<bool, Failure> {
         let own = self.last.map(|status| View { clcw: status.clcw, status: Some(status), ..view });
         let is_stale = self.is_last_unconfirmed && expectation.needs_status();
+        let heard_at = if expectation.needs_status() { view.status_at } else { view.clcw_at };
+        let is_silent = heard_at < self.waited_until;
         if let Some(met) = own
             .into_iter()
-            .chain([view])
+            .chain((!is_silent).then_some(view))
             .find(|it| !is_stale && expectation.is_met(it.clcw, it.status))
         {
             self.refusal.take_if(|(unit, _)| expectation.foresees_refusal(*unit));
@@ -234,6 +244,7 @@ impl Agenda {
             None if expectation.needs_status() => {
                 "the telemetry has no report packet; check downlink.apid".into()
             }
+            _ if is_silent => "no telemetry has come since the wait".into(),
             None => format!("the CLCW has {}", view.clcw),
             Some(_) if is_stale => "the line before it was not seen to arrive".into(),
             Some(Status { far, cpdu, au, .. }) => {
@@ -285,11 +296,12 @@ impl Agenda {
         {
             self.stray = Some((harmless.clone(), 1));
         }
-        if line.damage.is_some() && view.status.is_none() {
-            self.meter.warn(vec![format!(
-                "{}: the telemetry has no report packet, so what its damage does is not checked",
-                line.place()
-            )]);
+        let is_unchecked =
+            view.status.is_none() && (line.damage.is_some() || route.may_be_refused());
+        if is_unchecked && !std::mem::replace(&mut self.has_warned, true) {
+            let warning = "the telemetry has no report packet, so what becomes of signatures, pulses \
+                           and damage is not checked; if it should have one, check downlink.apid";
+            self.meter.warn(vec![warning.into()]);
         }
         let last_tag = ground.send(batch.payloads);
         let before = View { mirror: self.desk.expected(), ..view };

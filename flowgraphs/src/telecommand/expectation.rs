@@ -147,6 +147,11 @@ impl Expectation {
         self.conditions.iter().any(|(field, _)| field.report != Report::Clcw)
     }
 
+    /// Whether it has a condition on `report`.
+    pub fn is_about(&self, report: Report) -> bool {
+        self.conditions.iter().any(|(field, _)| field.report == report)
+    }
+
     pub fn is_met(&self, clcw: Clcw, status: Option<Status>) -> bool {
         self.conditions.iter().all(|&(field, value)| {
             let bits = field.report.bits(clcw, status);

@@ -29,6 +29,8 @@ pub(super) struct Ground {
     /// The latest CLCW, and the latest frame's with a report packet.
     pub heard: Option<Clcw>,
     pub status: Option<Status>,
+    /// When each of the two came.
+    heard_at: [Duration; 2],
     /// What has ended the service, until [`Self::start`].
     pub halted: Option<Notice>,
 }
@@ -46,6 +48,7 @@ impl Ground {
             stray: None,
             heard: None,
             status: None,
+            heard_at: [Duration::ZERO; 2],
             halted: None,
         }
     }
@@ -78,7 +81,8 @@ impl Ground {
 
     /// What is known of the decoder, once anything is.
     pub fn view(&self, now: Duration, mirror: Option<AuStatus>) -> Option<View> {
-        Some(View { now, clcw: self.heard?, status: self.status, mirror })
+        let [clcw_at, status_at] = self.heard_at;
+        Some(View { now, clcw: self.heard?, status: self.status, clcw_at, status_at, mirror })
     }
 
     pub fn wants_more(&self) -> bool {
@@ -138,7 +142,9 @@ impl Ground {
         };
         if let Some(heard) = self.link.downlink.read(frame).filter(own) {
             self.heard = Some(heard.0);
-            self.status = self.link.downlink.read_status(frame).or(self.status);
+            let status = self.link.downlink.read_status(frame);
+            self.heard_at = [now, status.map_or(self.heard_at[1], |_| now)];
+            self.status = status.or(self.status);
             if self.halted.take_if(|notice| *notice == Notice::Suspended).is_some() {
                 self.fop.direct(Directive::Resume, now).unwrap_or_default();
             }

@@ -6,11 +6,12 @@ use downrange_protocols::tc::auth::{AuStatus, Command, Lac};
 use downrange_protocols::tc::{Order, cpdu};
 
 use super::damage::Damage;
-use super::expectation::Expectation;
+use super::expectation::{Expectation, Report};
 use crate::profile::commanding::Commanding;
 
 const NAMES: &str = "unlock, set-vr, data, segment, reset, pulse, dummy, select-fixed-key, \
     select-programmable-key, load-fixed-key, set-lac, change-key-block, reload-key, recover, assume, wait and expect";
+const NO_CPDU: &str = "this link has no CPDU; set decoder.cpdu_apid";
 /// The longest wait.
 const MOST_SECONDS: f64 = 86_400.0;
 /// The characters of a line that are kept, to be shown with its reports.
@@ -82,10 +83,21 @@ pub(super) fn parse(number: u64, text: &str, link: &Commanding) -> Result<Option
     let step = match words[..] {
         [] if damage.is_none() => return Ok(None),
         ["wait", time] => Step::Wait(seconds(time)?),
-        ["expect", ref rest @ ..] => Step::Expect(Expectation::parse(rest)?),
+        ["wait", ..] => return Err("wait takes one time, written as 1.5 or 1500ms".into()),
+        ["expect", ref rest @ ..] => Step::Expect(expectation(rest, link)?),
         _ => step(&words, link)?,
     };
     Ok(Some(Line { number: Some(number), text: shown, step, damage }))
+}
+
+fn expectation(words: &[&str], link: &Commanding) -> Result<Expectation, String> {
+    match Expectation::parse(words)? {
+        it if it.is_about(Report::Au) && !link.authenticated => {
+            Err("this link has no authentication unit to report".into())
+        }
+        it if it.is_about(Report::Cpdu) && link.decoder.cpdu.is_none() => Err(NO_CPDU.into()),
+        it => Ok(it),
+    }
 }
 
 fn step(line: &[&str], link: &Commanding) -> Result<Step, String> {
@@ -108,7 +120,7 @@ fn step(line: &[&str], link: &Commanding) -> Result<Step, String> {
         }
     }
     let pulses = |pulses: &[(u8, u8)]| {
-        let unit = link.decoder.cpdu.ok_or("this link has no CPDU; set decoder.cpdu_apid")?;
+        let unit = link.decoder.cpdu.ok_or(NO_CPDU)?;
         let packet = cpdu::packet(unit.apid, name, pulses);
         let fits = packet.len() <= unit.capacity;
         fits.then_some(Order::Data(unit.map, packet))
@@ -219,8 +231,8 @@ fn lac(word: &str) -> Result<Lac, String> {
 fn pulse(word: &str, link: &Commanding) -> Result<(u8, u8), String> {
     let (output, length) =
         word.split_once(':').ok_or_else(|| format!("{word:?} must be OUTPUT:MILLISECONDS"))?;
-    let (unit, length) =
-        (link.decoder.cpdu.map_or(10, |cpdu| cpdu.unit.as_millis() as u32), number(length, 1920)?);
+    let unit = link.decoder.cpdu.map_or(10, |cpdu| cpdu.unit.as_millis() as u32);
+    let length = number(length.strip_suffix("ms").unwrap_or(length), 128 * unit)?;
     let power = (0..8).find(|power| unit << power == length);
     let power = power.ok_or_else(|| {
         format!("a pulse lasts {unit} ms times 1, 2, 4 and so on to 128, not {length} ms")

@@ -23,6 +23,8 @@ use crate::profile::commanding::Commanding;
 /// A decoder acknowledges a frame before its other units have seen it. A report that would look the
 /// same before and after is believed once this has passed.
 const LAG: Duration = Duration::from_millis(300);
+/// Telemetry is not taken to have stopped after less than this.
+const SILENCE: Duration = Duration::from_secs(1);
 /// The longest that a unit's report is waited for, unless T1 is shorter.
 pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 
@@ -33,6 +35,9 @@ pub(super) struct View {
     pub clcw: Clcw,
     /// The latest reports, if the telemetry has any.
     pub status: Option<Status>,
+    /// When the CLCW came, and when those did.
+    pub clcw_at: Duration,
+    pub status_at: Duration,
     /// The AU status after all that has been signed.
     pub mirror: Option<AuStatus>,
 }
@@ -126,6 +131,11 @@ impl Route {
         }
     }
 
+    /// Whether the decoder may acknowledge it and yet refuse it.
+    pub fn may_be_refused(&self) -> bool {
+        self.is_guarded || self.pulses.is_some()
+    }
+
     /// Whether only the FAR or the CPDU report can say what has become of it.
     pub fn must_go_alone(&self) -> bool {
         self.bypassing.is_some() || self.needs_far || self.is_for_au || self.pulses.is_some()
@@ -179,7 +189,15 @@ impl Verification {
         if progress == Progress::UnderWay {
             return None;
         }
-        let is_overdue = view.now > *self.sent_at.get_or_insert(view.now) + t1;
+        let sent_at = *self.sent_at.get_or_insert(view.now);
+        let is_overdue = view.now > sent_at + t1;
+        // Older reports may be from before the frame arrived.
+        let is_deaf = view.status.is_some()
+            && (view.status_at <= sent_at || view.status_at + SILENCE.max(t1 / 2) < view.now);
+        if is_overdue && is_deaf && self.arrived_at.is_none() {
+            let fault = "the telemetry has stopped, so it may or may not have arrived";
+            return Some(self.found(Outcome::Unconfirmed, Some((None, fault.into()))));
+        }
         if let Some(analysis) = self.line.damage.and_then(Damage::analysis) {
             return self.judge_stray(view, analysis, is_overdue);
         }
@@ -244,7 +262,7 @@ impl Verification {
             self.own = Some(status);
             return Some(self.found(Outcome::Refused, None));
         }
-        let fault = format!("the decoder has not reported the damage; its FAR says {}", status.far);
+        let fault = format!("no new FAR has shown the damage; the last says {}", status.far);
         is_overdue.then(|| self.found(Outcome::Unconfirmed, Some((None, fault))))
     }
 
@@ -263,12 +281,21 @@ impl Verification {
     }
 
     fn judge_authentication(&self, view: View, waited: Duration, is_late: bool) -> Option<Finding> {
+        let verdict = self.own.and_then(|own| own.far.authorisation);
         let refusal = |cause: String| {
-            let advice = view.disagreement().filter(|_| self.route.is_signed);
+            let advice = match (self.own, verdict) {
+                (_, Some(Authorisation::WrongSignature)) => Some("check --keys and --state".into()),
+                (Some(_), None) => Some(
+                    "its authentication unit has not seen them; check that it is enabled, and that \
+                     decoder.map_pointer is the same at both ends"
+                        .into(),
+                ),
+                _ => view.disagreement(),
+            };
+            let advice = advice.filter(|_| self.route.is_signed);
             let text = [cause].into_iter().chain(advice).collect::<Vec<_>>().join(": ");
             Some(self.found(Outcome::Refused, Some((Some(Report::Au), text))))
         };
-        let verdict = self.own.and_then(|own| own.far.authorisation);
         let is_refused = verdict.is_some_and(Authorisation::is_refusal);
         let is_counted = self.route.is_signed && self.is_counted_by_au(view);
         let has_copies = self.route.bypassing > Some(1);

@@ -65,7 +65,7 @@ impl Capture {
             let Err(cause) = outcome else { break None };
             let Some(opener) = self.opener.clone() else {
                 let message =
-                    format!("{cause}; check the radio, or add --reconnect to wait for it");
+                    format!("{cause}; check the radio, or let rx wait for it with --reconnect");
                 break Some(RadioError::failure(message).of(&self.settings.name));
             };
             self.warn(&format!("{cause}; reconnecting"));

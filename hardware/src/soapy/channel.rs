@@ -213,8 +213,10 @@ impl Channel {
     /// Call it before a stream is opened, after which SoapyRTLSDR misstates its gain.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let (device, direction, index) = (&self.device, self.direction, self.index);
+        let is_automatic = device.gain_mode(direction, index).unwrap_or(false);
         let stage = |(name, _): &(String, _)| {
-            Some(format!("{name}={}", device.gain_element(direction, index, name.as_str()).ok()?))
+            let db = device.gain_element(direction, index, name.as_str()).ok();
+            Some(format!("{name}={}", db.filter(|_| !is_automatic)?))
         };
         let firmware = device.hardware_info().ok().and_then(|it| Some(it.get("version")?.into()));
         let facts = [

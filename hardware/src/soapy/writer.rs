@@ -24,6 +24,8 @@ const SLACK: Duration = Duration::from_millis(50);
 const BUFFERS_UNDER_WAY: usize = 4;
 /// No driver holds more than this and a few buffers, however quickly it has taken the samples.
 const MAX_HELD: Duration = Duration::from_secs(2);
+/// How long a radio with a slow crystal may take, over the time that its samples should.
+const SLOWEST: f64 = 1.0001;
 const MAX_MTU: usize = 1 << 20;
 const STATUS_EVERY: Duration = Duration::from_millis(10);
 
@@ -46,6 +48,16 @@ struct Writer {
     /// When its status was last read. `None` if it has none.
     polled: Option<Instant>,
     underflows: u64,
+    ring: Ring,
+}
+
+/// What is known of the buffers of a driver that underflows when it is idle.
+#[derive(Clone, Copy, PartialEq)]
+enum Ring {
+    Empty,
+    Filled,
+    /// They should have emptied by now, so the radio has had to wait for its bus.
+    Late,
 }
 
 pub fn transmit(arguments: &str, need: Need, request: &Request) -> Result<Outlet> {
@@ -75,13 +87,14 @@ pub fn transmit(arguments: &str, need: Need, request: &Request) -> Result<Outlet
         stalled: None,
         polled: Some(Instant::now()),
         underflows: 0,
+        ring: Ring::Empty,
     };
     Ok(Outlet { sink: Box::new(writer), settings, scale: layout.scale })
 }
 
 impl Writer {
     fn lasts(&self, samples: usize) -> Duration {
-        Duration::from_secs_f64(samples as f64 / self.rate)
+        Duration::from_secs_f64(SLOWEST * samples as f64 / self.rate)
     }
 
     /// The stream, on the air.
@@ -148,6 +161,9 @@ impl Writer {
         self.due = latest.min(self.due.max(now) + self.lasts(count));
         let was_starting = self.sent < self.mtu as u64;
         (self.sent, self.stalled) = (self.sent + count as u64, None);
+        if self.ring == Ring::Empty && self.channel.preset.underflows_when_idle {
+            self.ring = Ring::Filled;
+        }
         if was_starting || self.polled.is_some_and(|polled| now - polled >= STATUS_EVERY) {
             self.read_status(was_starting);
         }
@@ -170,6 +186,24 @@ impl Writer {
                 Err(_) => return,
             }
         }
+    }
+
+    /// Looks whether the driver has passed its last buffer on. A stall on the bus leaves a hole in
+    /// the signal that no driver reports, and shows only as a delay of this.
+    fn watch_ring(&mut self) -> Result<()> {
+        let late = Instant::now().saturating_duration_since(self.due);
+        match self.stream.as_mut().map(|stream| stream.status().map_err(|error| error.code)) {
+            None | Some(Err(ErrorCode::Underflow | ErrorCode::NotSupported)) => {
+                (self.ring, self.due) = (Ring::Empty, Instant::now());
+            }
+            _ if late > LOST_AFTER => return Err(lost("it has not sent the end of the burst")),
+            _ if late > SLACK + self.lasts(2 * self.mtu) => {
+                self.underflows +=
+                    u64::from(mem::replace(&mut self.ring, Ring::Late) != Ring::Late);
+            }
+            _ => {}
+        }
+        Ok(())
     }
 }
 
@@ -197,8 +231,11 @@ impl Sink for Writer {
 
     /// Deactivating throws away what the driver still holds.
     fn rest(&mut self) -> Result<bool> {
+        if self.ring != Ring::Empty {
+            self.watch_ring()?;
+        }
         let sent_by = self.due + SLACK + self.lasts(BUFFERS_UNDER_WAY * self.mtu).min(MAX_HELD);
-        if Instant::now() < sent_by {
+        if self.ring != Ring::Empty || Instant::now() < sent_by {
             thread::sleep(5 * PAUSE);
             return Ok(false);
         }

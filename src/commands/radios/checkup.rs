@@ -23,6 +23,8 @@ const USUAL_SECONDS: f64 = 5.0;
 const LONGEST_SECONDS: f64 = 3600.0;
 /// Neither a crystal nor the measurement is as far off as this.
 const RATE_TOLERANCE: f64 = 0.01;
+/// How well the arrival of samples can be timed.
+const TIMING_S: f64 = 0.001;
 const MOST_CLIPPED: f64 = 1e-4;
 /// The rounding noise of an 8-bit converter is at -50 dBFS.
 const LEAST_8_BIT_DBFS: f64 = -44.0;
@@ -147,7 +149,11 @@ fn report(checkup: &Checkup, faults: &[String], advice: &[String]) -> String {
     rows.push(match checkup.measured_rate.zip(rate_error(checkup)) {
         Some((rate, error)) => (
             "true rate",
-            format!("{rate:.0} S/s, {:+.0} ppm by this computer's clock", 1e6 * error),
+            format!(
+                "{rate:.0} S/s, {:+.0} ppm by this computer's clock, give or take {:.0}",
+                1e6 * error,
+                1e6 * TIMING_S / seconds(samples)
+            ),
         ),
         None => ("true rate", "too few samples to tell".into()),
     });

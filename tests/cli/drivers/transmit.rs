@@ -60,6 +60,22 @@ fn the_amplifier_is_on_in_every_burst_when_asked_and_else_in_none() {
 
 #[test]
 #[ignore = "needs Debian's drivers"]
+fn a_stall_in_a_burst_is_counted_and_costs_none_of_its_end() {
+    let (bench, sent) = (Bench::new(), ui_frames(20, 100));
+    bench.write("sent.hex", hex_lines(&sent));
+    // While the driver is still being written to, and once it has everything.
+    for stall in ["0.7", "2"] {
+        let mut receiver =
+            start(&bench, &format!("rx ax25-fsk {RTL_SDR} --freq 437.5M"), "cable=cable");
+        let line = format!("tx ax25-fsk sent.hex {HACKRF} --freq 437.5M");
+        let ended = start(&bench, &line, &format!("cable=cable,stall_at={stall}")).end(0);
+        assert_eq!(ended.summary["underflows"], 1, "{}", ended.stderr);
+        while receiver.event("frame")["hex"] != hex::encode(&sent[19]) {}
+    }
+}
+
+#[test]
+#[ignore = "needs Debian's drivers"]
 fn an_unplugged_transmitter_fails() {
     let bench = Bench::new();
     bench.write("sent.hex", hex_lines(&ui_frames(20, 200)));
