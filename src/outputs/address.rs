@@ -75,7 +75,7 @@ impl Address {
             .into_iter()
             .find(|scheme| word.eq_ignore_ascii_case(scheme.name()))
             .ok_or_else(|| {
-                refuse("has an unknown scheme; use udp://, tcp://, kiss:// or tcp-client://")
+                refuse("has an unknown scheme; use udp://, tcp:// or kiss://, or tcp-client:// to connect")
             })?;
         let rest = rest.trim_end_matches('/');
         let (host, port) = rest.rsplit_once(':').unwrap_or(("", rest));

@@ -38,7 +38,7 @@ fn an_endless_file_is_not_read_to_its_end() {
         ("command demo --check --file /dev/zero", "16 MiB"),
         ("command demo --check load_table @/dev/zero", "64 KiB"),
         ("tx ax25-fsk endless.hex out.cs16", "16 MiB"),
-        ("tx tc-ccsds endless.tc out.hex --to cltus", "64 MiB"),
+        ("tx tc-ccsds endless.tc out.hex --to cltus", "16 MiB"),
         ("rx xband endless.sigmf-meta", "128 MiB"),
         ("passes --station 52,0 --tle /dev/zero", "128 MiB"),
     ] {
