@@ -1,8 +1,5 @@
 //! Samples as they come from a radio.
 
-use num_complex::Complex32;
-
-use crate::convert;
 use crate::course::{Cause, Course, Mark};
 use crate::format::SampleFormat;
 use crate::warnings::Warnings;
@@ -102,7 +99,7 @@ impl Live {
         let size = self.format.size();
         if self.zeros > 0 {
             let count = ((into.len() / size) as u64).min(self.zeros) as usize;
-            convert::encode(self.format, &vec![Complex32::ZERO; count], &mut into[..count * size]);
+            into[..count * size].copy_from_slice(&self.format.silence(count));
             self.zeros -= count as u64;
             return count;
         }

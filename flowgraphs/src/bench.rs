@@ -9,6 +9,7 @@ use downrange_captures::Recording;
 use crate::encoder::Encoder;
 use crate::loopback::{known_frames, score};
 use crate::receive::Receiver;
+use crate::run::spawn;
 use crate::{Air, Error, Profile, Run, Scoreboard, Tap, Trial, Tuning};
 
 /// The longest that samples take through the buffers of two radios.
@@ -34,7 +35,7 @@ pub fn bench(
     let encoder = Encoder { link, to: Tap::Samples, is_live: true, meter: &Meter::default() };
     let sending = air.send(link, encoder.frames(known_frames(link, trial, &board)?))?;
     let scores = board.clone();
-    let companion = thread::Builder::new().name("bench".into()).spawn(move || {
+    let companion = spawn("bench", move || {
         let outcome = sending.accompany(&meter, |_, sent, totals| {
             (totals.sent_frames, totals.written) = (sent.sent_frames, sent.written);
             totals.underflows = sent.underflows;
@@ -49,7 +50,6 @@ pub fn bench(
             thread::sleep(POLL);
         }
         meter.stop();
-    });
-    let companion = companion.map_err(|error| Error::Runtime(error.to_string()))?;
+    })?;
     Ok((receiving.with_companion(Some(companion)), board))
 }

@@ -33,6 +33,14 @@ impl Error {
     pub fn is_broken_pipe(&self) -> bool {
         matches!(self, Self::Failed(Failure::Capture(error)) if error.is_broken_pipe())
     }
+
+    /// What it is once a graph is running.
+    pub(crate) fn into_failure(self) -> Failure {
+        match self {
+            Self::Failed(failure) => failure,
+            other => Failure::Unit(other.to_string()),
+        }
+    }
 }
 
 impl From<ConfigError> for Error {

@@ -36,6 +36,15 @@ pub struct Run {
     readout: Option<Readout>,
 }
 
+/// Starts the thread of a run, or of its companion.
+pub(crate) fn spawn(
+    name: &str,
+    work: impl FnOnce() + Send + 'static,
+) -> Result<JoinHandle<()>, Error> {
+    let spawned = thread::Builder::new().name(name.into()).spawn(work);
+    spawned.map_err(|error| Error::Runtime(error.to_string()))
+}
+
 impl std::fmt::Debug for Run {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Run").field("outcome", &self.outcome).finish_non_exhaustive()
@@ -61,8 +70,7 @@ impl Run {
             // The blocks hold the sending end of `events`, so they go only after the outcome.
             sender.send(ran.as_ref().map(drop).map_err(ToString::to_string)).ok();
         };
-        let spawned = thread::Builder::new().name("flowgraph".into()).spawn(run);
-        spawned.map_err(|error| Error::Runtime(error.to_string()))?;
+        spawn("flowgraph", run)?;
         Ok(Self::held(meter, events, ending))
     }
 
@@ -91,24 +99,20 @@ impl Run {
         let (giver, events) = crossbeam_channel::bounded(QUEUED_BATCHES);
         let outlet = Outlet { meter: meter.clone(), events: giver };
         meter.hold(true);
-        let spawned = thread::Builder::new().name("session".into()).spawn(move || {
+        spawn("session", move || {
             while outlet.meter.is_held() {
                 thread::sleep(Duration::from_millis(1));
             }
             outlet.meter.check(work(&outlet));
             sender.send(Ok(())).ok();
-        });
-        spawned.map_err(|error| Error::Runtime(error.to_string()))?;
+        })?;
         Ok(Self::held(meter, events, ending))
     }
 
     /// Stops it, and says whether it had failed.
     pub(crate) fn abandon(self) -> Result<(), Failure> {
         self.stop();
-        self.finish().map(drop).map_err(|error| match error {
-            Error::Failed(failure) => failure,
-            other => Failure::Unit(other.to_string()),
-        })
+        self.finish().map(drop).map_err(Error::into_failure)
     }
 
     pub(crate) fn with_companion(mut self, companion: Option<JoinHandle<()>>) -> Self {

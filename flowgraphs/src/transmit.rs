@@ -120,10 +120,11 @@ pub fn transmit(
                 (Tap::Frames, _) => beacon::sender::sealed(link, file_frames(link, input, meter)),
                 (_, Some(commanding)) if to < Tap::Packets => {
                     let units = send::units_of(profile, &commanding, (input, from), to, meter)?;
-                    if to < Tap::Frames {
-                        return send_cltus(link, units, output, meter);
+                    match to {
+                        Tap::Frames => units,
+                        Tap::Cltus => return cltu_events(units, meter),
+                        _ => return send_bits(link, encoder.cltus(units, true), output),
                     }
-                    units
                 }
                 (_, Some(_)) => {
                     return Err(Error::Options("commands become frames, and not packets".into()));
@@ -156,7 +157,7 @@ pub(crate) fn send_frames(
 ) -> Result<Run, Error> {
     match (output.tap()?, link.commanding()) {
         (Tap::Frames, _) => frame_events(link, frames, meter).start(),
-        (_, Some(commanding)) => send_cltus(link, send::cltus(&commanding, frames), output, meter),
+        (Tap::Cltus, Some(commanding)) => cltu_events(send::cltus(&commanding, frames), meter),
         (to, _) => {
             let encoder = Encoder { link, to, is_live: matches!(output, Output::Radio(_)), meter };
             send_bits(link, encoder.frames(frames), output)
@@ -164,12 +165,7 @@ pub(crate) fn send_frames(
     }
 }
 
-fn send_cltus(link: &Link, cltus: Frames, output: Output<'_>, meter: &Meter) -> Result<Run, Error> {
-    let to = output.tap()?;
-    if to < Tap::Cltus {
-        let encoder = Encoder { link, to, is_live: matches!(output, Output::Radio(_)), meter };
-        return send_bits(link, encoder.cltus(cltus, true), output);
-    }
+fn cltu_events(cltus: Frames, meter: &Meter) -> Result<Run, Error> {
     let counter = meter.clone();
     let cltus = cltus.map(move |cltu| {
         counter.update(|totals| totals.sent_frames += u64::from(cltu.is_ok()));

@@ -12,6 +12,7 @@ use downrange_protocols::tc::telemetry::Reporter;
 
 use crate::encoder::Encoder;
 use crate::profile::link::Link;
+use crate::run::spawn;
 use crate::{Air, Error, Profile, Run, Tap};
 
 /// How far ahead of the radio's own queue a frame is made. All of that delays the CLCW.
@@ -91,7 +92,7 @@ pub fn radiate_telemetry(
     });
     let sending = air.send(&link, encoder(&link, &meter).frames(Box::new(frames)))?;
     let watch = decoder.meter();
-    let companion = thread::Builder::new().name("downlink".into()).spawn(move || {
+    let companion = spawn("downlink", move || {
         let outcome = sending.accompany(&watch, |_, own, all| all.underflows = own.underflows);
         // As after any failed output of a live run, reception goes on and fails at its end.
         if let Err(failure) = &outcome
@@ -103,8 +104,7 @@ pub fn radiate_telemetry(
             thread::sleep(POLL);
         }
         watch.check(outcome);
-    });
-    let companion = companion.map_err(|error| Error::Runtime(error.to_string()))?;
+    })?;
     Ok(decoder.with_companion(Some(companion)).with_readout(readout))
 }
 

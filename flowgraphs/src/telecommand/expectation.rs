@@ -97,7 +97,6 @@ impl Report {
     }
 
     fn bits(self, clcw: Clcw, status: Option<Status>) -> Option<u128> {
-        let join = |octets: &[u8]| octets.iter().fold(0, |bits, &it| bits << 8 | u128::from(it));
         Some(match self {
             Self::Clcw => join(&clcw.to_bytes()[2..]),
             Self::Far => join(&status?.far.to_bytes()),
@@ -183,11 +182,14 @@ fn condition(report: Report, word: &str) -> Result<(Field, u128), String> {
             // The first bit of a FAR only says whether it has been read out before.
             let whole =
                 field(report, 0, 8 * octets.len() as u32 - u32::from(report == Report::Far));
-            let bits = octets.iter().fold(0, |bits, &it| bits << 8 | u128::from(it));
-            Ok((whole, bits & whole.mask()))
+            Ok((whole, join(&octets) & whole.mask()))
         }
         _ => Err(format!("{word:?} is no condition of that report; {}", choices(report))),
     }
+}
+
+fn join(octets: &[u8]) -> u128 {
+    octets.iter().fold(0, |bits, &it| bits << 8 | u128::from(it))
 }
 
 fn choices(report: Report) -> String {

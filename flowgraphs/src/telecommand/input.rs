@@ -53,8 +53,7 @@ pub(super) fn lines(
             match script.read() {
                 Ok(true) => meter.update(|totals| totals.read = script.file.position()),
                 Ok(false) => return None,
-                Err(Error::Failed(failure)) => return Some(Err(failure)),
-                Err(other) => return Some(Err(Failure::Unit(other.to_string()))),
+                Err(error) => return Some(Err(error.into_failure())),
             }
         }
         script.ready.pop_front().map(Ok)
@@ -88,7 +87,7 @@ impl Script {
         let (start, mut lines) = (self.file.position(), Vec::new());
         while let Some((number, text)) = self.file.next_line()? {
             let line = script::parse(number, text, &self.link)
-                .map_err(|cause| Failure::Unit(format!("the commands, line {number}: {cause}")))?;
+                .map_err(|cause| Failure::Unit(format!("{}: {cause}", script::place(number))))?;
             line.iter().try_for_each(|line| self.try_out(line))?;
             lines.extend(line);
             if !self.file.has_text_at_hand() || self.file.position() - start > MOST_AT_ONCE {

@@ -71,7 +71,7 @@ pub fn command(
     };
     let telemetry: ReturnPath = telemetry.into();
     let (loss, rng) = (telemetry.loss, Xoshiro256PlusPlus::seed_from_u64(telemetry.seed));
-    if !(0.0..=0.9).contains(&loss) {
+    if !super::LOSSES.contains(&loss) {
         return Err(Error::Options("--loss must be from 0 to 0.9".into()));
     }
     if air.is_some() || telemetry.has_samples() {

@@ -16,3 +16,8 @@ pub(crate) mod send;
 pub(crate) mod simulation;
 mod state;
 mod verification;
+
+use std::ops::RangeInclusive;
+
+/// The shares of the frames that may be wrecked on purpose.
+const LOSSES: RangeInclusive<f64> = 0.0..=0.9;

@@ -1,13 +1,14 @@
 //! The way by which a decoder's TM frames come back to the sender.
 
 use std::net::UdpSocket;
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
 use downrange_blocks::{Event, Failure, Meter};
 
 use crate::datagrams::datagram;
+use crate::run::spawn;
 use crate::{Error, Run};
 
 /// Frames that may wait for the sender. Later ones are dropped, as a downlink's would be.
@@ -62,9 +63,7 @@ impl ReturnPath {
             Source::Receiver(receiver) => receiver,
         };
         let ((sender, frames), meter) = (crossbeam_channel::bounded(BACKLOG), meter.clone());
-        let thread = thread::Builder::new().name("return path".into());
-        let thread = thread.spawn(move || forward(receiver, &sender, &meter));
-        let thread = thread.map_err(|error| Error::Runtime(error.to_string()))?;
+        let thread = spawn("return path", move || forward(receiver, &sender, &meter))?;
         Ok((TmFrames::Received(frames), Some(thread)))
     }
 }

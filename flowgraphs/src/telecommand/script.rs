@@ -35,8 +35,13 @@ impl Line {
     }
 
     pub fn place(&self) -> String {
-        self.number.map_or_else(|| self.text.clone(), |n| format!("the commands, line {n}"))
+        self.number.map_or_else(|| self.text.clone(), place)
     }
+}
+
+/// How a message names a line of a command file.
+pub(super) fn place(number: u64) -> String {
+    format!("the commands, line {number}")
 }
 
 /// One thing for the sender to do.

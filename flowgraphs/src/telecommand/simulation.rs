@@ -121,7 +121,7 @@ impl Simulation {
         meter: &Meter,
     ) -> Result<Self, Error> {
         let (modem, signal) = (profile.link.modem, trial.signal);
-        if profile.link.convolutional.is_some() || !(0.0..=0.9).contains(&trial.loss) {
+        if profile.link.convolutional.is_some() || !super::LOSSES.contains(&trial.loss) {
             return Err(Error::Options(
                 "the closed loop needs coding.convolutional = \"none\", and a loss from 0 to 0.9"
                     .into(),

@@ -79,9 +79,8 @@ pub(super) struct Verification {
     pub route: Route,
     /// The tag of its last frame.
     pub last_tag: u64,
+    /// What was known when it was queued, but with the mirror as this line has left it.
     before: View,
-    /// The AU status after it.
-    after: Option<AuStatus>,
     sent_at: Option<Duration>,
     has_farm_b_moved: bool,
     arrived_at: Option<Duration>,
@@ -166,7 +165,6 @@ impl Verification {
             route,
             last_tag,
             before,
-            after: before.mirror,
             sent_at: None,
             has_farm_b_moved: false,
             arrived_at: None,
@@ -269,7 +267,7 @@ impl Verification {
     /// Whether the AU's counts lie between those after this line and those after the latest.
     fn is_counted_by_au(&self, view: View) -> bool {
         let (Some(Status { au, .. }), Some(after), Some(latest)) =
-            (view.status, self.after, view.mirror)
+            (view.status, self.before.mirror, view.mirror)
         else {
             return true;
         };
