@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use downrange_captures::SampleFormat;
-use downrange_flowgraphs::{Air, Input, Profile, Run, Tap, Tuning, capture, receive};
+use downrange_flowgraphs::{Input, Profile, RadioOutput, Run, Tap, Tuning, capture, receive};
 use downrange_hardware::{Gain, Radio, Request};
 
 use crate::failure::usage;
@@ -135,11 +135,11 @@ impl Downlink {
     }
 
     /// Opens its transmitter.
-    pub fn air(&self, is_cabled: bool) -> anyhow::Result<Air> {
+    pub fn air(&self, is_cabled: bool) -> anyhow::Result<RadioOutput> {
         let mut request = self.request.clone();
         request.cabled = is_cabled;
         let transmitter =
             radio::transmitter(&self.radio, self.link.need_to_send(), &request, false)?;
-        Ok(Air::new(transmitter, Default::default()))
+        Ok(RadioOutput::new(transmitter, Default::default()))
     }
 }

@@ -95,12 +95,12 @@ pub fn server(rx: &Rx, profile: &Profile) -> anyhow::Result<Option<Server>> {
 
 pub struct Network {
     connection: Connection,
-    station: Option<Station>,
+    station: Option<Site>,
     beacon_window_s: Option<f64>,
     collected: Arc<Mutex<Collected>>,
 }
 
-struct Station {
+struct Site {
     publisher: Publisher,
     start_us: i64,
     /// When a radio last gave a frame.
@@ -190,7 +190,7 @@ impl Network {
         let spool =
             spool.or(usual).ok_or_else(|| usage("there is no home folder; give --spool"))?;
         let site = options.site.as_deref().unwrap_or("station");
-        self.station = Some(Station {
+        self.station = Some(Site {
             publisher: Publisher::start(self.connection.clone(), &spool, site, timing)?,
             start_us: origin.start.unwrap_or_else(Timestamp::now).as_microsecond(),
             is_now,
@@ -229,7 +229,7 @@ impl Network {
             warnings.iter().for_each(|warning| console::say(&format!("warning: {warning}")));
             crate::interrupt::is_asked()
         };
-        let Some(Station { publisher, linger, .. }) = self.station else {
+        let Some(Site { publisher, linger, .. }) = self.station else {
             let all = self.collected.lock().unwrap_or_else(PoisonError::into_inner);
             let sites = all.sites.iter().map(|(site, frames)| format!("{frames} from {site}, "));
             let (duplicates, late) = (all.duplicate_frames, all.late_frames);

@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::Args;
 use downrange_captures::SampleFormat;
 use downrange_flowgraphs::Profile;
-use downrange_hardware::{Gain, Need, Radio, Receiver, Request, Transmitter};
+use downrange_hardware::{Gain, Radio, RadioRequirements, Receiver, Request, Transmitter};
 
 use crate::failure::usage;
 use crate::number::parse;
@@ -81,7 +81,7 @@ pub fn refuse_for_file(request: &Request, path: &Path) -> anyhow::Result<()> {
 /// Starts capturing, and says with what settings.
 pub fn receiver(
     radio: &Radio,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
     quiet: bool,
 ) -> anyhow::Result<Receiver> {
@@ -99,7 +99,7 @@ pub fn receiver(
 /// Opens a transmitter, which stays off the air until it has samples, and says with what settings.
 pub fn transmitter(
     radio: &Radio,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
     quiet: bool,
 ) -> anyhow::Result<Transmitter> {

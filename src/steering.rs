@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use downrange_captures::Track;
-use downrange_dsp::orbit::{Look, Orbit, Station};
+use downrange_dsp::orbit::{Look, Observer, Orbit};
 use downrange_hardware::{Remote, Rig};
 use jiff::{SignedDuration, Timestamp};
 
@@ -28,7 +28,7 @@ pub struct SteeringOptions {
 }
 
 pub enum Steering {
-    Orbit(Box<Orbit>, Station, Timestamp),
+    Orbit(Box<Orbit>, Observer, Timestamp),
     Rig(Arc<Rig>),
 }
 
@@ -151,7 +151,7 @@ fn refuse_leap(asked_hz: f64) {
 
 fn orbital(
     orbit: &Orbit,
-    station: Station,
+    station: Observer,
     start: Timestamp,
     shift_hz: impl Fn(&Look) -> f64 + Send + 'static,
 ) -> Track {

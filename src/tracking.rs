@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, anyhow};
 use clap::Args;
 use downrange_captures::read_text;
-use downrange_dsp::orbit::{Orbit, Station};
+use downrange_dsp::orbit::{Observer, Orbit};
 use jiff::Timestamp;
 
 use crate::console;
@@ -28,12 +28,12 @@ pub struct Tracking {
     /// Where the antenna is: LATITUDE,LONGITUDE[,HEIGHT] in degrees north and east and metres, or
     /// a Maidenhead locator
     #[arg(long, value_name = "PLACE", allow_hyphen_values = true)]
-    pub station: Option<Station>,
+    pub station: Option<Observer>,
 }
 
 impl Tracking {
     /// The orbit and the station, if they were asked for. Warns if the elements are far from `at`.
-    pub fn load(&self, at: Timestamp) -> anyhow::Result<Option<(Orbit, Station)>> {
+    pub fn load(&self, at: Timestamp) -> anyhow::Result<Option<(Orbit, Observer)>> {
         let (path, station) = match (&self.tle, self.station) {
             (Some(path), Some(station)) => (path, station),
             (None, None) if self.satellite.is_none() => return Ok(None),

@@ -11,7 +11,7 @@ use downrange_dsp::coding::{Ambiguity, Codeblock, Convention, ConvolutionalEncod
 use downrange_dsp::coding::{Deframer, Viterbi};
 use downrange_dsp::psk::{Constellation, Psk, PskDemodulator, PskModulator};
 use downrange_dsp::{Modulate, Pulse};
-use downrange_protocols::frame::{Layout, Standard};
+use downrange_protocols::frame::{FrameLayout, Standard};
 use downrange_protocols::{Multiplexer, packet};
 use futuresdr::blocks::{FirBuilder, VectorSource};
 use futuresdr::futuredsp::firdes;
@@ -31,7 +31,7 @@ const FRAME_LENGTH: usize = 256;
 struct Link {
     signal: Psk,
     code: Codeblock,
-    layout: Layout,
+    layout: FrameLayout,
 }
 
 fn main() -> Result<()> {
@@ -42,7 +42,7 @@ fn main() -> Result<()> {
     let link = Link {
         signal: Psk::new(Constellation::Qpsk, BAUD, Pulse::RootRaisedCosine { rolloff: 0.35 })?,
         code: Codeblock::new(FRAME_LENGTH)?.with_randomizer(true).with_crc(true),
-        layout: Layout::new(Standard::Tm { merged_count: false }, FRAME_LENGTH, true, false)?,
+        layout: FrameLayout::new(Standard::Tm { merged_count: false }, FRAME_LENGTH, true, false)?,
     };
     let reading = |count| packet::emit(42, count, format!("reading {count}").as_bytes());
     let sent = Vec::from_iter((0..500).filter_map(reading));

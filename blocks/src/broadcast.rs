@@ -89,7 +89,7 @@ impl Books {
     fn enter(&mut self, outcome: Outcome) -> Option<Event> {
         if let Some(advice) = advice(&outcome).filter(|advice| !self.warned.contains(advice)) {
             self.warned.push(advice);
-            self.meter.warn(vec![advice.into()]);
+            self.meter.log.warn(vec![advice.into()]);
         }
         let count = |change: &dyn Fn(&mut BroadcastCounts)| {
             self.meter.update(|totals| change(&mut totals.broadcasts))

@@ -1,6 +1,6 @@
 //! A demodulator as a stage.
 
-use downrange_dsp::{Demodulate, Glance, Sample};
+use downrange_dsp::{Demodulate, Sample, SignalSnapshot};
 
 use crate::{Meter, Stage, Timeline, Watch};
 
@@ -33,7 +33,7 @@ impl<T: Sample> Demodulator<T> {
         }
     }
 
-    /// Also gives glances, once the meter is watched.
+    /// Also gives snapshots, once the meter is watched.
     pub fn watched(self, watch: Watch) -> Self {
         Self { watch: Some(watch), ..self }
     }
@@ -51,14 +51,14 @@ impl<T: Sample> Stage for Demodulator<T> {
         let mut status = self.modem.status();
         status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
         self.meter.update(|totals| totals.signal = status);
-        if let Some(watch) = self.watch.as_mut().filter(|_| self.meter.is_watched()) {
+        if let Some(watch) = self.watch.as_mut().filter(|_| self.meter.monitor.is_watched()) {
             let symbols = || {
-                let mut glance = Glance::default();
-                self.modem.show(&mut glance);
-                glance.offset_hz = status.offset_hz.filter(|_| glance.locked);
-                glance
+                let mut snapshot = SignalSnapshot::default();
+                self.modem.show(&mut snapshot);
+                snapshot.offset_hz = status.offset_hz.filter(|_| snapshot.locked);
+                snapshot
             };
-            watch.look(&input[..spent], symbols, self.timeline.course(), &self.meter);
+            watch.look(&input[..spent], symbols, self.timeline.tags(), &self.meter);
         }
         Some(spent)
     }

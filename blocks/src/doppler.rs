@@ -5,23 +5,23 @@ use downrange_dsp::{Sample, Shifter};
 use num_complex::Complex32;
 
 use crate::shell::in_chunks;
-use crate::{Course, Failure, Meter, Stage};
+use crate::{Failure, Meter, Stage, StreamTags};
 
-/// Takes off the shift that the source has noted in its course.
+/// Takes off the shift that the source has noted in its tags.
 pub struct Doppler<T> {
     shifter: Shifter<T>,
-    course: Course,
+    tags: StreamTags,
 }
 
 impl<T: Sample> Doppler<T> {
     /// A stage for `rate` samples a second.
-    pub fn new(rate: f64, course: &Course) -> Self {
-        Self { shifter: Shifter::new(rate).without_dc(), course: course.clone() }
+    pub fn new(rate: f64, tags: &StreamTags) -> Self {
+        Self { shifter: Shifter::new(rate).without_dc(), tags: tags.clone() }
     }
 }
 
-fn noted(course: &Course) -> impl Fn(f64) -> f64 {
-    |stream_s| course.shift_hz(course.time_s(stream_s)).unwrap_or(0.0)
+fn noted(tags: &StreamTags) -> impl Fn(f64) -> f64 {
+    |stream_s| tags.shift_hz(tags.time_s(stream_s)).unwrap_or(0.0)
 }
 
 impl<T: Sample> Stage for Doppler<T> {
@@ -29,11 +29,11 @@ impl<T: Sample> Stage for Doppler<T> {
     type Out = Complex32;
 
     fn step(&mut self, input: &[T], _: bool, output: &mut Vec<Complex32>) -> Option<usize> {
-        in_chunks(input, 1 << 14, |samples| self.shifter.push(samples, noted(&self.course), output))
+        in_chunks(input, 1 << 14, |samples| self.shifter.push(samples, noted(&self.tags), output))
     }
 
     fn finish(&mut self, output: &mut Vec<Complex32>) {
-        self.shifter.finish(noted(&self.course), output);
+        self.shifter.finish(noted(&self.tags), output);
     }
 }
 
@@ -65,8 +65,8 @@ impl Precompensator {
 
 impl Steering {
     fn taken_off_hz(&mut self, stream_s: f64) -> f64 {
-        let shift_hz = (self.track)(stream_s + self.skew_s, None).map_err(Failure::Unit);
-        -self.meter.check(shift_hz).unwrap_or(0.0)
+        let shift_hz = (self.track)(stream_s + self.skew_s, None).map_err(Failure::Input);
+        -self.meter.control.check(shift_hz).unwrap_or(0.0)
     }
 }
 

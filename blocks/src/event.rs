@@ -10,7 +10,7 @@ use downrange_protocols::tc::Transit;
 use futuresdr::runtime::dev::prelude::{MessageOutputs, Pmt, Result};
 
 use crate::tc::Tc;
-use crate::{Beacon, Broadcast};
+use crate::{Beacon, Broadcast, Verdict};
 
 /// Something that a graph has found. Times are in seconds from the start of the input.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,9 +34,11 @@ pub enum Event {
     Beacon(Box<Beacon>),
     /// What TESLA has made of a broadcast, and when.
     Broadcast(Duration, Box<Broadcast>),
+    /// What the link's security scheme has made of a unit.
+    Verdict(Box<Verdict>),
 }
 
-/// A frame, without marker, flags or parity.
+/// A frame, without ASM, flags or parity.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Frame {

@@ -52,7 +52,7 @@ impl EventSink {
         while !self.batch.is_empty() {
             match self.queue.try_send(std::mem::take(&mut self.batch)) {
                 Ok(()) => {}
-                Err(TrySendError::Disconnected(_)) => self.meter.stop(),
+                Err(TrySendError::Disconnected(_)) => self.meter.control.stop(),
                 Err(TrySendError::Full(batch)) => {
                     self.batch = batch;
                     Timer::after(RETRY).await;

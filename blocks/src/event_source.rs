@@ -33,12 +33,15 @@ impl Kernel for EventSource {
         ports: &mut MessageOutputs,
         _: &mut BlockMeta,
     ) -> Result<()> {
-        if self.meter.holds(io) {
+        if self.meter.control.holds(io) {
             return Ok(());
         }
-        let next =
-            if self.meter.is_stopped() { None } else { self.meter.ask(|| self.source.next()) };
-        self.events.extend(next.and_then(|event| self.meter.check(event)));
+        let next = if self.meter.control.is_stopped() {
+            None
+        } else {
+            self.meter.control.ask(|| self.source.next())
+        };
+        self.events.extend(next.and_then(|event| self.meter.control.check(event)));
         if let [Event::Frame(frame)] = &self.events[..] {
             self.meter.count(frame);
         }

@@ -109,9 +109,9 @@ impl Framer {
                 Ok(())
             }
             Packing::Cadus(code) => {
-                code.encode(frame, &mut self.octets).map_err(|e| Failure::Unit(e.to_string()))
+                code.encode(frame, &mut self.octets).map_err(|e| Failure::Input(e.to_string()))
             }
-            Packing::Hdlc { .. } if frame.len() > hdlc::MAX_LENGTH => Err(Failure::Unit(format!(
+            Packing::Hdlc { .. } if frame.len() > hdlc::MAX_LENGTH => Err(Failure::Input(format!(
                 "a frame has {} octets, and the most is {}",
                 frame.len(),
                 hdlc::MAX_LENGTH
@@ -126,14 +126,14 @@ impl Framer {
 
     /// The next frame, if there is one, and else the octets of silence to send before asking again.
     fn next(&mut self, meter: &Meter) -> (Option<Result<Vec<u8>, Failure>>, usize) {
-        while !meter.is_stopped() {
+        while !meter.control.is_stopped() {
             let (frames, lead) = match &mut self.origin {
                 Origin::Patient(frames) => return (frames.next(), 0),
                 Origin::OnAir(frames, lead) => (frames, lead),
             };
             match frames.next(PATIENCE) {
                 Some(Some(Ok(frame))) => {
-                    meter.set_idle(false);
+                    meter.control.set_idle(false);
                     if self.is_resting.replace(false) == Some(true) {
                         self.octets.extend_from_slice(lead);
                     }
@@ -144,7 +144,7 @@ impl Framer {
                     self.is_resting = Some(true);
                     return (None, REST);
                 }
-                None => meter.set_idle(true),
+                None => meter.control.set_idle(true),
             }
         }
         (None, 0)
@@ -159,8 +159,9 @@ impl Framer {
             return meter.update(|totals| totals.sent_octets += self.length as u64);
         }
         // After a bad frame, those before it still get their proper end.
-        let packed =
-            next.and_then(|frame| meter.check(frame.and_then(|frame| self.pack(&frame)))).is_some();
+        let packed = next
+            .and_then(|frame| meter.control.check(frame.and_then(|frame| self.pack(&frame))))
+            .is_some();
         meter.update(|totals| totals.sent_frames += u64::from(packed));
         let stays_on = packed && self.gap == 0;
         if let Packing::Hdlc { encoder, .. } = &mut self.packing

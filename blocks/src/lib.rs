@@ -6,7 +6,7 @@
 //! |---|---|---|
 //! | [`Source`], [`WaitingSource`] | stream `output` | [`Samples`], [`Octets`], [`Framer`] |
 //! | [`Stream`] | streams `input` and `output` | the tuner, modems, codes and channel model |
-//! | [`Detector`] | stream `input`, messages `out` | [`FrameSync`], [`CodedSync`], [`HdlcSync`], [`Cutter`] |
+//! | [`Detector`] | stream `input`, messages `out` | [`FrameSync`], [`CodedSync`], [`HdlcSync`], [`StreamToPdu`] |
 //! | [`Relay`] | messages `in` and `out` | [`PacketExtractor`], [`CaduEncoder`] |
 //!
 //! Every message is an [`Event`] in a `Pmt::Any`. The blocks of one graph share a [`Meter`].
@@ -17,14 +17,14 @@ mod broadcast;
 mod cadu_encoder;
 mod channel;
 mod coded_sync;
+mod compat;
 mod convolutional;
-mod course;
-mod cutter;
 mod demodulator;
 mod doppler;
 mod event;
 mod event_sink;
 mod event_source;
+mod failure;
 mod frame_sync;
 mod framer;
 mod hdlc_sync;
@@ -45,9 +45,12 @@ mod samples;
 mod shell;
 mod slicer;
 mod stamp;
+mod stream_tags;
+mod stream_to_pdu;
 pub mod tc;
 mod timeline;
 mod tuner;
+mod verdict;
 mod viterbi;
 mod watch;
 
@@ -56,17 +59,16 @@ pub use broadcast::{Broadcast, BroadcastCounts, Verifier};
 pub use cadu_encoder::CaduEncoder;
 pub use coded_sync::CodedSync;
 pub use convolutional::Puncturer;
-pub use course::Course;
-pub use cutter::Cutter;
 pub use demodulator::Demodulator;
 pub use doppler::{Doppler, Precompensator};
 pub use event::{Event, Frame, Gap, Loss, Packet};
 pub use event_sink::EventSink;
 pub use event_source::EventSource;
+pub use failure::Failure;
 pub use frame_sync::FrameSync;
 pub use framer::{Framer, Frames, Keyed};
 pub use hdlc_sync::HdlcSync;
-pub use meter::{Failure, Meter, Totals};
+pub use meter::{Control, Log, Meter, Monitor, Totals};
 pub use mission::{Housekeeping, Interpreter, MissionCounts};
 pub use modulator::Modulator;
 pub use octets::{Key, Octets, Unkey};
@@ -82,5 +84,11 @@ pub use shell::{
     woken_after_unlocking,
 };
 pub use slicer::{Slicer, Unpacker};
+pub use stream_tags::StreamTags;
+pub use stream_to_pdu::StreamToPdu;
 pub use timeline::Timeline;
+pub use verdict::{Verdict, VerdictCounts};
 pub use watch::Watch;
+
+#[allow(deprecated)]
+pub use compat::{Course, Cutter};

@@ -38,7 +38,7 @@ impl Losses {
         if self.warned_s.is_none_or(|warned_s| time_s > warned_s + QUIET_S) {
             self.warned_s = Some(time_s);
             let lost_ms = 1e3 * samples as f64 / self.rate;
-            meter.warn(vec![match self.is_radio {
+            meter.log.warn(vec![match self.is_radio {
                 true => format!("overflow at {time_s:.3} s: {lost_ms:.1} ms of samples are lost; if it recurs, lower --rate or free the CPU and the USB bus"),
                 false => format!("the recording lacks {lost_ms:.1} ms of samples at {time_s:.3} s"),
             }]);
@@ -52,7 +52,7 @@ impl Losses {
 
     fn tell(&self, loss: Loss, meter: &Meter) {
         if self.is_radio {
-            meter.note(Event::Loss(loss));
+            meter.log.note(Event::Loss(loss));
         }
     }
 }

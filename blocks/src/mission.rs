@@ -117,7 +117,7 @@ impl Interpreter {
     fn warn(&mut self, apid: Option<u16>, cause: &str) {
         if self.warned.insert(apid) {
             let whose = apid.map_or(String::new(), |apid| format!(" of APID {apid}"));
-            self.meter.warn(vec![format!("a packet{whose} cannot be read: {cause}")]);
+            self.meter.log.warn(vec![format!("a packet{whose} cannot be read: {cause}")]);
         }
     }
 }

@@ -1,12 +1,12 @@
 //! The OFDM receiver as a detector.
 
-use downrange_dsp::Glance;
+use downrange_dsp::SignalSnapshot;
 use downrange_dsp::ofdm::{Heard, OfdmReceiver};
 use num_complex::Complex32;
 
-use crate::{Course, Detect, Event, Frame, Meter, Watch};
+use crate::{Detect, Event, Frame, Meter, StreamTags, Watch};
 
-/// Samples between two chances of a glance.
+/// Samples between two chances of a snapshot.
 const CHUNK: usize = 8192;
 
 /// Finds the frames of an LDACS cell in samples, and keeps the meter's signal status.
@@ -14,7 +14,7 @@ pub struct OfdmSync {
     receiver: OfdmReceiver,
     tuned_hz: f64,
     watch: Watch,
-    course: Course,
+    tags: StreamTags,
     meter: Meter,
 }
 
@@ -24,16 +24,16 @@ impl OfdmSync {
         receiver: OfdmReceiver,
         tuned_hz: f64,
         watch: Watch,
-        course: &Course,
+        tags: &StreamTags,
         meter: &Meter,
     ) -> Self {
-        Self { receiver, tuned_hz, watch, course: course.clone(), meter: meter.clone() }
+        Self { receiver, tuned_hz, watch, tags: tags.clone(), meter: meter.clone() }
     }
 
     fn take(&mut self, samples: Option<&[Complex32]>, events: &mut Vec<Event>) {
         let give = |heard: Heard<'_>| {
             // Samples that were lost within a frame must not make it seem to have ended sooner.
-            let time_s = self.course.time_s(heard.time_s + heard.length_s) - heard.length_s;
+            let time_s = self.tags.time_s(heard.time_s + heard.length_s) - heard.length_s;
             let frame = Frame::new(time_s, heard.frame, heard.corrected.is_some());
             let frame = Frame { corrected: heard.corrected.unwrap_or(0), ..frame };
             self.meter.count(&frame);
@@ -46,14 +46,14 @@ impl OfdmSync {
         let mut status = self.receiver.status();
         status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
         self.meter.update(|totals| totals.signal = status);
-        if let Some(samples) = samples.filter(|_| self.meter.is_watched()) {
+        if let Some(samples) = samples.filter(|_| self.meter.monitor.is_watched()) {
             let cells = || {
-                let mut glance = Glance::default();
-                self.receiver.show(&mut glance);
-                glance.offset_hz = status.offset_hz.filter(|_| glance.locked);
-                glance
+                let mut snapshot = SignalSnapshot::default();
+                self.receiver.show(&mut snapshot);
+                snapshot.offset_hz = status.offset_hz.filter(|_| snapshot.locked);
+                snapshot
             };
-            self.watch.look(samples, cells, &self.course, &self.meter);
+            self.watch.look(samples, cells, &self.tags, &self.meter);
         }
     }
 }

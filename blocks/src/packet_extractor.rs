@@ -1,6 +1,6 @@
 //! The demultiplexer as a relay.
 
-use downrange_protocols::frame::{Counting, Layout};
+use downrange_protocols::frame::{Counting, FrameLayout};
 use downrange_protocols::{Demultiplexer, Extracted};
 
 use crate::{Event, Gap, Handle, Meter, Packet};
@@ -10,7 +10,7 @@ const SILENT_SLOTS: f64 = 128.0;
 
 /// Passes each frame on with its header read, after any gap before it and before its packets.
 pub struct PacketExtractor {
-    layout: Layout,
+    layout: FrameLayout,
     demultiplexer: Demultiplexer,
     slot_s: f64,
     /// When the last undamaged frame started, and when the last of any kind did.
@@ -28,7 +28,7 @@ pub struct PacketExtractor {
 
 impl PacketExtractor {
     /// An extractor for frames of `layout`, each of which takes `slot_s` on the air.
-    pub fn new(layout: Layout, slot_s: f64, meter: &Meter) -> Self {
+    pub fn new(layout: FrameLayout, slot_s: f64, meter: &Meter) -> Self {
         Self {
             layout,
             demultiplexer: Demultiplexer::new(layout),
@@ -88,7 +88,7 @@ impl PacketExtractor {
         };
         let advice =
             format!("to keep the packets that span frames, give --set frame.count={value}");
-        self.meter.warn(vec![format!("{finding}; {advice}")]);
+        self.meter.log.warn(vec![format!("{finding}; {advice}")]);
     }
 }
 

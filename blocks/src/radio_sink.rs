@@ -21,11 +21,11 @@ const BATCH: usize = 1 << 16;
 pub struct RadioSink {
     #[input]
     input: DefaultCpuReader<Complex32>,
-    air: Option<Air>,
+    transmission: Option<Transmission>,
     meter: Meter,
 }
 
-struct Air {
+struct Transmission {
     transmitter: Transmitter,
     /// With the moment at which its track's time is zero.
     doppler: Option<(Precompensator, Instant)>,
@@ -42,12 +42,17 @@ impl RadioSink {
         doppler: Option<(Precompensator, Instant)>,
         meter: &Meter,
     ) -> Self {
-        let air = Air { transmitter, doppler, shifted: Vec::new(), written: 0, burst: None };
-        Self { input: DefaultCpuReader::default(), air: Some(air), meter: meter.clone() }
+        let transmission =
+            Transmission { transmitter, doppler, shifted: Vec::new(), written: 0, burst: None };
+        Self {
+            input: DefaultCpuReader::default(),
+            transmission: Some(transmission),
+            meter: meter.clone(),
+        }
     }
 }
 
-impl Air {
+impl Transmission {
     fn send(&mut self, samples: &[Complex32]) -> Result<(), RadioError> {
         if let Some((doppler, zero)) = &mut self.doppler {
             if self.burst.is_none() {
@@ -94,29 +99,34 @@ impl Kernel for RadioSink {
         _: &mut MessageOutputs,
         _: &mut BlockMeta,
     ) -> Result<()> {
-        let (last, Some(air)) = (self.input.finished(), &mut self.air) else { return Ok(()) };
+        let (last, Some(transmission)) = (self.input.finished(), &mut self.transmission) else {
+            return Ok(());
+        };
         let samples = self.input.slice();
         let count = samples.len().min(BATCH);
         let sent = match count {
-            0 if last || self.meter.is_idle() && air.has_settled() => air.end_burst(),
+            0 if last || self.meter.control.is_idle() && transmission.has_settled() => {
+                transmission.end_burst()
+            }
             0 => Ok(()),
-            _ => air.send(&samples[..count]),
+            _ => transmission.send(&samples[..count]),
         };
-        self.meter.warn(air.transmitter.take_warnings());
+        self.meter.log.warn(transmission.transmitter.take_warnings());
         self.meter.update(|totals| {
-            (totals.written, totals.underflows) = (air.written, air.transmitter.underflows())
+            (totals.written, totals.underflows) =
+                (transmission.written, transmission.transmitter.underflows())
         });
-        io.finished = self.meter.check(sent).is_none() || last && count == 0;
+        io.finished = self.meter.control.check(sent).is_none() || last && count == 0;
         if count > 0 {
             crate::shell::consume(&mut self.input, count);
             io.call_again = true;
-        } else if air.burst.is_some() {
+        } else if transmission.burst.is_some() {
             io.block_on(async {
                 Timer::after(WATCH).await;
             });
         }
-        if let Some(air) = self.air.take_if(|_| io.finished)
-            && let Some(underflows) = self.meter.check(air.transmitter.finish())
+        if let Some(transmission) = self.transmission.take_if(|_| io.finished)
+            && let Some(underflows) = self.meter.control.check(transmission.transmitter.finish())
         {
             self.meter.update(|totals| totals.underflows = underflows);
         }

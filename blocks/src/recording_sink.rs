@@ -34,14 +34,14 @@ impl Kernel for RecordingSink {
         let samples = self.input.slice();
         let count = samples.len();
         if let Some(writer) = self.writer.as_mut().filter(|_| count > 0) {
-            match self.meter.check(writer.write(samples)) {
+            match self.meter.control.check(writer.write(samples)) {
                 Some(()) => self.meter.update(|totals| totals.written += count as u64),
                 None => io.finished = true,
             }
             crate::shell::consume(&mut self.input, count);
         }
         if let Some(writer) = self.writer.take_if(|_| io.finished) {
-            self.meter.check(writer.finish());
+            self.meter.control.check(writer.finish());
         }
         Ok(())
     }

@@ -7,13 +7,13 @@ use downrange_dsp::survey::{Scene, Survey};
 use num_complex::{Complex, Complex32};
 
 use crate::losses::Losses;
-use crate::{Course, Failure, Meter, Supply};
+use crate::{Failure, Meter, StreamTags, Supply};
 
 /// Supplies a recording as `Complex<f32>`, or faster as `Complex<i16>`.
 pub struct Samples<T> {
     recording: Recording,
     survey: Option<Survey>,
-    course: Course,
+    tags: StreamTags,
     losses: Losses,
     /// Zeros of an outage that are still to come.
     filling: u64,
@@ -21,13 +21,13 @@ pub struct Samples<T> {
 }
 
 impl<T> Samples<T> {
-    /// The samples of `recording`, whose losses and shifts are noted in `course`.
-    pub fn new(recording: Recording, course: &Course) -> Self {
+    /// The samples of `recording`, whose losses and shifts are noted in `tags`.
+    pub fn new(recording: Recording, tags: &StreamTags) -> Self {
         let losses = Losses::new(recording.info().rate, recording.is_radio());
         Self {
             recording,
             survey: None,
-            course: course.clone(),
+            tags: tags.clone(),
             losses,
             filling: 0,
             sample: PhantomData,
@@ -71,7 +71,7 @@ impl<T> Samples<T> {
 
     fn wait(&mut self, meter: &Meter) -> Result<(), CaptureError> {
         loop {
-            if meter.is_stopped() {
+            if meter.control.is_stopped() {
                 self.recording.stop();
             }
             if self.recording.wait()? {
@@ -82,19 +82,19 @@ impl<T> Samples<T> {
     }
 
     fn pass_on(&mut self, meter: &Meter) {
-        meter.warn(self.recording.take_warnings());
+        meter.log.warn(self.recording.take_warnings());
         let rate = self.recording.info().rate;
         for (at, mark) in self.recording.take_marks() {
             let stream_s = at as f64 / rate;
             match mark {
                 Mark::Loss { samples, cause, filled } => {
-                    self.losses.add(self.course.time_s(stream_s), samples, cause, meter);
+                    self.losses.add(self.tags.time_s(stream_s), samples, cause, meter);
                     match filled {
                         true => self.filling += samples,
-                        false => self.course.jump(stream_s, samples as f64 / rate),
+                        false => self.tags.jump(stream_s, samples as f64 / rate),
                     }
                 }
-                Mark::Shift(second, shift_hz) => self.course.shift(second, shift_hz),
+                Mark::Shift(second, shift_hz) => self.tags.shift(second, shift_hz),
                 _ => {}
             }
         }

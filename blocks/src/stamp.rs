@@ -1,6 +1,6 @@
 //! From what a deframer has found to a timed and counted frame.
 
-use downrange_dsp::coding::{DecodedFrame, MARKER};
+use downrange_dsp::coding::{ASM, DecodedFrame};
 
 use crate::{Event, Frame, Meter, Timeline};
 
@@ -21,7 +21,7 @@ impl Stamp {
     pub fn event(&self, bit: u64, decoded: DecodedFrame<'_>) -> Event {
         let symbol = |bit: u64| (bit as f64 * self.symbols_per_bit) as u64;
         let time_s = self.timeline.time_s(symbol(bit));
-        let end = symbol(bit + 8 * (MARKER.len() + decoded.bytes.len()) as u64);
+        let end = symbol(bit + 8 * (ASM.len() + decoded.bytes.len()) as u64);
         // Without a check, nothing else would show that a frame is made of two.
         let is_spliced = !self.is_checked && self.timeline.is_broken(symbol(bit), end);
         let frame = Frame {

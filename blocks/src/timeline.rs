@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::Course;
+use crate::StreamTags;
 
 /// Marks kept. They reach further back than all the buffers between demodulator and deframer.
 const MARKS: usize = 1 << 15;
@@ -14,18 +14,18 @@ const MARKS: usize = 1 << 15;
 pub struct Timeline {
     period_s: f64,
     marks: Arc<Mutex<VecDeque<(u64, f64)>>>,
-    course: Course,
+    tags: StreamTags,
 }
 
 impl Timeline {
     /// A timeline that runs at `rate` soft symbols a second wherever it has no marks.
     pub fn new(rate: f64) -> Self {
-        Self { period_s: rate.recip(), marks: Arc::default(), course: Course::default() }
+        Self { period_s: rate.recip(), marks: Arc::default(), tags: StreamTags::default() }
     }
 
-    /// The course of the samples that the symbols come from.
-    pub fn course(&self) -> &Course {
-        &self.course
+    /// The tags of the samples that the symbols come from.
+    pub fn tags(&self) -> &StreamTags {
+        &self.tags
     }
 
     pub(crate) fn mark(&self, symbol: u64, time_s: f64) {
@@ -38,12 +38,12 @@ impl Timeline {
     }
 
     pub(crate) fn time_s(&self, symbol: u64) -> f64 {
-        self.course.time_s(self.stream_s(symbol))
+        self.tags.time_s(self.stream_s(symbol))
     }
 
     /// Whether samples are missing between two symbols.
     pub(crate) fn is_broken(&self, from: u64, to: u64) -> bool {
-        let lost_s = |stream_s: f64| self.course.time_s(stream_s) - stream_s;
+        let lost_s = |stream_s: f64| self.tags.time_s(stream_s) - stream_s;
         lost_s(self.stream_s(to)) - lost_s(self.stream_s(from)) > self.period_s / 2.0
     }
 

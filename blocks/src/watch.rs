@@ -1,36 +1,36 @@
-//! Takes glances at a demodulator's work, for whoever watches the graph.
+//! Takes snapshots of a demodulator's work, for whoever watches the graph.
 
-use downrange_dsp::{Glance, Sample, Spectrum};
+use downrange_dsp::{Sample, SignalSnapshot, Spectrum};
 
-use crate::{Course, Meter};
+use crate::{Meter, StreamTags};
 
 const LONGEST_S: f64 = 0.1;
-/// A recording is looked at so often at its start, that even a short one has this many glances.
-const GLANCES: f64 = 100.0;
+/// A recording is looked at so often at its start, that even a short one has this many snapshots.
+const SNAPSHOTS: f64 = 100.0;
 
-/// What a [`crate::Demodulator`] needs to give glances.
+/// What a [`crate::Demodulator`] needs to give snapshots.
 pub struct Watch {
     spectrum: Spectrum,
     rate: f64,
     shortest_s: f64,
-    /// Samples seen, and the one at which the next glance is due.
+    /// Samples seen, and the one at which the next snapshot is due.
     seen: u64,
     due: u64,
 }
 
 impl Watch {
-    /// A watch on `rate` samples a second, which glances every `shortest_s` at most.
+    /// A watch on `rate` samples a second, which snapshots every `shortest_s` at most.
     pub fn new(spectrum: Spectrum, rate: f64, shortest_s: f64) -> Self {
         let shortest_s = shortest_s.min(LONGEST_S);
         Self { spectrum, rate, shortest_s, seen: 0, due: (shortest_s * rate) as u64 + 1 }
     }
 
-    /// Takes the samples that have been spent. `symbols` gives the demodulator's part of a glance.
+    /// Takes the samples that have been spent. `symbols` gives the demodulator's part of a snapshot.
     pub(crate) fn look<T: Sample>(
         &mut self,
         mut samples: &[T],
-        mut symbols: impl FnMut() -> Glance,
-        course: &Course,
+        mut symbols: impl FnMut() -> SignalSnapshot,
+        tags: &StreamTags,
         meter: &Meter,
     ) {
         let mut shown = None;
@@ -43,13 +43,13 @@ impl Watch {
             }
             let stream_s = self.seen as f64 / self.rate;
             self.due +=
-                ((stream_s / GLANCES).clamp(self.shortest_s, LONGEST_S) * self.rate) as u64 + 1;
+                ((stream_s / SNAPSHOTS).clamp(self.shortest_s, LONGEST_S) * self.rate) as u64 + 1;
             if self.spectrum.is_ready() {
-                let mut glance = shown.get_or_insert_with(&mut symbols).clone();
-                glance.time_s = course.time_s(stream_s);
-                glance.doppler_hz = course.shift_hz(glance.time_s);
-                self.spectrum.show(&mut glance);
-                meter.show(glance);
+                let mut snapshot = shown.get_or_insert_with(&mut symbols).clone();
+                snapshot.time_s = tags.time_s(stream_s);
+                snapshot.doppler_hz = tags.shift_hz(snapshot.time_s);
+                self.spectrum.show(&mut snapshot);
+                meter.monitor.show(snapshot);
             }
         }
     }

@@ -37,7 +37,7 @@ pub enum Unit {
 /// commands are passed over.
 pub struct ByteFile {
     input: Input,
-    layout: Layout,
+    syntax: Syntax,
     /// `line[taken..]` is decoded and yet to be handed out.
     line: Vec<u8>,
     taken: usize,
@@ -51,7 +51,7 @@ pub struct ByteFile {
     fault: Option<CaptureError>,
 }
 
-enum Layout {
+enum Syntax {
     Binary,
     Hex(HexUnits),
     Kiss(kiss::Frames),
@@ -60,7 +60,7 @@ enum Layout {
 impl ByteFile {
     /// Whether it says where its units end, as hex and KISS do.
     pub fn marks_units(&self) -> bool {
-        !matches!(self.layout, Layout::Binary)
+        !matches!(self.syntax, Syntax::Binary)
     }
 
     /// Opens a file or a named pipe. It is binary unless its name ends in `.hex`, `.kiss` or
@@ -70,28 +70,28 @@ impl ByteFile {
     }
 
     fn by_name(input: Input) -> Self {
-        let layout = match input.name().ending().as_str() {
-            "hex" => Layout::Hex(HexUnits::default()),
-            "kiss" | "kss" => Layout::Kiss(kiss::Frames::default()),
-            _ => Layout::Binary,
+        let syntax = match input.name().ending().as_str() {
+            "hex" => Syntax::Hex(HexUnits::default()),
+            "kiss" | "kss" => Syntax::Kiss(kiss::Frames::default()),
+            _ => Syntax::Binary,
         };
-        Self::new(input, layout)
+        Self::new(input, syntax)
     }
 
     /// Reads a stream such as standard input. `name` stands in for the path.
     pub fn from_reader(name: &str, reader: impl Read + Send + 'static, hex: bool) -> Self {
-        let layout = if hex { Layout::Hex(HexUnits::default()) } else { Layout::Binary };
-        Self::new(Input::from_reader(name, reader), layout)
+        let syntax = if hex { Syntax::Hex(HexUnits::default()) } else { Syntax::Binary };
+        Self::new(Input::from_reader(name, reader), syntax)
     }
 
     /// As [`Self::from_reader`], for a stream of KISS frames.
     pub fn from_kiss_reader(name: &str, reader: impl Read + Send + 'static) -> Self {
-        Self::new(Input::from_reader(name, reader), Layout::Kiss(kiss::Frames::default()))
+        Self::new(Input::from_reader(name, reader), Syntax::Kiss(kiss::Frames::default()))
     }
 
-    fn new(input: Input, layout: Layout) -> Self {
+    fn new(input: Input, syntax: Syntax) -> Self {
         let (line, taken, unit_start, text, first_ms, has_begun, fault) = Default::default();
-        Self { input, layout, line, taken, unit_start, text, first_ms, has_begun, fault }
+        Self { input, syntax, line, taken, unit_start, text, first_ms, has_begun, fault }
     }
 
     /// Octets in the file itself. A pipe does not say.
@@ -106,16 +106,16 @@ impl ByteFile {
 
     /// Where the last unit was, as `NAME line 12` or `NAME, octet 4096`.
     pub fn place(&self) -> String {
-        match &self.layout {
-            Layout::Hex(lines) => format!("{} line {}", self.input.name(), lines.number()),
-            Layout::Kiss(frames) => format!("{}, octet {}", self.input.name(), frames.start()),
-            Layout::Binary => format!("{}, octet {}", self.input.name(), self.unit_start),
+        match &self.syntax {
+            Syntax::Hex(lines) => format!("{} line {}", self.input.name(), lines.number()),
+            Syntax::Kiss(frames) => format!("{}, octet {}", self.input.name(), frames.start()),
+            Syntax::Binary => format!("{}, octet {}", self.input.name(), self.unit_start),
         }
     }
 
     /// Waits for the first frame of KISS, so that [`Self::start`] is known. Nothing is used up.
     pub fn read_ahead(&mut self) {
-        if matches!(self.layout, Layout::Kiss(_)) && !self.has_begun {
+        if matches!(self.syntax, Syntax::Kiss(_)) && !self.has_begun {
             self.fault = self.rest_of_line().err();
         }
     }
@@ -128,14 +128,14 @@ impl ByteFile {
 
     /// The seconds from the first timestamp to that of the last unit, if it has one.
     pub fn time_s(&self) -> Option<f64> {
-        let Layout::Kiss(frames) = &self.layout else { return None };
+        let Syntax::Kiss(frames) = &self.syntax else { return None };
         Some(frames.unix_ms()?.checked_signed_diff(self.first_ms?.0)? as f64 / 1e3)
     }
 
     /// Reads the octets as one stream, and returns how many. It does not wait to fill `into`.
     /// Zero means the end, or that `into` is empty.
     pub fn read(&mut self, into: &mut [u8]) -> Result<usize, CaptureError> {
-        if matches!(self.layout, Layout::Binary) {
+        if matches!(self.syntax, Syntax::Binary) {
             self.unit_start = self.input.position();
             return self.input.read(into);
         }
@@ -169,18 +169,18 @@ impl ByteFile {
         if unit == Unit::Fixed(0) {
             return Err(self.input.error(Problem::EmptyUnit));
         }
-        if matches!(self.layout, Layout::Binary) {
+        if matches!(self.syntax, Syntax::Binary) {
             return self.next_binary(unit, into);
         }
         into.extend_from_slice(self.rest_of_line()?);
         self.taken = self.line.len();
-        match (&self.layout, length_fault(unit, into)) {
+        match (&self.syntax, length_fault(unit, into)) {
             _ if into.is_empty() => Ok(false),
-            (Layout::Hex(lines), Some(fault)) => Err(lines.error(&self.input, fault)),
-            (Layout::Kiss(frames), Some(LineFault::Length { found, expected })) => {
+            (Syntax::Hex(lines), Some(fault)) => Err(lines.error(&self.input, fault)),
+            (Syntax::Kiss(frames), Some(LineFault::Length { found, expected })) => {
                 Err(frames.error(&self.input, kiss::Fault::Length { found, expected }))
             }
-            (Layout::Kiss(frames), Some(_)) => {
+            (Syntax::Kiss(frames), Some(_)) => {
                 Err(frames.error(&self.input, kiss::Fault::NotPacket))
             }
             _ => Ok(true),
@@ -193,13 +193,13 @@ impl ByteFile {
         if self.taken == self.line.len() {
             let is_first = !std::mem::replace(&mut self.has_begun, true);
             self.taken = 0;
-            match &mut self.layout {
-                Layout::Hex(lines) => lines.next(&mut self.input, &mut self.line)?,
-                Layout::Kiss(frames) => {
+            match &mut self.syntax {
+                Syntax::Hex(lines) => lines.next(&mut self.input, &mut self.line)?,
+                Syntax::Kiss(frames) => {
                     frames.next(&mut self.input, &mut self.line)?;
                     self.first_ms = self.first_ms.or(frames.unix_ms().map(|ms| (ms, is_first)));
                 }
-                Layout::Binary => {}
+                Syntax::Binary => {}
             }
         }
         Ok(&self.line[self.taken..])

@@ -1,11 +1,11 @@
 //! Telling what kind of file a recording is. Each kind has a module that gives [`Contents`].
 
-use crate::course::History;
 use crate::error::{CaptureError, Problem};
 use crate::facts::{Facts, Given};
 use crate::file_name::Signal;
 use crate::format::SampleFormat;
 use crate::input::Input;
+use crate::marks::History;
 use crate::payload::Payload;
 use crate::{compression, sigmf, wav, xiph};
 

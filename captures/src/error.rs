@@ -46,6 +46,15 @@ impl CaptureError {
         )
     }
 
+    /// The system has failed in the middle of a file, as on a full disk, and may not on another try.
+    pub fn is_transient(&self) -> bool {
+        let is_passing = |error: &io::Error| {
+            use io::ErrorKind::{ConnectionReset, QuotaExceeded, StorageFull, TimedOut};
+            matches!(error.kind(), StorageFull | QuotaExceeded | TimedOut | ConnectionReset)
+        };
+        matches!(&self.problem, Problem::Read(it) | Problem::Create(it) | Problem::Write(it) if is_passing(it))
+    }
+
     /// The reader at the other end of a pipe has gone.
     pub fn is_broken_pipe(&self) -> bool {
         matches!(&self.problem, Problem::Write(error) if error.kind() == io::ErrorKind::BrokenPipe)

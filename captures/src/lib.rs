@@ -26,11 +26,10 @@
 
 pub mod archive;
 mod byte_file;
+mod compat;
 mod compression;
 mod container;
 mod convert;
-mod course;
-pub mod disk;
 mod error;
 mod facts;
 mod file_name;
@@ -41,6 +40,7 @@ mod info;
 mod input;
 pub mod kiss;
 mod live;
+mod marks;
 mod payload;
 mod recorder;
 mod recording;
@@ -55,11 +55,12 @@ mod writer;
 mod xiph;
 
 pub use byte_file::{ByteFile, Unit};
-pub use course::{Cause, Mark, Track};
+pub use compat::disk;
 pub use error::CaptureError;
 pub use format::{FormatError, SampleFormat};
 pub use info::{Hints, Info};
 pub use live::{Fed, Feed};
+pub use marks::{Cause, Mark, Track};
 pub use recorder::Recorder;
 pub use recording::Recording;
 pub use text::{TextError, decode_text, read_text};

@@ -1,7 +1,7 @@
 //! Samples as they come from a radio.
 
-use crate::course::{Cause, Course, Mark};
 use crate::format::SampleFormat;
+use crate::marks::{Cause, Mark, StreamTags};
 use crate::warnings::Warnings;
 
 /// What a [`Feed`] gives.
@@ -61,7 +61,7 @@ impl Live {
     /// Waits a moment at most, and says whether there is something to read, or the end.
     pub(crate) fn wait(
         &mut self,
-        course: &mut Course,
+        course: &mut StreamTags,
         warnings: &Warnings,
     ) -> Result<bool, String> {
         if !self.is_ready() {

@@ -5,8 +5,8 @@ use std::sync::mpsc::{self, Receiver, Sender, SyncSender, TrySendError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
-use crate::course::{Cause, Mark};
 use crate::error::{CaptureError, Name, Problem};
+use crate::marks::{Cause, Mark};
 use crate::sigmf::Journal;
 use crate::warnings::Warnings;
 

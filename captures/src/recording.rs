@@ -11,7 +11,6 @@ use serde_json::json;
 
 use crate::container::{self, Contents};
 use crate::convert::{self, BATCH, Value};
-use crate::course::{self, Course, Mark, Track};
 use crate::error::{CaptureError, Name, Problem};
 use crate::facts::Given;
 use crate::file_name::Named;
@@ -19,6 +18,7 @@ use crate::format::{SampleFormat, Scalar};
 use crate::info::{Hints, Info};
 use crate::input::Input;
 use crate::live::{Feed, Live};
+use crate::marks::{self, Mark, StreamTags, Track};
 use crate::payload::Payload;
 use crate::recorder::{Recorder, Tee};
 use crate::sigmf::{Journal, Pair};
@@ -34,7 +34,7 @@ enum Origin {
 pub struct Recording {
     info: Info,
     origin: Origin,
-    course: Course,
+    course: StreamTags,
     /// Marks in `course` that the tee has had.
     tee: Option<(Tee, usize)>,
     warnings: Warnings,
@@ -112,9 +112,7 @@ impl Recording {
         let mut recording =
             Self { left_only, ..Self::of(Origin::File(payload), info, format, warnings) };
         recording.course.ahead = history.marks;
-        course::recorded_track(history.shifts)
-            .into_iter()
-            .for_each(|track| recording.follow(track));
+        marks::recorded_track(history.shifts).into_iter().for_each(|track| recording.follow(track));
         Ok(recording)
     }
 
@@ -126,7 +124,7 @@ impl Recording {
     }
 
     fn of(origin: Origin, info: Info, format: SampleFormat, warnings: Warnings) -> Self {
-        let mut course = Course::default();
+        let mut course = StreamTags::default();
         course.centre_hz = info.centre_hz;
         let scratch = vec![0; BATCH];
         Self { info, origin, course, tee: None, warnings, format, left_only: false, scratch }

@@ -42,7 +42,7 @@ impl Target {
 enum Sink {
     Stream(Box<dyn Write + Send>),
     /// A regular file, whose header can be completed at the end.
-    Wav(File, wav::Layout),
+    Wav(File, wav::WavLayout),
     Archive(File, sigmf::Archive),
 }
 
@@ -170,7 +170,7 @@ impl fmt::Debug for RecordingWriter {
 enum Form {
     Raw,
     Zstd,
-    Wav(wav::Layout),
+    Wav(wav::WavLayout),
     /// With the text of the metadata.
     Pair(Pair, String),
     Archive(sigmf::Archive),
@@ -184,7 +184,7 @@ fn choose_form(path: &Path, target: &Target) -> Result<(SampleFormat, Form), Pro
     let (outer, inner) = (name.ending(), compression::inner_ending(&name));
     let form = match (&*inner, &*outer) {
         (_, "wav") => {
-            let layout = wav::Layout::new(target.rate, target.format, target.audio)?;
+            let layout = wav::WavLayout::new(target.rate, target.format, target.audio)?;
             return Ok((layout.format, Form::Wav(layout)));
         }
         (_, "sigmf") if path.exists() && !path.is_file() => return Err(Problem::ArchivePipe),

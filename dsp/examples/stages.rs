@@ -13,7 +13,7 @@ use downrange_dsp::coding::{Ambiguity, Codeblock, Convention, DecodedFrame, Defr
 use downrange_dsp::psk::{Constellation, Psk, PskDemodulator};
 use downrange_dsp::{Demodulate, Pulse, VectorPath};
 use downrange_protocols::Demultiplexer;
-use downrange_protocols::frame::{Layout, Standard};
+use downrange_protocols::frame::{FrameLayout, Standard};
 use num_complex::Complex;
 use serde_json::{Value, json};
 
@@ -37,7 +37,7 @@ fn receive(mut capture: File) -> Result<Value, Box<dyn Error>> {
     let mut viterbi = Viterbi::new(Convention::Ccsds, Ambiguity::StaggeredRails, BAUD);
     let code = Codeblock::new(FRAME_OCTETS)?.with_randomizer(true).with_crc(true);
     let mut deframer = Deframer::new(code, false, Ambiguity::Polarity);
-    let layout = Layout::new(Standard::Tm { merged_count: true }, FRAME_OCTETS, true, false)?;
+    let layout = FrameLayout::new(Standard::Tm { merged_count: true }, FRAME_OCTETS, true, false)?;
     let mut demultiplexer = Demultiplexer::new(layout);
 
     let [mut reading, mut demodulating, mut decoding, mut deframing, mut extracting] =

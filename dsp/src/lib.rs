@@ -5,8 +5,8 @@
 
 pub mod channel;
 pub mod coding;
+mod compat;
 mod error;
-mod glance;
 mod kernels;
 mod modem;
 pub mod ofdm;
@@ -16,15 +16,19 @@ pub mod psk;
 mod pulse;
 mod resampler;
 mod shifter;
+mod snapshot;
 mod spectrum;
 pub mod survey;
 mod tuner;
 
 pub use error::ConfigError;
-pub use glance::Glance;
 pub use kernels::{Sample, VectorPath};
 pub use modem::{Demodulate, Modulate, SignalStatus};
 pub use pulse::Pulse;
 pub use shifter::Shifter;
+pub use snapshot::SignalSnapshot;
 pub use spectrum::Spectrum;
 pub use tuner::Tuner;
+
+#[allow(deprecated)]
+pub use compat::Glance;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::Glance;
+use crate::SignalSnapshot;
 
 /// Takes packed bits and gives samples.
 pub trait Modulate: Send {
@@ -35,8 +35,8 @@ pub trait Demodulate<T>: Send {
     /// The measurements so far.
     fn status(&self) -> SignalStatus;
 
-    /// Puts the symbols since the last call into `glance`, with their lock and their Es/N0.
-    fn show(&mut self, glance: &mut Glance);
+    /// Puts the symbols since the last call into `snapshot`, with their lock and their Es/N0.
+    fn show(&mut self, snapshot: &mut SignalSnapshot);
 }
 
 /// A demodulator's measurements. Each is `None` until a signal has been held.

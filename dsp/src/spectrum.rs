@@ -1,4 +1,4 @@
-//! The spectrum in a glance.
+//! The spectrum in a snapshot.
 
 use std::sync::Arc;
 
@@ -7,15 +7,15 @@ use rustfft::{Fft, FftPlanner};
 
 use crate::packet::band::{medians, quantile};
 use crate::packet::line::hann;
-use crate::{Glance, Sample};
+use crate::{Sample, SignalSnapshot};
 
 const BANDS: usize = 512;
-/// Transforms averaged for one glance, at most.
+/// Transforms averaged for one snapshot, at most.
 const AVERAGES: usize = 24;
 /// Bands to each side over which a hump must stand out, and how far.
 const HUMP: (usize, f32) = (4, 3.0);
 
-/// Gathers the power spectrum of samples, a glance at a time.
+/// Gathers the power spectrum of samples, a snapshot of a time.
 pub struct Spectrum {
     fft: Arc<dyn Fft<f32>>,
     window: Vec<f32>,
@@ -48,7 +48,7 @@ impl Spectrum {
         }
     }
 
-    /// Takes more samples. Those beyond what one glance needs cost nothing.
+    /// Takes more samples. Those beyond what one snapshot needs cost nothing.
     pub fn push<T: Sample>(&mut self, samples: &[T]) {
         let mut samples = samples.iter().map(|sample| sample.float());
         while self.averaged < AVERAGES {
@@ -67,13 +67,13 @@ impl Spectrum {
         self.frame.clear();
     }
 
-    /// Whether it has enough samples for a glance.
+    /// Whether it has enough samples for a snapshot.
     pub fn is_ready(&self) -> bool {
         self.averaged > 0
     }
 
-    /// Puts what has been gathered into `glance`, and starts afresh.
-    pub fn show(&mut self, glance: &mut Glance) {
+    /// Puts what has been gathered into `snapshot`, and starts afresh.
+    pub fn show(&mut self, snapshot: &mut SignalSnapshot) {
         if self.powers.len() == BANDS {
             self.powers.rotate_left(BANDS / 2);
         }
@@ -83,9 +83,9 @@ impl Spectrum {
         let middle = &powers[BANDS / 8..BANDS - BANDS / 8];
         let peak = medians(middle, HUMP.0).into_iter().fold(0.0, f32::max);
         let scatter = 1.0 + 4.0 / self.averaged.max(1) as f32;
-        glance.has_carrier = glance.locked || peak > HUMP.1 * scatter * quantile(middle, 0.3);
-        glance.spectrum_db = powers.iter().map(|power| 10.0 * power.log10()).collect();
-        glance.band_hz = self.band_hz;
+        snapshot.has_carrier = snapshot.locked || peak > HUMP.1 * scatter * quantile(middle, 0.3);
+        snapshot.spectrum_db = powers.iter().map(|power| 10.0 * power.log10()).collect();
+        snapshot.band_hz = self.band_hz;
         self.powers.fill(0.0);
         self.averaged = 0;
     }
@@ -107,14 +107,15 @@ mod tests {
         let mut samples = Vec::new();
         Channel::new(path, 48e3, 4800.0).unwrap().push(&clean, &mut samples);
 
-        let (mut spectrum, mut glance) = (Spectrum::of_iq(48e3, 3e3), Glance::default());
+        let (mut spectrum, mut snapshot) = (Spectrum::of_iq(48e3, 3e3), SignalSnapshot::default());
         for (n, part) in samples.chunks_exact(4800).enumerate() {
             spectrum.push(part);
-            spectrum.show(&mut glance);
-            assert_eq!(glance.has_carrier, n >= 10, "glance {n}");
+            spectrum.show(&mut snapshot);
+            assert_eq!(snapshot.has_carrier, n >= 10, "snapshot {n}");
         }
-        let level = |n: &usize| glance.spectrum_db[*n] as i32;
-        let peak_hz = glance.band_hz.0 + 48e3 / 512.0 * (0..512).max_by_key(level).unwrap() as f64;
+        let level = |n: &usize| snapshot.spectrum_db[*n] as i32;
+        let peak_hz =
+            snapshot.band_hz.0 + 48e3 / 512.0 * (0..512).max_by_key(level).unwrap() as f64;
         assert!((peak_hz - 6e3).abs() < 2e3, "{peak_hz}");
     }
 }

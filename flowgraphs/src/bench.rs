@@ -10,7 +10,7 @@ use crate::encoder::Encoder;
 use crate::loopback::{known_frames, score};
 use crate::receive::Receiver;
 use crate::run::spawn;
-use crate::{Air, Error, Profile, Run, Scoreboard, Tap, Trial, Tuning};
+use crate::{Error, Profile, RadioOutput, Run, Scoreboard, Tap, Trial, Tuning};
 
 /// The longest that samples take through the buffers of two radios.
 const TRANSIT_S: f64 = 0.6;
@@ -23,7 +23,7 @@ const POLL: Duration = Duration::from_millis(20);
 pub fn bench(
     profile: &Profile,
     trial: Trial,
-    air: Air,
+    air: RadioOutput,
     heard: Recording,
 ) -> Result<(Run, Scoreboard), Error> {
     let (link, board, meter) = (&profile.link, Scoreboard::default(), Meter::default());
@@ -40,16 +40,16 @@ pub fn bench(
             (totals.sent_frames, totals.written) = (sent.sent_frames, sent.written);
             totals.underflows = sent.underflows;
         });
-        meter.check(outcome);
+        meter.control.check(outcome);
         let (due, ended) = ((opened.elapsed().as_secs_f64() + TRANSIT_S) * rate, Instant::now());
         let is_over = || {
             let (totals, score) = (meter.totals(), scores.score());
             score.exact == score.sent || (totals.read + totals.lost_samples) as f64 > due
         };
-        while !(is_over() || meter.is_stopped() || ended.elapsed() > PATIENCE) {
+        while !(is_over() || meter.control.is_stopped() || ended.elapsed() > PATIENCE) {
             thread::sleep(POLL);
         }
-        meter.stop();
+        meter.control.stop();
     })?;
     Ok((receiving.with_companion(Some(companion)), board))
 }

@@ -73,7 +73,7 @@ impl CaduFile {
                 ),
                 _ => None,
             };
-            self.meter.warn(warning.map(String::from).into_iter().collect());
+            self.meter.log.warn(warning.map(String::from).into_iter().collect());
             let code = if is_derandomized { self.code.with_randomizer(false) } else { self.code };
             let mut sync = frame_sync(&self.link, code, &self.timeline, &self.meter);
             sync.push(&probe.held, events);

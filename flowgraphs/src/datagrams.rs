@@ -26,7 +26,7 @@ pub(crate) fn datagram(socket: &UdpSocket, patience: Duration) -> Result<Option<
         {
             Ok(None)
         }
-        Err(error) => Err(Failure::Unit(format!("cannot receive datagrams: {error}"))),
+        Err(error) => Err(Failure::Connection(format!("cannot receive datagrams: {error}"))),
     }
 }
 
@@ -37,7 +37,8 @@ pub(crate) fn events(
     meter: &Meter,
 ) -> Chain<Events> {
     let (started, watch) = (Instant::now(), meter.clone());
-    let heard = iter::from_fn(move || (!watch.is_stopped()).then(|| datagram(&socket, POLL)));
+    let heard =
+        iter::from_fn(move || (!watch.control.is_stopped()).then(|| datagram(&socket, POLL)));
     let event = move |bytes: Vec<u8>| event(started.elapsed().as_secs_f64(), &bytes);
     Chain::events(heard.filter_map(Result::transpose).map(move |bytes| bytes.map(&event)), meter)
 }

@@ -3,6 +3,7 @@
 use downrange_blocks::Failure;
 use downrange_captures::CaptureError;
 use downrange_dsp::ConfigError;
+use downrange_state::StateError;
 
 /// Why a graph could not be built, or did not run to its end.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +30,11 @@ impl Error {
         }
     }
 
+    /// Whether it is worth trying again later, as [`Failure::is_transient`] says.
+    pub fn is_transient(&self) -> bool {
+        matches!(self, Self::Failed(failure) if failure.is_transient())
+    }
+
     /// Whether the reader of an output has gone.
     pub fn is_broken_pipe(&self) -> bool {
         matches!(self, Self::Failed(Failure::Capture(error)) if error.is_broken_pipe())
@@ -38,7 +44,8 @@ impl Error {
     pub(crate) fn into_failure(self) -> Failure {
         match self {
             Self::Failed(failure) => failure,
-            other => Failure::Unit(other.to_string()),
+            Self::Options(text) => Failure::Input(text),
+            other => Failure::Runtime(other.to_string()),
         }
     }
 }
@@ -51,6 +58,12 @@ impl From<ConfigError> for Error {
 
 impl From<CaptureError> for Error {
     fn from(error: CaptureError) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+impl From<StateError> for Error {
+    fn from(error: StateError) -> Self {
         Self::Failed(error.into())
     }
 }

@@ -15,8 +15,8 @@ use crate::{Error, Tuning};
 
 /// Below this factor a tuner costs more than it saves the demodulator.
 const LEAST_DECIMATION: usize = 3;
-/// Symbols between two glances at a recording, at least.
-const GLANCE_SYMBOLS: f64 = 40e3;
+/// Symbols between two snapshots of a recording, at least.
+const SNAPSHOT_SYMBOLS: f64 = 40e3;
 
 pub(crate) struct Front {
     modem: Modem,
@@ -67,13 +67,13 @@ impl Front {
             return self.demodulate_audio(recording, &info, tuning, others);
         }
         let scene = Scene::Iq { offset_hz, search_hz: modem.search_hz };
-        let (course, tuned) = (self.timeline.course(), self.needs_tuner(info.rate));
+        let (tags, tuned) = (self.timeline.tags(), self.needs_tuner(info.rate));
         if info.whole_numbers && (info.tracked || tuned || matches!(modem.family, Family::Psk(..)))
         {
             let samples = self.source::<Complex<i16>>(recording, scene, others);
             return match modem.family {
                 _ if info.tracked => {
-                    self.demodulate(samples.then(Doppler::new(info.rate, course)), band)
+                    self.demodulate(samples.then(Doppler::new(info.rate, tags)), band)
                 }
                 Family::Psk(signal, _) if !tuned => {
                     let demodulator =
@@ -84,7 +84,7 @@ impl Front {
             };
         }
         let samples = self.source::<Complex32>(recording, scene, others);
-        self.demodulate(samples.maybe(info.tracked.then(|| Doppler::new(info.rate, course))), band)
+        self.demodulate(samples.maybe(info.tracked.then(|| Doppler::new(info.rate, tags))), band)
     }
 
     fn demodulate_audio(
@@ -118,7 +118,7 @@ impl Front {
     where
         Samples<T>: Supply<Out = T>,
     {
-        let samples = Samples::new(recording, self.timeline.course()).surveyed(scene);
+        let samples = Samples::new(recording, self.timeline.tags()).surveyed(scene);
         Chain::beside(others, samples, &self.meter)
     }
 
@@ -136,13 +136,13 @@ impl Front {
         recording: Recording,
         tuning: Tuning,
     ) -> Result<Chain<Events>, Error> {
-        let (info, course) = (recording.info().clone(), self.timeline.course());
+        let (info, tags) = (recording.info().clone(), self.timeline.tags());
         if info.audio {
             return Err(needs_iq());
         }
-        let samples = Chain::source(Samples::<Complex32>::new(recording, course), &self.meter);
+        let samples = Chain::source(Samples::<Complex32>::new(recording, tags), &self.meter);
         self.slots(
-            samples.maybe(info.tracked.then(|| Doppler::new(info.rate, course))),
+            samples.maybe(info.tracked.then(|| Doppler::new(info.rate, tags))),
             Band::of(&info, tuning),
         )
     }
@@ -167,7 +167,7 @@ impl Front {
             receiver,
             tuned_hz,
             watch,
-            self.timeline.course(),
+            self.timeline.tags(),
             &self.meter,
         )))
     }
@@ -198,7 +198,7 @@ impl Front {
     /// With what is to be added to the carrier's offset in `band`.
     fn watch(&self, band: Band, tuned_hz: f64) -> (Watch, f64) {
         let shortest_s =
-            if band.is_live { f64::INFINITY } else { GLANCE_SYMBOLS / self.modem.baud };
+            if band.is_live { f64::INFINITY } else { SNAPSHOT_SYMBOLS / self.modem.baud };
         let watch = Watch::new(Spectrum::of_iq(band.rate, band.offset_hz), band.rate, shortest_s);
         // How far a radio was tuned off its DC spike is of no interest to its operator.
         (watch, if band.is_tuned { -band.offset_hz } else { tuned_hz })

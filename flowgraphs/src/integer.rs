@@ -2,11 +2,7 @@
 
 /// A whole number in decimal, or in hex after `0x`, if it fits `T`.
 pub fn parse_integer<T: TryFrom<u64>>(text: &str) -> Option<T> {
-    let number = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
-        Some(digits) => u64::from_str_radix(digits, 16),
-        None => text.parse(),
-    };
-    number.ok()?.try_into().ok()
+    downrange_state::text::parse_integer(text)
 }
 
 #[cfg(test)]

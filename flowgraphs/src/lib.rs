@@ -3,7 +3,6 @@
 //! A [`Profile`] describes a link. [`receive`], [`transmit`] and [`loopback`] each wire it into a
 //! graph and start that. The [`Run`] they return gives the graph's events and totals.
 
-mod air;
 mod beacon;
 mod bench;
 mod cadu_file;
@@ -20,11 +19,11 @@ mod ldacs;
 mod loopback;
 mod mission;
 mod profile;
+mod radio_output;
 mod receive;
 mod run;
 mod screen;
-mod secrets;
-mod store;
+
 mod supervisor;
 mod tap;
 mod telecommand;
@@ -32,7 +31,6 @@ mod timebase;
 mod transmit;
 mod wire;
 
-pub use air::Air;
 pub use beacon::{Beaconing, Sites};
 pub use bench::bench;
 pub use capture::capture;
@@ -40,13 +38,14 @@ pub use diagnosis::{Diagnosis, diagnose};
 pub use downrange_blocks::tc::{LineReport, Outcome, Tc, TcCounts};
 pub use downrange_blocks::{Beacon, BeaconCounts, Broadcast, BroadcastCounts};
 pub use downrange_blocks::{Event, Frame, Gap, Loss, MissionCounts, Packet, Totals};
-pub use downrange_dsp::Glance;
+pub use downrange_dsp::SignalSnapshot;
 pub use error::Error;
 pub use integer::parse_integer;
 pub use keygen::{generate_beacon_keys, generate_keys};
 pub use loopback::{Score, Scoreboard, Trial, loopback};
 pub use mission::{Clock, Emulation, Mission, Session, Simulation, emulate, operate, simulate};
 pub use profile::{Profile, ProfileError};
+pub use radio_output::RadioOutput;
 pub use receive::{Input, Merged, MergedFrames, Tuning, receive};
 pub use run::{Run, ignore_local_settings};
 pub use tap::Tap;

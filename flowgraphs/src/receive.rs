@@ -8,7 +8,7 @@ use std::net::UdpSocket;
 use std::num::NonZeroUsize;
 
 use downrange_blocks::tc::{CltuSearch, Finder};
-use downrange_blocks::{CaduEncoder, CodedSync, Cutter, Event, Failure, Frame, FrameSync};
+use downrange_blocks::{CaduEncoder, CodedSync, Event, Failure, Frame, FrameSync, StreamToPdu};
 use downrange_blocks::{HdlcSync, Meter, Octets, PacketExtractor, Slicer, Timeline, Unpacker};
 use downrange_captures::{ByteFile, Info, Recording, Unit};
 use downrange_dsp::coding::{Ambiguity, Codeblock, CodedDeframer, Deframer, HdlcDeframer};
@@ -17,7 +17,7 @@ use downrange_protocols::tc::cltu::MAX_INPUTS;
 use downrange_protocols::{crc, hdlc};
 use num_complex::Complex32;
 
-use crate::beacon::guard::Guard;
+use crate::beacon::guard::BeaconVerifier;
 use crate::cadu_file::CaduFile;
 use crate::chain::{Chain, Events};
 use crate::front::{Band, Front};
@@ -129,7 +129,8 @@ pub fn receive(profile: &Profile, input: Input, to: Tap) -> Result<Run, Error> {
     }
     let meter = &receiver.front.meter;
     let beacons = link.beacons.filter(|_| to == Tap::Packets);
-    let guard = beacons.map(|beacons| Guard::new(profile, beacons, &input, meter)).transpose()?;
+    let guard =
+        beacons.map(|beacons| BeaconVerifier::new(profile, beacons, &input, meter)).transpose()?;
     let cell = link.cell().filter(|_| to == Tap::Packets);
     let verifier =
         cell.map(|cell| ldacs::receive::verifier(profile, cell, &input, meter)).transpose()?;
@@ -176,9 +177,10 @@ fn merged_events(link: &Link, frames: MergedFrames, meter: &Meter) -> Chain<Even
         counter.update(|totals| totals.foreign_frames += u64::from(!fits));
         fits.then_some(Event::Frame(frame))
     };
-    let events = (frames.take_while(move |_| !watch.is_stopped())).filter_map(move |next| {
-        next.map(|it| it.and_then(&event)).map_err(Failure::Unit).transpose()
-    });
+    let events =
+        (frames.take_while(move |_| !watch.control.is_stopped())).filter_map(move |next| {
+            next.map(|it| it.and_then(&event)).map_err(Failure::Connection).transpose()
+        });
     Chain::events(events, meter)
 }
 
@@ -325,8 +327,8 @@ impl Receiver {
     fn decode_symbols(&self, symbols: Chain<i8>, to: Tap) -> Result<Chain<Events>, Error> {
         let Link { modem, framing, repairs, .. } = self.link;
         Ok(match (to, framing) {
-            (Tap::Symbols, _) => symbols.detect(Cutter::new(PIECE)),
-            (Tap::Bits, _) => symbols.then(Slicer).detect(Cutter::new(PIECE)),
+            (Tap::Symbols, _) => symbols.detect(StreamToPdu::new(PIECE)),
+            (Tap::Bits, _) => symbols.then(Slicer).detect(StreamToPdu::new(PIECE)),
             (_, Framing::Slots(_)) => {
                 return Err(Error::Options("this link has no stream of symbols".into()));
             }

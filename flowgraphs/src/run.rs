@@ -8,10 +8,10 @@ use crossbeam_channel::{Receiver, Sender, select};
 use downrange_blocks::{Event, Failure, Frame, Meter, Totals};
 use futuresdr::runtime::{self, Flowgraph, Runtime, config};
 
-use crate::beacon::guard::Guard;
+use crate::beacon::guard::BeaconVerifier;
 use crate::supervisor::Supervisor;
 use crate::telecommand::downlink::Readout;
-use crate::{Error, Glance};
+use crate::{Error, SignalSnapshot};
 
 /// The longest that [`Run::poll`] waits.
 const POLL: Duration = Duration::from_millis(100);
@@ -31,7 +31,7 @@ pub struct Run {
     /// What must be over before the run is.
     companion: Option<JoinHandle<()>>,
     /// What the events must pass on their way to the caller.
-    guard: Option<Box<Guard>>,
+    guard: Option<Box<BeaconVerifier>>,
     /// Where a decoder's reports also go.
     readout: Option<Readout>,
 }
@@ -60,12 +60,12 @@ impl Run {
         let graph = graph.map_err(|error| Error::Runtime(error.to_string()))?;
         let (sender, ending) = crossbeam_channel::bounded(1);
         let gate = meter.clone();
-        gate.hold(true);
-        meter.hold(true);
+        gate.control.hold(true);
+        meter.control.hold(true);
         let run = move || {
             let runtime = Runtime::with_scheduler(Supervisor::new(&gate));
             let running = runtime.start(graph);
-            gate.hold(false);
+            gate.control.hold(false);
             let ran = running.and_then(|running| running.wait());
             // The blocks hold the sending end of `events`, so they go only after the outcome.
             sender.send(ran.as_ref().map(drop).map_err(ToString::to_string)).ok();
@@ -98,12 +98,12 @@ impl Run {
         let (meter, (sender, ending)) = (Meter::default(), crossbeam_channel::bounded(1));
         let (giver, events) = crossbeam_channel::bounded(QUEUED_BATCHES);
         let outlet = Outlet { meter: meter.clone(), events: giver };
-        meter.hold(true);
+        meter.control.hold(true);
         spawn("session", move || {
-            while outlet.meter.is_held() {
+            while outlet.meter.control.is_held() {
                 thread::sleep(Duration::from_millis(1));
             }
-            outlet.meter.check(work(&outlet));
+            outlet.meter.control.check(work(&outlet));
             sender.send(Ok(())).ok();
         })?;
         Ok(Self::held(meter, events, ending))
@@ -138,25 +138,25 @@ impl Run {
     ) -> Result<(), Failure> {
         let (mut events, mut is_running) = (Vec::new(), true);
         while is_running {
-            if meter.is_stopped() {
+            if meter.control.is_stopped() {
                 self.stop();
             }
             is_running = self.poll(&mut events);
-            meter.warn(self.take_warnings());
+            meter.log.warn(self.take_warnings());
             let own = self.totals();
             meter.update(|totals| pass(&events, own, totals));
         }
         self.abandon()
     }
 
-    pub(crate) fn with_guard(mut self, guard: Option<Guard>) -> Self {
+    pub(crate) fn with_guard(mut self, guard: Option<BeaconVerifier>) -> Self {
         self.guard = guard.map(Box::new);
         self
     }
 
     fn release(&mut self) {
         if std::mem::take(&mut self.is_held) {
-            self.meter.hold(false);
+            self.meter.control.hold(false);
         }
     }
 
@@ -171,15 +171,15 @@ impl Run {
                 recv(self.ending) -> outcome => {
                     self.outcome = Some(outcome.unwrap_or_else(|_| Err("it panicked".into())));
                 }
-                default(POLL) => self.outcome = self.meter.is_stuck().then_some(Ok(())),
+                default(POLL) => self.outcome = self.meter.control.is_stuck().then_some(Ok(())),
             }
         }
         events.extend(self.events.try_iter().take(self.events.len()).flatten());
-        self.meter.take_notes(events);
+        self.meter.log.take_notes(events);
         self.readout.iter().for_each(|readout| readout.take(events));
         let is_running = self.outcome.is_none() || !events.is_empty();
         if let Some(guard) = &mut self.guard {
-            self.meter.check(guard.pass(events, !is_running));
+            self.meter.control.check(guard.pass(events, !is_running));
         }
         is_running || !events.is_empty()
     }
@@ -189,7 +189,7 @@ impl Run {
     /// Without this call, all count as written.
     pub fn keep_unwritten(&mut self, events: &[Event]) {
         if let Some(guard) = &mut self.guard {
-            self.meter.check(guard.settle_outbox(events));
+            self.meter.control.check(guard.settle_outbox(events));
         }
     }
 
@@ -200,22 +200,22 @@ impl Run {
 
     /// What the graph has had to say about its input since the last call.
     pub fn take_warnings(&self) -> Vec<String> {
-        self.meter.take_warnings()
+        self.meter.log.take_warnings()
     }
 
-    /// Asks for glances at the signal. A receiver of samples then gives about ten a second.
+    /// Asks for snapshots of the signal. A receiver of samples then gives about ten a second.
     pub fn watch(&self) {
-        self.meter.watch();
+        self.meter.monitor.watch();
     }
 
-    /// The glances since the last call.
-    pub fn take_glances(&self) -> Vec<Glance> {
-        self.meter.take_glances()
+    /// The snapshots since the last call.
+    pub fn take_snapshots(&self) -> Vec<SignalSnapshot> {
+        self.meter.monitor.take_snapshots()
     }
 
     /// Ends the input. What has been read is still decoded, and given by [`Self::poll`].
     pub fn stop(&self) {
-        self.meter.stop();
+        self.meter.control.stop();
     }
 
     /// Waits for the graph to end, dropping any events not yet taken, and says how it went.
@@ -225,7 +225,7 @@ impl Run {
             self.keep_unwritten(&events);
         }
         self.dismiss_companion();
-        match (self.meter.take_failure(), self.outcome.take()) {
+        match (self.meter.control.take_failure(), self.outcome.take()) {
             (Some(failure), _) => Err(failure.into()),
             (None, Some(Err(cause))) => Err(Error::Runtime(cause)),
             (None, _) => Ok(self.totals()),
@@ -258,14 +258,18 @@ impl Outlet {
     }
 
     pub fn check_running(&self) -> Result<(), Failure> {
-        if self.meter.is_stopped() { Err(Failure::Unit("interrupted".into())) } else { Ok(()) }
+        if self.meter.control.is_stopped() {
+            Err(Failure::Interrupted("interrupted".into()))
+        } else {
+            Ok(())
+        }
     }
 
     /// Polls another run for its intact frames and passes its warnings on. `None` at its end.
     pub fn frames_of(&self, run: &mut Run) -> Option<Vec<Frame>> {
         let mut events = Vec::new();
         let is_running = run.poll(&mut events);
-        self.meter.warn(run.take_warnings());
+        self.meter.log.warn(run.take_warnings());
         let intact = |event| if let Event::Frame(frame) = event { Some(frame) } else { None };
         is_running.then(|| events.into_iter().filter_map(intact).filter(|f| f.intact).collect())
     }

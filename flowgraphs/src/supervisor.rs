@@ -80,7 +80,7 @@ impl Supervisor {
                 let text = panic.downcast_ref::<String>().map(String::as_str);
                 let cause = text.or(panic.downcast_ref().copied()).unwrap_or("it panicked");
                 let failure = format!("the block {} failed: {cause}", block.type_name());
-                meter.check(Err::<(), _>(Failure::Unit(failure)));
+                meter.control.check(Err::<(), _>(Failure::Runtime(failure)));
                 turns.drain().await;
                 has_panicked.store(true, SeqCst);
                 graph.send(FlowgraphMessage::BlockError { block_id }).await.ok();

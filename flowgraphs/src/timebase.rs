@@ -18,7 +18,7 @@ pub(crate) fn check_is_set(time: SystemTime, advice: &str) -> Result<(), Failure
     let is_systems = unix(time).abs_diff(unix(SystemTime::now())) < DAY;
     let (least, year) = if is_systems { (YEAR_2025, 2025) } else { (YEAR_2001, 2001) };
     match unix(time) < least {
-        true => Err(Failure::Unit(format!(
+        true => Err(Failure::Clock(format!(
             "the time is before {year}, so the clock has not been set; {advice}"
         ))),
         false => Ok(()),

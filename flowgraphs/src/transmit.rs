@@ -7,7 +7,7 @@
 use std::iter;
 use std::num::NonZeroUsize;
 
-use downrange_blocks::{Cutter, Event, Failure, Frames, Key, Keyed, Meter, Modulator, Octets};
+use downrange_blocks::{Event, Failure, Frames, Key, Keyed, Meter, Modulator, Octets, StreamToPdu};
 use downrange_blocks::{Precompensator, Slicer, Unkey, Unpacker};
 use downrange_captures::{ByteFile, CaptureError, RecordingWriter, Track, Unit};
 use downrange_dsp::channel::{Channel, Impairments};
@@ -22,7 +22,7 @@ use crate::profile::link::Link;
 use crate::profile::modem::Family;
 use crate::receive::{PIECE, frame_events};
 use crate::telecommand::send;
-use crate::{Air, Error, Profile, Run, Tap, beacon, ldacs, mission};
+use crate::{Error, Profile, RadioOutput, Run, Tap, beacon, ldacs, mission};
 
 /// The samples that a transmitter makes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,7 +71,7 @@ pub enum Output<'a> {
         Box<dyn FnOnce() -> Result<RecordingWriter, CaptureError> + 'a>,
     ),
     /// Samples, through a radio.
-    Radio(Box<Air>),
+    Radio(Box<RadioOutput>),
     /// What lies at a tap, as [`crate::Event::Frame`] or [`crate::Event::Octets`].
     Events(Tap),
 }
@@ -184,9 +184,11 @@ fn send_bits(link: &Link, bits: Chain<Keyed>, output: Output<'_>) -> Result<Run,
             modulate(link, bits, signal)?.maybe(doppler).record(open()?)
         }
         (Output::Radio(air), _) => air.send(link, bits),
-        (_, Tap::Symbols) => bits.then(Unkey).then(Unpacker).detect(Cutter::new(PIECE)).start(),
-        (_, Tap::Bits) => bits.then(Unkey).detect(Cutter::new(PIECE)).start(),
-        _ => bits.then(Unkey).detect(Cutter::new(cadu)).start(),
+        (_, Tap::Symbols) => {
+            bits.then(Unkey).then(Unpacker).detect(StreamToPdu::new(PIECE)).start()
+        }
+        (_, Tap::Bits) => bits.then(Unkey).detect(StreamToPdu::new(PIECE)).start(),
+        _ => bits.then(Unkey).detect(StreamToPdu::new(cadu)).start(),
     }
 }
 
@@ -273,7 +275,7 @@ pub(crate) fn multiplex(
             let pushed = source.next().map(|packet| {
                 let (bytes, place) = packet?;
                 multiplexer.push(&bytes).map_err(|error| {
-                    Failure::Unit(format!(
+                    Failure::Input(format!(
                         "{place}: {error}; for a file of frames use --from frames"
                     ))
                 })

@@ -31,11 +31,11 @@ impl Wire {
     ) -> Result<bool, Failure> {
         let frames: Frames = Box::new(frames.map(Ok));
         let sent = match self.sender.try_send(frames) {
-            _ if self.meter.is_stopped() => None,
+            _ if self.meter.control.is_stopped() => None,
             Err(TrySendError::Full(_)) if is_live => Some(false),
             Err(TrySendError::Full(frames)) => self.sender.send(frames).ok().map(|()| true),
             other => other.ok().map(|()| true),
         };
-        sent.ok_or_else(|| Failure::Unit("the transmitter has stopped".into()))
+        sent.ok_or_else(|| Failure::Connection("the transmitter has stopped".into()))
     }
 }

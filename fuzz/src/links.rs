@@ -6,11 +6,11 @@ use std::time::Duration;
 use downrange_protocols::ax25::Ax25Frame;
 use downrange_protocols::beacon::{Keys, Message};
 use downrange_protocols::encapsulation::EncapsulationPacket;
-use downrange_protocols::frame::{Counting, Layout, Standard};
-use downrange_protocols::ldacs::{Aircraft, Placement, Scheme, Station};
+use downrange_protocols::frame::{Counting, FrameLayout, Standard};
+use downrange_protocols::ldacs::{Aircraft, Placement, Scheme, GroundStation};
 use downrange_protocols::mission::craft::{Craft, Memory, Output};
 use downrange_protocols::mission::ground::{Keyring, Reader};
-use downrange_protocols::mission::{AssembledCrc, Cipher, Cutting, Dictionary, Downlink};
+use downrange_protocols::mission::{AssembledCrc, Cipher, Segmentation, Dictionary, Downlink};
 use downrange_protocols::mission::{GpsTime, Key, Reassembler, Uplink};
 use downrange_protocols::packet::{self, SpacePacket};
 use downrange_protocols::tc::auth::{self, KnapsackUnit};
@@ -42,7 +42,7 @@ fn frames(input: &[u8]) {
         1 => Standard::Tm { merged_count: kind & 2 != 0 },
         _ => Standard::Aos { insert_zone: usize::from(kind >> 5), header_check: kind & 2 != 0 },
     };
-    let Ok(layout) = Layout::new(standard, length.into(), kind & 4 != 0, kind & 8 != 0) else {
+    let Ok(layout) = FrameLayout::new(standard, length.into(), kind & 4 != 0, kind & 8 != 0) else {
         return;
     };
     let counting = [Counting::Channel, Counting::Master, Counting::None][rest.len() % 3];
@@ -139,7 +139,7 @@ fn mission(input: &[u8]) {
 /// the ground gets it and all that the spacecraft sends.
 pub fn fly(dictionary: Arc<Dictionary>, input: &[u8]) {
     let (cutting, mut now) =
-        (Cutting::new(200, AssembledCrc::Packet).unwrap(), GpsTime::from_ms(1 << 40));
+        (Segmentation::new(200, AssembledCrc::Packet).unwrap(), GpsTime::from_ms(1 << 40));
     let links = (Uplink { cipher: Cipher::Cfb, cutting }, Downlink { cutting, copies: 1 });
     let (memory, mut keyring) =
         (Memory::in_orbit(Key::default(), now), Keyring::new(Key::default(), now));
@@ -183,7 +183,7 @@ fn slots() -> Vec<Vec<u8>> {
     let schedule = placement.schedule(START_US).unwrap();
     let plan = Plan { algorithm: Algorithm::Cmac, schedule, chain_length, is_timed: true };
     let sender = Sender::new(plan, &Key::default(), Key::default());
-    let mut station = Station::new(sender, Scheme::ROBUST, placement, START_US, 1000);
+    let mut station = GroundStation::new(sender, Scheme::ROBUST, placement, START_US, 1000);
     let mut message = Some((1, MESSAGE.to_vec()));
     (0..10).map(|_| station.frame(|_| message.take()).unwrap()).collect()
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use downrange_captures::archive::Slots;
 use downrange_captures::{SampleFormat, decode_text};
-use downrange_dsp::orbit::{Orbit, Station};
+use downrange_dsp::orbit::{Orbit, Observer};
 use downrange_flowgraphs::{Mission, Profile};
 use downrange_hardware::{Gain, Radio};
 use downrange_protocols::beacon::Message;
@@ -87,7 +87,7 @@ fn orbit(input: &[u8]) {
     let Ok(orbit) = Orbit::parse(&String::from_iter(text.lines().map(mend)), wanted) else {
         return;
     };
-    let (station, from) = (Station::new(52.0, 0.0, 0.0).unwrap(), orbit.epoch());
+    let (station, from) = (Observer::new(52.0, 0.0, 0.0).unwrap(), orbit.epoch());
     if let Ok(until) = from.checked_add(Duration::from_secs(600)) {
         assert!(orbit.look(station, until).iter().all(|look| look.range_rate_m_s.is_finite()));
         drop(orbit.passes(station, from, until, 0.0));
@@ -136,7 +136,7 @@ fn rigctld(input: &[u8]) {
 /// Names are only parsed. No radio is opened.
 fn words(input: &[u8]) {
     let text = String::from_utf8_lossy(input);
-    let _ = (text.parse::<Station>(), text.parse::<Gain>(), text.parse::<SampleFormat>());
+    let _ = (text.parse::<Observer>(), text.parse::<Gain>(), text.parse::<SampleFormat>());
     let _ = (text.parse::<Slots>(), text.parse::<GpsTime>().map(|it| it.to_string()));
     drop(Radio::parse(&text));
     assert!(parse_seconds(&text).is_none_or(|seconds| seconds.is_finite() && seconds >= 0.0));

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::error::RadioError;
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::{name, plan, presets, soapy};
 
 /// One SoapySDR device. Its strings are fit to print.
@@ -50,7 +50,7 @@ pub struct Abilities {
 
 impl Abilities {
     /// Whether its sample rates carry a link.
-    pub fn carries(&self, need: Need) -> bool {
+    pub fn carries(&self, need: RadioRequirements) -> bool {
         plan::rate(&presets::OTHER, &self.rates, need, &Request::default()).is_ok()
     }
 }

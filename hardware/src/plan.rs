@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::error::{RadioError, Result};
 use crate::presets::Preset;
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::text::{hertz, per_second, spans};
 
 /// How far from the centre a radio's filter is flat, as a part of the rate.
@@ -22,7 +22,12 @@ pub fn allows(ranges: &Ranges, value: f64) -> bool {
 }
 
 /// The rate to ask for.
-pub fn rate(preset: &Preset, rates: &Ranges, need: Need, request: &Request) -> Result<f64> {
+pub fn rate(
+    preset: &Preset,
+    rates: &Ranges,
+    need: RadioRequirements,
+    request: &Request,
+) -> Result<f64> {
     let highest = rates.iter().map(|range| *range.end()).reduce(f64::max).unwrap_or(f64::MAX);
     if highest < need.least_rate {
         return Err(RadioError::usage(format!(
@@ -66,11 +71,11 @@ fn is_among_examples(rates: &Ranges, rate: f64) -> bool {
 }
 
 /// The offset that keeps the DC spike out of a receiver's view, or 0 if `rate` has no room.
-pub fn off_spike(rate: f64, need: Need) -> f64 {
+pub fn off_spike(rate: f64, need: RadioRequirements) -> f64 {
     if need.half_band_hz <= ROOM * rate { (OFF_SPIKE * rate).round() } else { 0.0 }
 }
 
-pub fn check_fit(rate: f64, offset_hz: f64, need: Need) -> Result<()> {
+pub fn check_fit(rate: f64, offset_hz: f64, need: RadioRequirements) -> Result<()> {
     // A driver's rounding must not cost a link that just fits.
     let roomy_rate = rate * 1.001;
     if roomy_rate < need.least_rate {
@@ -124,8 +129,10 @@ mod tests {
     use super::*;
     use crate::presets::{OTHER, RTL_SDR, USRP};
 
-    const NARROW: Need = Need { half_band_hz: 25e3, least_rate: 20e3, usual_rate: 48e3 };
-    const WIDE: Need = Need { half_band_hz: 16e6, least_rate: 30e6, usual_rate: 40e6 };
+    const NARROW: RadioRequirements =
+        RadioRequirements { half_band_hz: 25e3, least_rate: 20e3, usual_rate: 48e3 };
+    const WIDE: RadioRequirements =
+        RadioRequirements { half_band_hz: 16e6, least_rate: 30e6, usual_rate: 40e6 };
 
     #[test]
     fn the_rate_is_the_presets_or_else_the_nearest_to_the_links_own() {

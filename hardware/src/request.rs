@@ -9,7 +9,7 @@ use crate::error::{RadioError, Result};
 /// What a link asks of a radio.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Need {
+pub struct RadioRequirements {
     /// How far a receiver looks on each side of the carrier, its search included. For a
     /// transmitter, half the signal's width.
     pub half_band_hz: f64,
@@ -19,7 +19,7 @@ pub struct Need {
     pub usual_rate: f64,
 }
 
-impl Need {
+impl RadioRequirements {
     /// A need with these fields.
     pub fn new(half_band_hz: f64, least_rate: f64, usual_rate: f64) -> Self {
         Self { half_band_hz, least_rate, usual_rate }

@@ -14,7 +14,7 @@ use crate::name::Endpoint;
 use crate::plan;
 use crate::presets::RTL_SDR;
 use crate::receive::{Flow, Reading, Source, WAIT};
-use crate::request::{Gain, Need, Request};
+use crate::request::{Gain, RadioRequirements, Request};
 use crate::settings::Settings;
 use crate::text::{hertz, other_gain, per_second, spans};
 use crate::tuners::{TUNERS, Tuner};
@@ -49,7 +49,7 @@ struct Client {
 
 pub fn receive(
     server: &Endpoint,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
 ) -> Result<(Box<dyn Source>, Settings)> {
     let mut warnings = Vec::new();
@@ -80,7 +80,7 @@ pub fn receive(
 
 fn choose(
     server: &Endpoint,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
     warnings: &mut Vec<String>,
 ) -> Result<Settings> {

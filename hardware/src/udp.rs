@@ -12,7 +12,7 @@ use crate::error::{RadioError, Result};
 use crate::name::Endpoint;
 use crate::plan;
 use crate::receive::{Flow, Reading, Source, WAIT};
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::rtl_tcp::is_timeout;
 use crate::settings::Settings;
 use crate::transmit::{Outlet, Sink};
@@ -29,7 +29,7 @@ const SENT_SECONDS: f64 = 0.01;
 /// A sender that is later than this starts afresh, and does not flood the reader to catch up.
 const MAX_LATE: Duration = Duration::from_millis(200);
 
-fn choose(address: &Endpoint, need: Need, request: &Request) -> Result<Settings> {
+fn choose(address: &Endpoint, need: RadioRequirements, request: &Request) -> Result<Settings> {
     let is_gqrx = address.port == GQRX_PORT;
     let format = request.format.or_else(|| "ri16".parse::<SampleFormat>().ok().filter(|_| is_gqrx));
     let rate = request.rate.or(format.filter(|format| !format.is_complex()).map(|_| AUDIO_RATE));
@@ -76,7 +76,7 @@ struct Listener {
 
 pub fn receive(
     address: &Endpoint,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
 ) -> Result<(Box<dyn Source>, Settings)> {
     let mut settings = choose(address, need, request)?;
@@ -150,7 +150,7 @@ struct Sender {
     warnings: Vec<String>,
 }
 
-pub fn transmit(address: &Endpoint, need: Need, request: &Request) -> Result<Outlet> {
+pub fn transmit(address: &Endpoint, need: RadioRequirements, request: &Request) -> Result<Outlet> {
     if address.port == 0 {
         return Err(RadioError::usage("give the port that the reader listens on"));
     }

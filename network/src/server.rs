@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use async_nats::{ConnectOptions, ServerAddr, ServerInfo};
-use downrange_captures::disk::read_within;
+use downrange_state::text::read_within;
 use toml::de::DeTable;
 use zeroize::Zeroizing;
 

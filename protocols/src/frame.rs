@@ -5,6 +5,9 @@ use alloc::vec::Vec;
 
 use crate::crc;
 
+#[allow(deprecated)]
+pub use crate::compat::Layout;
+
 const PRIMARY_HEADER: usize = 6;
 const AOS_HEADER_CHECK: usize = 2;
 const MPDU_HEADER: usize = 2;
@@ -54,7 +57,7 @@ pub enum Counting {
 pub enum FrameError {
     /// The layout leaves no room for data, or more than the pointer can reach.
     #[error("a frame with these fields has {min} to {MAX_LENGTH} octets, not {found}")]
-    Layout {
+    FrameLayout {
         /// The shortest frame that holds one octet of data.
         min: usize,
         /// The length asked for.
@@ -131,7 +134,7 @@ pub struct Frame<'a> {
 
 /// The shape that every frame of a link shares.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Layout {
+pub struct FrameLayout {
     standard: Standard,
     length: usize,
     crc: bool,
@@ -140,7 +143,7 @@ pub struct Layout {
     counting: Counting,
 }
 
-impl Layout {
+impl FrameLayout {
     /// Frames of `length` octets in all, which may end with an operational `control` field and a
     /// `crc`. A received TM frame says for itself whether it has the control field.
     pub fn new(
@@ -165,7 +168,7 @@ impl Layout {
         })?;
         let min = self.header_length().saturating_add(self.trailer_length(control != 0) + 1);
         if !(min..=MAX_LENGTH).contains(&self.length) {
-            return Err(FrameError::Layout { min, found: self.length });
+            return Err(FrameError::FrameLayout { min, found: self.length });
         }
         Ok(Self { control, ..self })
     }
@@ -345,7 +348,7 @@ mod tests {
     #[test]
     fn a_tm_frame_announces_its_optional_fields() {
         let bytes = [0x2A, 0xB7, 9, 5, 0x98, 0x01, 0x01, 0xEE, 10, 11, 12, 1, 2, 3, 4, 0xCC, 0xCC];
-        let frame = Layout::new(TM, 17, true, false).unwrap().parse(&bytes).unwrap();
+        let frame = FrameLayout::new(TM, 17, true, false).unwrap().parse(&bytes).unwrap();
         assert_eq!(frame.channel, Channel { spacecraft: 0x2AB, virtual_channel: 3 });
         assert_eq!((frame.count, frame.control), (5, Some([1, 2, 3, 4])));
         assert_eq!(frame.content, Content::Packets { zone: &[10, 11, 12], first_header: Some(1) });
@@ -353,7 +356,7 @@ mod tests {
 
     #[test]
     fn an_aos_frame_skips_its_insert_zone() {
-        let layout = Layout::new(AOS, 11, false, false).unwrap();
+        let layout = FrameLayout::new(AOS, 11, false, false).unwrap();
         let bytes = [0x67, 0x50, 1, 2, 3, 0, 0, 0x07, 0xFF, 8, 9];
         let frame = layout.parse(&bytes).unwrap();
         assert_eq!(frame.channel, Channel { spacecraft: 157, virtual_channel: 16 });
@@ -363,17 +366,20 @@ mod tests {
 
     #[test]
     fn both_kinds_of_idle_frame_are_known() {
-        let tm = Layout::new(TM, 7, false, false).unwrap();
+        let tm = FrameLayout::new(TM, 7, false, false).unwrap();
         assert_eq!(tm.parse(&[0, 0, 0, 0, 0x1F, 0xFE, 0]).unwrap().content, Content::Idle);
-        let aos = Layout::new(AOS, 10, false, false).unwrap();
+        let aos = FrameLayout::new(AOS, 10, false, false).unwrap();
         let bytes = [0x40, 0x3F, 0, 0, 0, 0, 0, 0, 0, 0];
         assert_eq!(aos.parse(&bytes).unwrap().content, Content::Idle);
     }
 
     #[test]
     fn impossible_layouts_and_foreign_frames_are_refused() {
-        assert_eq!(Layout::new(TM, 8, true, false), Err(FrameError::Layout { min: 9, found: 8 }));
-        let tm = Layout::new(TM, 8, false, false).unwrap();
+        assert_eq!(
+            FrameLayout::new(TM, 8, true, false),
+            Err(FrameError::FrameLayout { min: 9, found: 8 })
+        );
+        let tm = FrameLayout::new(TM, 8, false, false).unwrap();
         assert_eq!(tm.parse(&[0x40; 8]), Err(FrameError::Version(1)));
         assert_eq!(tm.parse(&[0, 0, 0, 0, 0x80, 0, 0x3F, 0]), Err(FrameError::SecondaryHeader));
     }

@@ -8,6 +8,7 @@ extern crate alloc;
 
 pub mod ax25;
 pub mod beacon;
+mod compat;
 pub mod crc;
 mod demux;
 pub mod duration;

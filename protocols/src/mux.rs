@@ -2,13 +2,13 @@
 
 use alloc::{collections::VecDeque, vec, vec::Vec};
 
-use crate::frame::{Channel, FrameError, Layout};
+use crate::frame::{Channel, FrameError, FrameLayout};
 use crate::packet::{self, PacketError, SpacePacket};
 
 /// Takes packets and gives frames.
 #[derive(Clone, Debug)]
 pub struct Multiplexer {
-    layout: Layout,
+    layout: FrameLayout,
     channel: Channel,
     count: u32,
     control: [u8; 4],
@@ -19,12 +19,12 @@ pub struct Multiplexer {
 
 impl Multiplexer {
     /// A sender whose first frame has the count zero.
-    pub fn new(layout: Layout, channel: Channel) -> Result<Self, FrameError> {
+    pub fn new(layout: FrameLayout, channel: Channel) -> Result<Self, FrameError> {
         layout.check_sender(channel)?;
         Ok(Self::checked(layout, channel))
     }
 
-    pub(crate) fn checked(layout: Layout, channel: Channel) -> Self {
+    pub(crate) fn checked(layout: FrameLayout, channel: Channel) -> Self {
         let (zone, ready, control) = Default::default();
         Self { layout, channel, count: 0, control, zone, first_header: None, ready }
     }

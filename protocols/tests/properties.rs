@@ -5,7 +5,7 @@ use std::time::Duration;
 use downrange_protocols::ax25::{Address as CallSign, Ax25Frame, ui_frame};
 use downrange_protocols::beacon::{Header, Keys, Message, seal};
 use downrange_protocols::crc;
-use downrange_protocols::mission::{AssembledCrc, Cutting, GpsTime, Reassembler};
+use downrange_protocols::mission::{AssembledCrc, GpsTime, Reassembler, Segmentation};
 use downrange_protocols::packet::{self, SpacePacket};
 use downrange_protocols::tc::clcw::Clcw;
 use downrange_protocols::tc::cltu::{self, Content, Searcher};
@@ -84,7 +84,7 @@ proptest! {
         let mut packet = packet::emit(16, 0, &data).unwrap();
         packet.truncate(packet.len() - crc::LENGTH);
         crc::append(&mut packet);
-        let segments = Cutting::new(longest, crc).unwrap().cut(&packet).unwrap();
+        let segments = Segmentation::new(longest, crc).unwrap().cut(&packet).unwrap();
         prop_assert!(segments.iter().all(|segment| segment.len() <= longest));
         let mut reassembler = Reassembler::default();
         prop_assert_eq!(Vec::from_iter(segments.iter().filter_map(|it| reassembler.push(it))), [packet]);

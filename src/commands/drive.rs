@@ -92,7 +92,7 @@ impl<'a> Drive<'a> {
             run.keep_unwritten(self.outputs.unwritten(&events));
             let totals = run.totals();
             if let Some(dashboard) = &mut self.dashboard {
-                dashboard.observe(&totals, &events, run.take_glances());
+                dashboard.observe(&totals, &events, run.take_snapshots());
             }
             match (self.pace, self.is_abandoned()) {
                 (Pace::Radio, true) => run.stop(),

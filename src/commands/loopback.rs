@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 use downrange_captures::SampleFormat;
-use downrange_flowgraphs::{Air, Profile, Run, Score, Scoreboard, Totals, Trial, bench, capture};
+use downrange_flowgraphs::{
+    Profile, RadioOutput, Run, Score, Scoreboard, Totals, Trial, bench, capture,
+};
 use downrange_hardware::{Gain, Radio, Request, check_pair};
 use serde_json::{Value, json};
 
@@ -144,7 +146,7 @@ fn start(
     let impairments = trial.signal.impairments;
     let mut need = profile.need_to_send();
     need.half_band_hz += impairments.offset_hz.abs();
-    let air = Air::new(radio::transmitter(&tx.0, need, &tx.1, quiet)?, impairments);
+    let air = RadioOutput::new(radio::transmitter(&tx.0, need, &tx.1, quiet)?, impairments);
     let receiver = radio::receiver(&rx.0, profile.need(), &rx.1, quiet)?;
     let (run, board) = bench(profile, trial, air, capture(profile, receiver))?;
     Ok(Started { run, board, is_live: true, dashboard: None })

@@ -1,7 +1,7 @@
 //! `downrange passes`.
 
 use clap::Args;
-use downrange_dsp::orbit::{Look, Orbit, OrbitError, Pass, Station};
+use downrange_dsp::orbit::{Look, Observer, Orbit, OrbitError, Pass};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
@@ -88,7 +88,7 @@ pub fn passes(options: &Passes) -> anyhow::Result<()> {
     passes.iter().try_for_each(|pass| Stream::print(&row(pass, options.freq)))
 }
 
-fn moments(orbit: &Orbit, station: Station, pass: &Pass) -> Result<Moments, OrbitError> {
+fn moments(orbit: &Orbit, station: Observer, pass: &Pass) -> Result<Moments, OrbitError> {
     let moment = |time: Option<Timestamp>| {
         time.map(|time| Ok((time, orbit.look(station, time)?))).transpose()
     };

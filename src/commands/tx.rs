@@ -7,7 +7,7 @@ use std::time::Instant;
 use anyhow::ensure;
 use downrange_captures::{RecordingWriter, Target};
 use downrange_flowgraphs::{
-    Air, Beaconing, Output, Profile, ReturnPath, Tap, TcCounts, command, transmit,
+    Beaconing, Output, Profile, RadioOutput, ReturnPath, Tap, TcCounts, command, transmit,
 };
 use downrange_hardware::{Radio, check_pair};
 use jiff::Timestamp;
@@ -199,7 +199,10 @@ fn air(options: &Tx, profile: &Profile, radio: &Radio) -> anyhow::Result<Samples
     let rate = transmitter.settings().rate;
     let steering = options.steering.open(options.freq, Some(Start::Now.time()), true)?;
     let track = steering.map(|(steering, frequency_hz)| steering.uplink(frequency_hz));
-    Ok((Output::Radio(Box::new(Air::new(transmitter, impairments).following(track))), Some(rate)))
+    Ok((
+        Output::Radio(Box::new(RadioOutput::new(transmitter, impairments).following(track))),
+        Some(rate),
+    ))
 }
 
 /// Packets, unless the link has none or the file is named like `pass.frames`, `pass.cltus.hex` or

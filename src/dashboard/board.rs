@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use downrange_flowgraphs::{Event, Frame, Glance, Profile, Totals};
+use downrange_flowgraphs::{Event, Frame, Profile, SignalSnapshot, Totals};
 
 use super::history::{History, Tally};
 use super::lights::{Light, Lights, Stage};
@@ -18,7 +18,7 @@ pub const RECENT_ROWS: usize = 1800;
 pub const LISTED: usize = 300;
 const PASS_ROWS: usize = 1200;
 const TALLIES: usize = 120;
-/// Glances whose symbols are drawn together.
+/// Snapshots whose symbols are drawn together.
 const OVERLAID: usize = 4;
 
 #[derive(Clone)]
@@ -60,10 +60,10 @@ pub struct Board {
     pub refused: u64,
     pub pass: History<Arc<Row>>,
     pub tallies: History<Tally>,
-    pub latest: Option<Arc<Glance>>,
-    /// The latest glances with a lock, and those of the best Es/N0 so far.
-    pub held: VecDeque<Arc<Glance>>,
-    pub best: VecDeque<Arc<Glance>>,
+    pub latest: Option<Arc<SignalSnapshot>>,
+    /// The latest snapshots with a lock, and those of the best Es/N0 so far.
+    pub held: VecDeque<Arc<SignalSnapshot>>,
+    pub best: VecDeque<Arc<SignalSnapshot>>,
     lights: Lights,
 }
 
@@ -111,10 +111,10 @@ impl Board {
         }
     }
 
-    pub fn observe(&mut self, totals: &Totals, events: &[Event], glances: Vec<Glance>) {
+    pub fn observe(&mut self, totals: &Totals, events: &[Event], snapshots: Vec<SignalSnapshot>) {
         let before_s = self.time_s;
         let before = std::mem::replace(&mut self.totals, *totals);
-        glances.into_iter().for_each(|glance| self.glance(glance));
+        snapshots.into_iter().for_each(|snapshot| self.snapshot(snapshot));
         events.iter().for_each(|event| self.event(event));
         if self.latest.is_none() && self.frames.is_empty() {
             self.infer(&before);
@@ -154,34 +154,37 @@ impl Board {
         }
     }
 
-    fn glance(&mut self, glance: Glance) {
+    fn snapshot(&mut self, snapshot: SignalSnapshot) {
         let previous_s = self.latest.as_ref().map_or(0.0, |latest| latest.time_s);
-        if !(previous_s..f64::INFINITY).contains(&glance.time_s) {
+        if !(previous_s..f64::INFINITY).contains(&snapshot.time_s) {
             return;
         }
-        self.time_s = self.time_s.max(glance.time_s);
-        let (row, glance) = (Arc::new(Row::new(previous_s, &glance)), Arc::new(glance));
+        self.time_s = self.time_s.max(snapshot.time_s);
+        let (row, snapshot) = (Arc::new(Row::new(previous_s, &snapshot)), Arc::new(snapshot));
         self.cursor += 1;
         keep(&mut self.rows, RECENT_ROWS, (self.cursor, row.clone()));
         self.pass.push(row);
-        if glance.has_carrier {
-            self.lights.mark(Stage::Carrier, glance.time_s);
+        if snapshot.has_carrier {
+            self.lights.mark(Stage::Carrier, snapshot.time_s);
         }
-        if glance.locked {
-            self.lights.mark(Stage::Symbols, glance.time_s);
-            // A demodulator that works in long windows shows the same symbols in several glances.
+        if snapshot.locked {
+            self.lights.mark(Stage::Symbols, snapshot.time_s);
+            // A demodulator that works in long windows shows the same symbols in several snapshots.
             self.held.pop_back_if(|last| {
-                last.constellation == glance.constellation && last.eye == glance.eye
+                last.constellation == snapshot.constellation && last.eye == snapshot.eye
             });
-            keep(&mut self.held, OVERLAID, glance.clone());
-            let merit = |glances: &VecDeque<Arc<Glance>>| {
-                (glances.len(), glances.iter().filter_map(|glance| glance.esn0_db).sum::<f64>())
+            keep(&mut self.held, OVERLAID, snapshot.clone());
+            let merit = |snapshots: &VecDeque<Arc<SignalSnapshot>>| {
+                (
+                    snapshots.len(),
+                    snapshots.iter().filter_map(|snapshot| snapshot.esn0_db).sum::<f64>(),
+                )
             };
             if merit(&self.held) >= merit(&self.best) {
                 self.best.clone_from(&self.held);
             }
         }
-        self.latest = Some(glance);
+        self.latest = Some(snapshot);
     }
 
     fn event(&mut self, event: &Event) {

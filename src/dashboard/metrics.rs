@@ -66,17 +66,17 @@ pub fn text(board: &Board) -> String {
         (
             "esn0_decibels",
             "Symbol energy over noise density, while symbols are held.",
-            held.and_then(|glance| glance.esn0_db),
+            held.and_then(|snapshot| snapshot.esn0_db),
         ),
         (
             "carrier_offset_hertz",
             "The carrier's offset after Doppler correction, while symbols are held.",
-            held.and_then(|glance| glance.offset_hz),
+            held.and_then(|snapshot| snapshot.offset_hz),
         ),
         (
             "doppler_shift_hertz",
             "The shift that is being taken off.",
-            board.latest.as_ref().and_then(|glance| glance.doppler_hz),
+            board.latest.as_ref().and_then(|snapshot| snapshot.doppler_hz),
         ),
     ] {
         family(name, help, &plain(value));

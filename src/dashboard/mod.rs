@@ -21,7 +21,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use downrange_flowgraphs::{Event, Glance, Profile, Totals};
+use downrange_flowgraphs::{Event, Profile, SignalSnapshot, Totals};
 
 use crate::failure::usage;
 use crate::origin::Origin;
@@ -57,8 +57,8 @@ impl Dashboard {
         (link.source, link.frequency_hz, link.origin) = (Some(source), frequency_hz, origin);
     }
 
-    pub fn observe(&mut self, totals: &Totals, events: &[Event], glances: Vec<Glance>) {
-        self.board.lock().observe(totals, events, glances);
+    pub fn observe(&mut self, totals: &Totals, events: &[Event], snapshots: Vec<SignalSnapshot>) {
+        self.board.lock().observe(totals, events, snapshots);
         // Behind a silent pipe the program ends without a `close`, which also reports any failure.
         if interrupt::is_asked() && !std::mem::replace(&mut self.is_interrupted, true) {
             self.report.as_deref().filter(|path| is_rewritable(path)).map(|path| self.save(path));

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use downrange_flowgraphs::Glance;
+use downrange_flowgraphs::SignalSnapshot;
 
 use super::history::Merge;
 
-/// Glances come more often than this, so a longer wait is a hole in the samples.
+/// Snapshots come more often than this, so a longer wait is a hole in the samples.
 const LONGEST_S: f64 = 0.25;
 
 #[derive(Clone)]
@@ -30,17 +30,17 @@ pub struct Spread {
 }
 
 impl Row {
-    /// The row from the glance at `previous_s` to this one.
-    pub fn new(previous_s: f64, glance: &Glance) -> Self {
+    /// The row from the snapshot of `previous_s` to this one.
+    pub fn new(previous_s: f64, snapshot: &SignalSnapshot) -> Self {
         // Without a lock these are of noise, or left over from the last signal.
-        let measured = |value: Option<f64>| Spread::of(value.filter(|_| glance.locked));
+        let measured = |value: Option<f64>| Spread::of(value.filter(|_| snapshot.locked));
         Self {
-            from_s: previous_s.clamp(glance.time_s - LONGEST_S, glance.time_s),
-            until_s: glance.time_s,
-            spectrum_db: glance.spectrum_db.as_slice().into(),
-            esn0_db: measured(glance.esn0_db),
-            offset_hz: measured(glance.offset_hz),
-            doppler_hz: Spread::of(glance.doppler_hz),
+            from_s: previous_s.clamp(snapshot.time_s - LONGEST_S, snapshot.time_s),
+            until_s: snapshot.time_s,
+            spectrum_db: snapshot.spectrum_db.as_slice().into(),
+            esn0_db: measured(snapshot.esn0_db),
+            offset_hz: measured(snapshot.offset_hz),
+            doppler_hz: Spread::of(snapshot.doppler_hz),
         }
     }
 }
@@ -90,12 +90,12 @@ mod tests {
 
     #[test]
     fn one_burst_in_an_hour_survives_thinning() {
-        let (mut history, mut glance) = (History::new(16), Glance::default());
+        let (mut history, mut snapshot) = (History::new(16), SignalSnapshot::default());
         for n in 1..=36_000 {
-            let previous_s = std::mem::replace(&mut glance.time_s, f64::from(n) / 10.0);
-            (glance.locked, glance.esn0_db) = (n == 12_345, Some(9.0));
-            glance.spectrum_db = vec![0.0, if glance.locked { 20.0 } else { 0.0 }];
-            history.push(Arc::new(Row::new(previous_s, &glance)));
+            let previous_s = std::mem::replace(&mut snapshot.time_s, f64::from(n) / 10.0);
+            (snapshot.locked, snapshot.esn0_db) = (n == 12_345, Some(9.0));
+            snapshot.spectrum_db = vec![0.0, if snapshot.locked { 20.0 } else { 0.0 }];
+            history.push(Arc::new(Row::new(previous_s, &snapshot)));
         }
         let rows = history.items();
         assert_eq!((rows[0].from_s, rows[rows.len() - 1].until_s), (0.0, 3600.0));

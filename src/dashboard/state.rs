@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use downrange_flowgraphs::{Frame, Glance};
+use downrange_flowgraphs::{Frame, SignalSnapshot};
 use downrange_protocols::tc::frame::Heading;
 use serde_json::{Value, json};
 
@@ -37,7 +37,7 @@ fn newer<T>(items: &Recent<T>, after: u64) -> impl Iterator<Item = &T> {
     items.iter().filter(move |(cursor, _)| *cursor > after).map(|(_, item)| item)
 }
 
-fn state(board: &Board, after: u64, rows: Value, held: &VecDeque<Arc<Glance>>) -> Value {
+fn state(board: &Board, after: u64, rows: Value, held: &VecDeque<Arc<SignalSnapshot>>) -> Value {
     let Board { link, totals, tallies, .. } = board;
     let lights = board.lights().into_iter().map(|light| {
         json!({ "stage": light.stage, "lit": light.is_lit, "last_s": light.last_s.map(seconds) })
@@ -66,7 +66,7 @@ fn state(board: &Board, after: u64, rows: Value, held: &VecDeque<Arc<Glance>>) -
         "error": board.ending.as_ref().and_then(|ending| ending.error.as_deref()).map(printable),
         "lights": lights.collect::<Value>(),
         "totals": sums,
-        "band_hz": board.latest.as_ref().map(|glance| glance.band_hz),
+        "band_hz": board.latest.as_ref().map(|snapshot| snapshot.band_hz),
         "symbols": symbols(&overlaid),
         "tallies": { "slot_s": tallies.slot_s(), "slots": slots.collect::<Value>() },
         "rows": rows,
@@ -90,17 +90,17 @@ fn row(row: &Row) -> Value {
     })
 }
 
-fn symbols(glances: &[&Arc<Glance>]) -> Option<Value> {
-    let (last, level) = (glances.last()?, |value: f32| rounded(value.into(), 3));
-    let points = glances.iter().flat_map(|glance| &glance.constellation);
-    let stretches = glances.iter().filter(|glance| !glance.eye.is_empty());
-    let eye = stretches.map(|glance| glance.eye.iter().copied().map(level).collect::<Value>());
+fn symbols(snapshots: &[&Arc<SignalSnapshot>]) -> Option<Value> {
+    let (last, level) = (snapshots.last()?, |value: f32| rounded(value.into(), 3));
+    let points = snapshots.iter().flat_map(|snapshot| &snapshot.constellation);
+    let stretches = snapshots.iter().filter(|snapshot| !snapshot.eye.is_empty());
+    let eye = stretches.map(|snapshot| snapshot.eye.iter().copied().map(level).collect::<Value>());
     Some(json!({
         "time_s": seconds(last.time_s),
         "locked": last.locked,
         "constellation": points.map(|z| json!([level(z.re), level(z.im)])).collect::<Value>(),
         "eye": eye.collect::<Value>(),
-        "eye_points": Glance::EYE_POINTS,
+        "eye_points": SignalSnapshot::EYE_POINTS,
     }))
 }
 

@@ -75,14 +75,14 @@ fn undisturbed(bench: &Bench, run: impl Fn() -> Ended) -> Ended {
 }
 
 /// FSK frames in the file `air`, as a radio with its preset's tuning hears them.
-struct Air {
+struct RadioOutput {
     sent: Vec<Vec<u8>>,
     /// When each starts.
     times_s: Vec<f64>,
     length_s: f64,
 }
 
-impl Air {
+impl RadioOutput {
     fn new(bench: &Bench, count: u64, format: &str, rate: f64) -> Self {
         let sent = ui_frames(count, 50);
         bench.write("sent.hex", hex_lines(&sent));

@@ -77,12 +77,13 @@ fn pump<S: Supply>(
     meter: &Meter,
     io: &mut WorkIo,
 ) {
-    if meter.holds(io) {
+    if meter.control.holds(io) {
         return;
     }
-    io.finished |= meter.is_stopped() && !supply.is_midway();
+    io.finished |= meter.control.is_stopped() && !supply.is_midway();
     if let Some(room) = output.slice().chunks_mut(BATCH).next().filter(|_| !io.finished) {
-        let count = meter.check(meter.ask(|| supply.fill(room, meter))).unwrap_or(0);
+        let count =
+            meter.control.check(meter.control.ask(|| supply.fill(room, meter))).unwrap_or(0);
         super::produce(output, count);
         (io.finished, io.call_again) = (count == 0, true);
     }

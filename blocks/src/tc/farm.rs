@@ -140,7 +140,7 @@ impl Farm {
         }
         let is_behind = self.jobs.len() >= if self.is_holding { BACKLOG / 2 } else { BACKLOG };
         if std::mem::replace(&mut self.is_holding, is_behind) != is_behind {
-            self.meter.hold(is_behind);
+            self.meter.control.hold(is_behind);
         }
         io.finished = self.ending && self.away.is_none();
         Ok(Pmt::Ok)

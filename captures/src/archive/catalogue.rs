@@ -1,8 +1,9 @@
 //! The one file that says what an archive holds. Replacing it is what makes any change count.
 
-use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::fs;
+use std::io::ErrorKind;
 
+use downrange_state::durable::{self, Outlasts, Readers, sync_names};
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash64;
 
@@ -10,7 +11,6 @@ use super::error::Problem;
 use super::folder::{CATALOGUE, Folder, NEXT_CATALOGUE};
 use super::line::Line;
 use super::{Result, Shape, Slots};
-use crate::disk::sync_names;
 
 pub const VERSION: u64 = 1;
 const TITLE: &str = "downrange archive ";
@@ -73,13 +73,10 @@ impl Catalogue {
         let (next, path) = (folder.0.join(NEXT_CATALOGUE), folder.0.join(CATALOGUE));
         let replace = || {
             let body = serde_json::to_string(self)?;
-            let mut file = File::create(&next)?;
-            file.write_all(format!("{TITLE}{VERSION}\n{body}\n{}\n", checksum(&body)).as_bytes())?;
-            file.sync_all()?;
+            let text = format!("{TITLE}{VERSION}\n{body}\n{}\n", checksum(&body));
             // The files that it lists must be found before it is.
             sync_names(&folder.0)?;
-            fs::rename(&next, &path)?;
-            sync_names(&folder.0)
+            durable::replace(&path, &next, text.as_bytes(), Readers::Usual, Outlasts::PowerLoss)
         };
         replace().map_err(|error| Problem::Write(error).at(&path))
     }

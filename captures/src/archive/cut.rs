@@ -81,7 +81,7 @@ pub fn cut(
     slots: Option<Slots>,
 ) -> Result<Vec<Piece>> {
     let index = || Index::open(folder, transfer, 0..records, None);
-    let mut cutter = Cutter {
+    let mut cutter = StreamToPdu {
         judge: Judge::new(index()?, slots)?,
         transfer,
         pieces: Vec::new(),
@@ -94,7 +94,7 @@ pub fn cut(
     Ok(cutter.finish())
 }
 
-struct Cutter {
+struct StreamToPdu {
     judge: Judge,
     transfer: u32,
     /// The last one is still open.
@@ -107,7 +107,7 @@ struct Cutter {
     waiting: Option<Gap>,
 }
 
-impl Cutter {
+impl StreamToPdu {
     fn take(&mut self, record: u64, entry: Entry) {
         let mark = (record, entry.count);
         let before = self.last.replace(mark);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::slice;
 
-use downrange_protocols::frame::Layout;
+use downrange_protocols::frame::FrameLayout;
 use downrange_protocols::packet::MAX_LENGTH;
 use downrange_protocols::{Demultiplexer, Extracted, crc};
 
@@ -19,7 +19,7 @@ const STRANGE: u64 = 4;
 
 pub struct Joiner<'a> {
     pub folder: &'a Folder,
-    pub layout: Layout,
+    pub layout: FrameLayout,
     /// Slots in the ring.
     pub ring: Option<i64>,
 }

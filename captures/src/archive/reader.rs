@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 
-use downrange_protocols::frame::Layout;
+use downrange_protocols::frame::FrameLayout;
 use downrange_protocols::mission::GpsTime;
 
 use super::catalogue::Catalogue;
@@ -21,7 +21,7 @@ use super::{Missing, Packet, Result, Selection, Shape, Wanted};
 pub struct Archive {
     pub(super) folder: Folder,
     pub(super) catalogue: Catalogue,
-    pub(super) layout: Layout,
+    pub(super) layout: FrameLayout,
     _lock: Option<File>,
 }
 

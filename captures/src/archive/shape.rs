@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use downrange_protocols::frame::{Layout, Standard};
+use downrange_protocols::frame::{FrameLayout, Standard};
 use serde::{Deserialize, Serialize};
 
 use super::error::Problem;
@@ -91,7 +91,7 @@ impl Shape {
     }
 
     /// The layout of its frames, if it is sound.
-    pub(super) fn check(&self) -> Result<Layout, Problem> {
+    pub(super) fn check(&self) -> Result<FrameLayout, Problem> {
         let is_sound =
             |ring: Ring| ring.slots <= MAX_SLOTS && (1..=ring.slots).contains(&ring.transfer_slots);
         let layout = match self.ring {
@@ -99,8 +99,13 @@ impl Shape {
             Some(ring) if !is_sound(ring) => {
                 Err("a ring has 1 to 2^32 slots, and a transfer from 1 to all of them".into())
             }
-            _ => Layout::new(Standard::Tm { merged_count: true }, self.frame_length, true, false)
-                .map_err(|error| error.to_string()),
+            _ => FrameLayout::new(
+                Standard::Tm { merged_count: true },
+                self.frame_length,
+                true,
+                false,
+            )
+            .map_err(|error| error.to_string()),
         };
         layout.map_err(|cause| Problem::Unsuited(format!("cannot be such an archive: {cause}")))
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use downrange_protocols::frame::{Content, Frame, Layout};
+use downrange_protocols::frame::{Content, Frame, FrameLayout};
 use downrange_protocols::{Demultiplexer, crc};
 
 use super::catalogue::Listed;
@@ -28,7 +28,7 @@ const MAX_ROUNDS: f64 = 16.0;
 pub struct Transfer {
     store: Arc<Store>,
     shape: Shape,
-    layout: Layout,
+    layout: FrameLayout,
     slots: Option<Slots>,
     channel: Option<(u16, u8)>,
     appender: Appender,

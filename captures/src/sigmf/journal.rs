@@ -5,12 +5,13 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use downrange_state::durable::{self, Outlasts, Readers};
 use serde_json::{Value, json};
 
 use super::emit::{self, Archive};
 use super::{META, Pair};
-use crate::course::Mark;
 use crate::error::{CaptureError, Name, Problem};
+use crate::marks::Mark;
 use crate::writer::Target;
 
 /// The version of the `downrange` fields. A reader refuses another major version.
@@ -201,11 +202,11 @@ fn padded(mut text: String, length: usize) -> String {
 
 /// Replaces a file in one step, or on a full disk writes over the room that it has.
 fn replace(path: &Path, text: &str) -> io::Result<()> {
-    let next = draft_of(path);
-    if fs::write(&next, text).and_then(|()| fs::rename(&next, path)).is_ok() {
+    let draft = draft_of(path);
+    if durable::replace(path, &draft, text.as_bytes(), Readers::Usual, Outlasts::Kill).is_ok() {
         return Ok(());
     }
-    fs::remove_file(next).ok();
+
     let mut file = File::options().write(true).create(true).truncate(false).open(path)?;
     let (text, room) = (text.trim_end(), file.metadata()?.len() as usize);
     if room > 0 && text.len() > room {

@@ -4,8 +4,8 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp, civil};
 
 use super::meta::{Capture, Count, Meta, Real};
-use crate::course::{Cause, History, Mark};
 use crate::facts::{Facts, Given};
+use crate::marks::{Cause, History, Mark};
 use crate::warnings::Warnings;
 
 /// Seconds by which a host's clock may jitter against the samples.

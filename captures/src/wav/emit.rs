@@ -13,12 +13,12 @@ const SOUND_CARD_RATE: u32 = 192_000;
 
 /// The samples of a WAV file that is being written.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct WavLayout {
     pub(crate) format: SampleFormat,
     rate: u32,
 }
 
-impl Layout {
+impl WavLayout {
     /// 16-bit samples, unless `asked` is unsigned 8-bit or 32-bit float.
     pub(crate) fn new(
         rate: f64,

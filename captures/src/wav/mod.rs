@@ -5,7 +5,7 @@ mod data;
 mod emit;
 mod header;
 
-pub(crate) use emit::Layout;
+pub(crate) use emit::WavLayout;
 
 use crate::container::Contents;
 use crate::error::CaptureError;

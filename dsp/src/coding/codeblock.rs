@@ -1,4 +1,4 @@
-//! What lies between two markers: a frame, its Reed-Solomon parity (CCSDS 131.0-B section 4.4),
+//! What lies between two ASMs: a frame, its Reed-Solomon parity (CCSDS 131.0-B section 4.4),
 //! and the randomizer over both (section 10).
 
 use downrange_protocols::crc;
@@ -7,7 +7,7 @@ use super::reed_solomon::{self, Basis, MAX_DATA, PARITY};
 use crate::error::{ConfigError, within};
 
 /// The attached sync marker (section 9.3).
-pub const MARKER: [u8; 4] = [0x1A, 0xCF, 0xFC, 0x1D];
+pub const ASM: [u8; 4] = [0x1A, 0xCF, 0xFC, 0x1D];
 
 /// So many equal octets in a row are no chance.
 const TELLING_RUN: usize = 8;
@@ -27,7 +27,7 @@ static RANDOMIZER: [u8; 255] = {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct DecodedFrame<'a> {
-    /// The frame, without marker and parity.
+    /// The frame, without ASM and parity.
     pub bytes: &'a [u8],
     /// Whether it passed the Reed-Solomon decoder and its CRC, where the link has them.
     pub intact: bool,
@@ -45,7 +45,7 @@ impl<'a> DecodedFrame<'a> {
         Self { bytes, intact, corrected: 0, repaired: false, end_errors: [0; 2] }
     }
 
-    pub(super) fn mended(bytes: &'a [u8]) -> Self {
+    pub(super) fn repaired(bytes: &'a [u8]) -> Self {
         Self { repaired: true, ..Self::plain(bytes, true) }
     }
 }
@@ -101,9 +101,9 @@ impl Codeblock {
         self.frame_length
     }
 
-    /// Octets in a CADU: marker, frame and parity.
+    /// Octets in a CADU: ASM, frame and parity.
     pub fn cadu_length(&self) -> usize {
-        MARKER.len() + self.frame_length + self.reed_solomon.map_or(0, |(_, depth)| depth * PARITY)
+        ASM.len() + self.frame_length + self.reed_solomon.map_or(0, |(_, depth)| depth * PARITY)
     }
 
     pub(crate) fn has_crc(&self) -> bool {
@@ -145,9 +145,9 @@ impl Codeblock {
             return Err(ConfigError::new("the frame's length", self.frame_length, frame.len()));
         }
         let start = output.len();
-        output.extend(MARKER.iter().chain(frame));
+        output.extend(ASM.iter().chain(frame));
         output.resize(start + self.cadu_length(), 0);
-        let block = &mut output[start + MARKER.len()..];
+        let block = &mut output[start + ASM.len()..];
         if let Some((basis, depth)) = self.reed_solomon {
             for first in 0..depth {
                 let parity =
@@ -160,7 +160,7 @@ impl Codeblock {
         Ok(())
     }
 
-    /// Decodes, in place, all that follows a marker.
+    /// Decodes, in place, all that follows an ASM.
     pub(crate) fn decode<'a>(&self, block: &'a mut [u8]) -> DecodedFrame<'a> {
         self.randomize(block);
         let (mut intact, mut corrected, received) = (true, 0, ends(block));

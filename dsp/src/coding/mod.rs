@@ -1,6 +1,6 @@
 //! Synchronisation and channel coding of CCSDS 131.0-B.
 //!
-//! A frame becomes a codeblock (Reed-Solomon parity, then the randomizer), and with the marker
+//! A frame becomes a codeblock (Reed-Solomon parity, then the randomizer), and with the ASM
 //! before it a channel access data unit (CADU). The stream of CADUs may then be NRZ-M coded and
 //! convolutionally coded.
 
@@ -16,7 +16,7 @@ mod repair;
 pub(crate) mod terminated;
 mod viterbi;
 
-pub use codeblock::{Codeblock, DecodedFrame, MARKER};
+pub use codeblock::{ASM, Codeblock, DecodedFrame};
 pub use convolutional::{Convention, ConvolutionalEncoder};
 pub use deframer::Deframer;
 pub use line::{Ambiguity, NrzmEncoder};
@@ -25,3 +25,6 @@ pub use rate::Rate;
 pub use reed_solomon::Basis;
 pub use repair::{CodedDeframer, HdlcDeframer};
 pub use viterbi::Viterbi;
+
+#[allow(deprecated)]
+pub use crate::compat::MARKER;

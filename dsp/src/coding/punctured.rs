@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch};
 
 use super::viterbi::normalise;
-use super::{Ambiguity, Convention, ConvolutionalEncoder, MARKER, Rate};
+use super::{ASM, Ambiguity, Convention, ConvolutionalEncoder, Rate};
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
 
 /// The bits that one lane settles: whole octets, and whole rounds of every pattern.
@@ -78,7 +78,7 @@ pub struct PuncturedViterbi {
     twin: Option<Twin>,
 }
 
-/// At rate 5/6, negating one rail gives another path without any cost. Only the marker tells the two apart.
+/// At rate 5/6, negating one rail gives another path without any cost. Only the ASM tells the two apart.
 #[derive(Debug)]
 struct Twin {
     /// What a unit's bits differ by, and whether that is being taken off.
@@ -90,11 +90,11 @@ struct Twin {
 
 impl Twin {
     fn settle(&mut self, unit: &mut [u8]) {
-        let marker = u32::from_be_bytes(MARKER);
+        let asm = u32::from_be_bytes(ASM);
         for (octet, mask) in unit.iter().zip(&self.mask) {
             for (window, is_taken) in self.windows.iter_mut().zip([false, true]) {
                 *window = *window << 8 | u64::from(if is_taken { octet ^ mask } else { *octet });
-                if (0..8).any(|shift| [marker, !marker].contains(&((*window >> shift) as u32))) {
+                if (0..8).any(|shift| [asm, !asm].contains(&((*window >> shift) as u32))) {
                     self.is_taken = is_taken;
                 }
             }
@@ -242,7 +242,7 @@ mod tests {
     fn each_rate_is_found_from_any_start_and_with_the_rails_any_way_round() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(5);
         let mut data = Vec::from_iter((0..1500).map(|_| rng.random::<u8>()));
-        data[20..24].copy_from_slice(&MARKER);
+        data[20..24].copy_from_slice(&ASM);
         for rate in [Rate::TwoThirds, Rate::ThreeQuarters, Rate::FiveSixths, Rate::SevenEighths] {
             let (mut encoder, mut coded) = (PuncturedEncoder::new(rate), Vec::new());
             data.iter().for_each(|&octet| encoder.encode(octet, |it| coded.push(it)));

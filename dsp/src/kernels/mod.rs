@@ -2,7 +2,7 @@
 //! plain twin.
 
 pub(crate) mod bank;
-pub(crate) mod detours;
+pub(crate) mod error_events;
 pub(crate) mod fir;
 pub(crate) mod mixer;
 mod sample;

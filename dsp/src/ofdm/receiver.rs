@@ -15,8 +15,8 @@ use super::grid::{CARRIERS, FFT, PREFIX, Row, SYMBOL, bin, carrier, sync};
 use super::rate::Converter;
 use crate::coding::terminated::Terminated;
 use crate::error::{ConfigError, within};
-use crate::glance::SHOWN;
-use crate::{Glance, SignalStatus};
+use crate::snapshot::SHOWN;
+use crate::{SignalSnapshot, SignalStatus};
 
 /// Samples taken at a time. It is fixed so that the frames do not depend on how the input is cut.
 const RUN: usize = 1024;
@@ -87,7 +87,7 @@ pub struct OfdmReceiver {
     /// Data blocks that may fail before the other schemes are tried.
     doubt: u32,
     cells: Vec<(Complex32, f32)>,
-    /// The power of signal and noise in a cell, summed over all frames, and over those since a glance.
+    /// The power of signal and noise in a cell, summed over all frames, and over those since a snapshot.
     powers: [(f64, f64); 2],
     status: SignalStatus,
 }
@@ -148,13 +148,13 @@ impl OfdmReceiver {
         self.status
     }
 
-    /// Puts the latest cells into `glance`, with their lock and their Es/N0.
-    pub fn show(&mut self, glance: &mut Glance) {
+    /// Puts the latest cells into `snapshot`, with their lock and their Es/N0.
+    pub fn show(&mut self, snapshot: &mut SignalSnapshot) {
         let (signal, noise) = std::mem::take(&mut self.powers[1]);
-        glance.locked = signal > 0.0 || self.status.locked;
-        glance.esn0_db = (signal > 0.0).then(|| 10.0 * (signal / noise).log10());
+        snapshot.locked = signal > 0.0 || self.status.locked;
+        snapshot.esn0_db = (signal > 0.0).then(|| 10.0 * (signal / noise).log10());
         let cells = self.cells.iter().filter(|(_, power)| power.is_normal()).take(SHOWN);
-        glance.constellation = cells.map(|(cell, power)| cell / power).collect();
+        snapshot.constellation = cells.map(|(cell, power)| cell / power).collect();
     }
 
     fn take_run(&mut self) {

@@ -2,16 +2,16 @@
 
 mod elements;
 mod error;
+mod observer;
 mod omm;
 mod passes;
-mod station;
 #[cfg(test)]
 mod tests;
 mod tle;
 
 pub use error::OrbitError;
+pub use observer::Observer;
 pub use passes::Pass;
-pub use station::Station;
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -20,6 +20,9 @@ use jiff::Timestamp;
 use sgp4::{Constants, Prediction, WGS72};
 
 use elements::Elements;
+
+#[allow(deprecated)]
+pub use crate::compat::Station;
 
 const LIGHT_M_S: f64 = 299_792_458.0;
 const EARTH_RAD_S: f64 = 7.292_115_855e-5;
@@ -114,7 +117,7 @@ impl Orbit {
     }
 
     /// Where the satellite is at `time`.
-    pub fn look(&self, station: Station, time: Timestamp) -> Result<Look, OrbitError> {
+    pub fn look(&self, station: Observer, time: Timestamp) -> Result<Look, OrbitError> {
         let minutes = time.duration_since(self.epoch).as_secs_f64() / 60.0;
         let state = self.life_min.contains(&minutes).then(|| aloft(&self.model, minutes));
         let Prediction { position, velocity } = state.flatten().ok_or_else(|| {

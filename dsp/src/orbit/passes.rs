@@ -2,7 +2,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Orbit, OrbitError, Station};
+use super::{Observer, Orbit, OrbitError};
 
 /// Far less than the time from a peak of elevation to the next dip, in any orbit.
 const STEP_S: f64 = 60.0;
@@ -25,7 +25,7 @@ pub struct Pass {
 /// Elevation above the mask, by seconds from `from`.
 struct Sky<'a> {
     orbit: &'a Orbit,
-    station: Station,
+    station: Observer,
     from: Timestamp,
     mask_deg: f64,
 }
@@ -34,7 +34,7 @@ impl Orbit {
     /// Every pass of which some part lies between `from` and `until`, whole.
     pub fn passes(
         &self,
-        station: Station,
+        station: Observer,
         from: Timestamp,
         until: Timestamp,
         min_elevation_deg: f64,

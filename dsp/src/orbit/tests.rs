@@ -11,15 +11,15 @@ fn later(time: Timestamp, seconds: f64) -> Timestamp {
     time.checked_add(SignedDuration::from_secs_f64(seconds)).unwrap()
 }
 
-fn low() -> (Orbit, Station) {
+fn low() -> (Orbit, Observer) {
     (Orbit::parse(LOW, None).unwrap(), "52.2,0.12,30".parse().unwrap())
 }
 
 #[test]
 fn stations_are_read_as_people_write_them() {
-    let read = |text: &str| text.parse::<Station>();
+    let read = |text: &str| text.parse::<Observer>();
     for text in ["-33.5,-70.25", "33.5S, 70.25w, 0 m", "33.5° S,70.25°W", "−33.5,−70.25,0"] {
-        assert_eq!(read(text), Station::new(-33.5, -70.25, 0.0), "{text}");
+        assert_eq!(read(text), Observer::new(-33.5, -70.25, 0.0), "{text}");
     }
     let square = read("jn58TD").unwrap();
     assert!((square.latitude_deg() - 48.145_83).abs() < 1e-5);

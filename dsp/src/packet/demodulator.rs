@@ -12,7 +12,7 @@ use super::pm::SubcarrierConverter;
 use super::series::{narrowed, widened};
 use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
 use crate::error::within;
-use crate::{ConfigError, Demodulate, Glance, SignalStatus};
+use crate::{ConfigError, Demodulate, SignalSnapshot, SignalStatus};
 
 /// The symbols of a window: those that it looks back over, gives, and looks ahead over.
 #[derive(Clone, Copy)]
@@ -224,7 +224,7 @@ impl Demodulate<Complex32> for PacketDemodulator {
         SignalStatus { offset_hz: status.offset_hz.map(|hz| hz + shift_hz), ..status }
     }
 
-    fn show(&mut self, glance: &mut Glance) {
-        self.monitor.show(glance);
+    fn show(&mut self, snapshot: &mut SignalSnapshot) {
+        self.monitor.show(snapshot);
     }
 }

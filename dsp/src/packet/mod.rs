@@ -32,7 +32,7 @@ use num_complex::Complex32;
 
 use crate::error::{ConfigError, within};
 use crate::psk::{Constellation, Psk, PskModulator};
-use crate::{Glance, Modulate, Pulse};
+use crate::{Modulate, Pulse, SignalSnapshot};
 use modulator::FmModulator;
 use pm::PmModulator;
 
@@ -61,7 +61,7 @@ struct Symbol {
     /// Zero where it is not known.
     esn0: f32,
     /// The signal from here to the next symbol, before equalisation, in 32nds of its level.
-    trace: [i8; Glance::EYE_POINTS],
+    trace: [i8; SignalSnapshot::EYE_POINTS],
     /// Where it lies in the plane, if the carrier's phase is known.
     point: Complex32,
 }

@@ -3,8 +3,8 @@
 use num_complex::Complex32;
 
 use super::Symbol;
-use crate::glance::{SHOWN, normalised};
-use crate::{Glance, SignalStatus};
+use crate::snapshot::{SHOWN, normalised};
+use crate::{SignalSnapshot, SignalStatus};
 
 /// Symbols that are judged together for the status.
 const SPELL: usize = 128;
@@ -24,12 +24,12 @@ const MOST_ESN0: f32 = 1e5;
 #[derive(Default)]
 pub(super) struct Monitor {
     baud: f64,
-    /// The sum and number of the Es/N0 of the spells in lock, in all and since the last glance.
+    /// The sum and number of the Es/N0 of the spells in lock, in all and since the last snapshot.
     esn0: (f64, f64),
     recent_esn0: (f64, f64),
     /// The symbols in those spells, and their length.
     clock: (f64, f64),
-    /// The least scatter of a spell since the last glance, and the symbols from there on.
+    /// The least scatter of a spell since the last snapshot, and the symbols from there on.
     clearest: (f32, Vec<Symbol>),
     /// The least scatter of late. Live, the end of a burst may be all that a call brings.
     floor: f32,
@@ -94,14 +94,15 @@ impl Monitor {
         }
     }
 
-    pub fn show(&mut self, glance: &mut Glance) {
+    pub fn show(&mut self, snapshot: &mut SignalSnapshot) {
         let ((sum, count), symbols) = (std::mem::take(&mut self.recent_esn0), &self.clearest.1);
-        glance.locked = std::mem::take(&mut self.was_locked);
-        glance.esn0_db = (count > 0.0).then(|| 10.0 * (sum / count).log10());
+        snapshot.locked = std::mem::take(&mut self.was_locked);
+        snapshot.esn0_db = (count > 0.0).then(|| 10.0 * (sum / count).log10());
         if symbols.iter().any(|symbol| symbol.point != Complex32::ZERO) {
-            glance.constellation = normalised(symbols.iter().map(|symbol| symbol.point).collect());
+            snapshot.constellation =
+                normalised(symbols.iter().map(|symbol| symbol.point).collect());
         } else {
-            glance.eye =
+            snapshot.eye =
                 symbols.iter().flat_map(|s| s.trace).map(|v| f32::from(v) / 32.0).collect();
         }
         self.clearest.0 = f32::MAX;

@@ -12,8 +12,8 @@ use super::front::{Front, Sync};
 use super::rails::{Quality, Stretch};
 use super::{Constellation, Psk};
 use crate::error::{ConfigError, within};
-use crate::glance::SHOWN;
-use crate::{Demodulate, Glance, Sample, SignalStatus};
+use crate::snapshot::SHOWN;
+use crate::{Demodulate, Sample, SignalSnapshot, SignalStatus};
 
 /// Symbols in a stretch.
 const STRETCH: usize = 2048;
@@ -211,14 +211,14 @@ impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
         self.status
     }
 
-    fn show(&mut self, glance: &mut Glance) {
+    fn show(&mut self, snapshot: &mut SignalSnapshot) {
         let rails = self.constellation.bits_per_symbol() as f64;
         let esn0_db =
             |recent: Quality| 10.0 * (f64::from(recent.snr) * rails / 2.0).max(1e-3).log10();
-        glance.locked = self.status.locked;
-        glance.esn0_db = self.recent.filter(|_| glance.locked).map(esn0_db);
+        snapshot.locked = self.status.locked;
+        snapshot.esn0_db = self.recent.filter(|_| snapshot.locked).map(esn0_db);
         if self.streak != 0 {
-            glance.constellation = self.stretches[self.latest].points(self.constellation, SHOWN);
+            snapshot.constellation = self.stretches[self.latest].points(self.constellation, SHOWN);
         }
     }
 

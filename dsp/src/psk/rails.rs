@@ -8,8 +8,8 @@ use num_complex::Complex32;
 
 use super::Constellation;
 use super::carrier::signed;
-use crate::glance::normalised;
 use crate::kernels::Planes;
+use crate::snapshot::normalised;
 
 /// The mean magnitude of the soft values.
 const MEAN_SOFT: f32 = 40.0;

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use downrange_blocks::{Beacon, Event, Failure, Meter};
+use downrange_blocks::{Beacon, Event, Meter};
 use downrange_protocols::beacon::{Claim, Header, Keys, Rejection};
+use downrange_state::StateError;
+use downrange_state::beacon::{Accepted, LastCounter, LastCounters, Leftovers, Outbox};
 
-use super::outbox::{Accepted, Left, Outbox};
-use super::seen::{Last, Seen};
 use super::{Sites, WITHOUT_A_CLOCK, keys, unix_s};
 use crate::profile::beacons::Beacons;
 use crate::timebase::{Timebase, check_is_set};
@@ -18,15 +18,15 @@ use crate::{Error, Input, Profile};
 /// Counters that the other sites are told of at a time, after they could not be reached.
 const CATCH_UP: usize = 256;
 
-pub(crate) struct Guard {
+pub(crate) struct BeaconVerifier {
     beacons: Beacons,
     /// They come in the link's packets, and not in its frames.
     is_in_packets: bool,
     keys: Keys,
-    seen: Seen,
+    seen: LastCounters,
     outbox: Option<Outbox>,
     /// What an earlier run has left in it, until the first pass.
-    left: Option<Left>,
+    left: Option<Leftovers>,
     /// The asset and counter of each beacon that has been given from there, until it is heard again.
     redelivered: BTreeSet<(u16, u32)>,
     /// When `time_s` is zero, unless the system's clock decides.
@@ -37,16 +37,16 @@ pub(crate) struct Guard {
     meter: Meter,
 }
 
-impl Guard {
+impl BeaconVerifier {
     pub fn new(
         profile: &Profile,
         beacons: Beacons,
         input: &Input,
         meter: &Meter,
     ) -> Result<Self, Error> {
-        let (keys, seen) = (keys::load(profile)?, Seen::open(profile.state.as_deref())?);
+        let (keys, seen) = (keys(profile)?, LastCounters::open(profile.state.as_deref())?);
         let (sites, warn) =
-            (profile.beaconing.sites.clone(), |it: &str| meter.warn(vec![it.into()]));
+            (profile.beaconing.sites.clone(), |it: &str| meter.log.warn(vec![it.into()]));
         if profile.state.is_none() {
             warn("without --state, a later run will accept the same beacons again");
         }
@@ -87,10 +87,10 @@ impl Guard {
 
     /// Follows each unit among `events` that holds a beacon with its verdict, and drops the packets,
     /// for which nothing vouches. After a failure there are no more verdicts.
-    pub fn pass(&mut self, events: &mut Vec<Event>, is_last: bool) -> Result<(), Failure> {
+    pub fn pass(&mut self, events: &mut Vec<Event>, is_last: bool) -> Result<(), StateError> {
         let (now_s, mut passed) = (unix_s(SystemTime::now()), Vec::with_capacity(2 * events.len()));
         let (settled, left) = (self.settle_outbox(&[]), self.left.take());
-        let must_store = left.as_ref().is_some_and(|left| *left != Left::default());
+        let must_store = left.as_ref().is_some_and(|left| *left != Leftovers::default());
         let earlier = left.map_or(Vec::new(), |left| self.take_over(left, now_s));
         for event in events.drain(..) {
             let beacon = self.judge(&event, now_s).map(Event::Beacon);
@@ -113,7 +113,7 @@ impl Guard {
     }
 
     /// Takes note that of the events of the last pass, just these were not written.
-    pub fn settle_outbox(&mut self, unwritten: &[Event]) -> Result<(), Failure> {
+    pub fn settle_outbox(&mut self, unwritten: &[Event]) -> Result<(), StateError> {
         let name = |header: Header| (header.asset, header.counter);
         let accepted = unwritten.iter().filter_map(|event| self.accepted(event, 0.0));
         let names = BTreeSet::from_iter(accepted.map(|it| name(it.header)));
@@ -121,7 +121,7 @@ impl Guard {
     }
 
     /// A beacon is in the outbox before its counter is used up, so that neither is without the other.
-    fn commit(&mut self, events: &[Event], now_s: f64, must_store: bool) -> Result<(), Failure> {
+    fn commit(&mut self, events: &[Event], now_s: f64, must_store: bool) -> Result<(), StateError> {
         if self.has_failed {
             return Ok(());
         }
@@ -145,8 +145,8 @@ impl Guard {
     }
 
     /// The events of the beacons that an earlier run accepted and did not write.
-    fn take_over(&mut self, left: Left, now_s: f64) -> Vec<Event> {
-        let Left { unwritten, doubtful, damaged } = left;
+    fn take_over(&mut self, left: Leftovers, now_s: f64) -> Vec<Event> {
+        let Leftovers { unwritten, doubtful, damaged } = left;
         let doubt = |Accepted { header, message, .. }: &Accepted| {
             format!(
                 "the last run was killed as it wrote beacon {} of asset {}, which is not given \
@@ -158,11 +158,11 @@ impl Guard {
         };
         let damage = format!("beacons that the state folder kept are damaged, and lost: {damaged}");
         let warnings = (damaged > 0).then_some(damage).into_iter();
-        self.meter.warn(warnings.chain(doubtful.iter().map(doubt)).collect());
+        self.meter.log.warn(warnings.chain(doubtful.iter().map(doubt)).collect());
         let event = |Accepted { header, message, unix_s, is_shared }| {
             // A kill may have come before its counter was stored.
             if self.seen.get(header.asset).is_none_or(|last| last.counter < header.counter) {
-                self.seen.raise(header.asset, Last { counter: header.counter, is_shared });
+                self.seen.raise(header.asset, LastCounter { counter: header.counter, is_shared });
             }
             self.redelivered.insert((header.asset, header.counter));
             let time_s = unix_s - self.start_s.unwrap_or(now_s);
@@ -194,7 +194,7 @@ impl Guard {
             return None;
         }
         if let Some(Header { asset, counter, .. }) = header.filter(|_| verdict.is_ok()) {
-            self.seen.raise(asset, Last { counter, is_shared: false });
+            self.seen.raise(asset, LastCounter { counter, is_shared: false });
             self.unshared.insert(asset);
         }
         Some(Box::new(Beacon::new(time_s, header, now, verdict)))
@@ -227,7 +227,7 @@ impl Guard {
         for (&(asset, counter), &claim) in counters.iter().zip(&claims) {
             self.settle(asset, counter, claim);
             if claim == Claim::Lost(counter) {
-                self.meter.warn(vec![format!(
+                self.meter.log.warn(vec![format!(
                     "beacon {counter} of asset {asset}, which was checked only here, may have been \
                      accepted at another site too"
                 )]);
@@ -242,14 +242,14 @@ impl Guard {
             Claim::Lost(theirs) => theirs.max(counter),
             Claim::Unknown => return,
         };
-        self.seen.raise(asset, Last { counter, is_shared: true });
+        self.seen.raise(asset, LastCounter { counter, is_shared: true });
         if self.seen.get(asset).is_some_and(|last| last.is_shared) {
             self.unshared.remove(&asset);
         }
     }
 }
 
-impl Drop for Guard {
+impl Drop for BeaconVerifier {
     /// The caller has had the last events, and has not said that it could not write them.
     fn drop(&mut self) {
         self.settle_outbox(&[]).ok();

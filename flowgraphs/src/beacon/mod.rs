@@ -1,10 +1,6 @@
 //! Both ends of a link that carries authenticated beacons.
 
 pub(crate) mod guard;
-mod journal;
-pub(crate) mod keys;
-mod outbox;
-mod seen;
 pub(crate) mod sender;
 
 use std::fmt::Debug;
@@ -12,6 +8,8 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use downrange_protocols::beacon::{Claim, Keys};
+
+use crate::{Error, Profile};
 
 const WITHOUT_A_CLOCK: &str =
     "set it, or give --set security.window_s=none at both ends to go by the counter alone";
@@ -38,4 +36,12 @@ pub trait Sites: Debug + Send + Sync {
 fn unix_s(time: SystemTime) -> f64 {
     let since = time.duration_since(SystemTime::UNIX_EPOCH);
     since.map_or_else(|before| -before.duration().as_secs_f64(), |after| after.as_secs_f64())
+}
+
+fn keys(profile: &Profile) -> Result<Keys, Error> {
+    let path = profile.keys.as_ref().ok_or_else(|| {
+        let advice = "give --keys FILE (`downrange keygen beacon FILE` makes one)";
+        Error::Options(format!("beacons are always encrypted: {advice}"))
+    })?;
+    Ok(downrange_state::beacon::read_keys(path)?)
 }

@@ -6,8 +6,8 @@ use downrange_blocks::{Failure, Frames, Meter};
 use downrange_captures::{ByteFile, Unit};
 use downrange_protocols::Multiplexer;
 use downrange_protocols::beacon::{FRAME_LENGTH, Header, Keys, MESSAGE_LENGTH, Message, seal};
+use downrange_state::beacon::CounterJournal;
 
-use super::journal::Journal;
 use super::{WITHOUT_A_CLOCK, keys, unix_s};
 use crate::encoder::Encoder;
 use crate::profile::beacons::Beacons;
@@ -23,7 +23,7 @@ pub(crate) fn frames(
     input: ByteFile,
     encoder: &Encoder<'_>,
 ) -> Result<Frames, Error> {
-    let (keys, given, link) = (keys::load(profile)?, &profile.beaconing, profile.link);
+    let (keys, given, link) = (keys(profile)?, &profile.beaconing, profile.link);
     let (meter, to) = (encoder.meter.clone(), encoder.to);
     let asset = asset(&keys, given.asset, &meter)?;
     let folder = profile.state.as_deref().ok_or_else(|| {
@@ -35,8 +35,8 @@ pub(crate) fn frames(
     if beacons.window_s.is_finite() {
         check_is_set(start, WITHOUT_A_CLOCK)?;
     }
-    let (mut journal, warnings) = Journal::open(folder, given.counter_above)?;
-    meter.warn(warnings);
+    let (mut journal, warnings) = CounterJournal::open(folder, given.counter_above)?;
+    meter.log.warn(warnings);
 
     let is_now = encoder.is_live || to == Tap::Frames && profile.start.is_none();
     let start_s = unix_s(start);
@@ -54,7 +54,7 @@ pub(crate) fn frames(
         let mut frames = vec![beacons.wrap(&seal(key, header, &message), count)];
         // A beacon must not grow old while it waits for others to fill its frame.
         if let Some(multiplexer) = &mut multiplexer {
-            multiplexer.push(&frames[0]).map_err(|error| Failure::Unit(error.to_string()))?;
+            multiplexer.push(&frames[0]).map_err(|error| Failure::Input(error.to_string()))?;
             multiplexer.flush();
             frames = std::iter::from_fn(|| multiplexer.pop()).collect();
         }
@@ -75,7 +75,7 @@ pub(crate) fn sealed(link: &Link, frames: Frames) -> Frames {
         let is_sealed =
             |frame: &Vec<u8>| beacons.unwrap(frame).is_some_and(|it| it.len() == FRAME_LENGTH);
         let refusal = "a frame holds no sealed beacon; for a file of messages leave --from out";
-        Some(frame?).filter(is_sealed).ok_or_else(|| Failure::Unit(refusal.into()))
+        Some(frame?).filter(is_sealed).ok_or_else(|| Failure::Input(refusal.into()))
     }))
 }
 
@@ -90,6 +90,6 @@ fn asset(keys: &Keys, given: Option<u16>, meter: &Meter) -> Result<u16, Error> {
     let warning = |other| {
         format!("assets {asset} and {other} have the same key, so their nonces may be the same too")
     };
-    meter.warn(twin.map(warning).into_iter().collect());
+    meter.log.warn(twin.map(warning).into_iter().collect());
     Ok(asset)
 }

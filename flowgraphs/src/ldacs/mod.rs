@@ -1,6 +1,5 @@
 //! Both ends of the LDACS forward link.
 
-pub(crate) mod keys;
 pub(crate) mod receive;
 pub(crate) mod send;
 pub(crate) mod trial;
@@ -9,6 +8,10 @@ use std::time::SystemTime;
 
 use downrange_blocks::{Failure, Frames};
 use downrange_protocols::ldacs::{Scheme, Slot};
+use downrange_protocols::mission::Key;
+use downrange_state::tesla::{ADVICE, read_keys};
+
+use crate::{Error, Profile};
 
 /// Where a signal that has no UTC starts: late enough for its schedule to begin after 1970.
 const UNTIMED_US: u64 = 1_000_000;
@@ -22,7 +25,7 @@ pub(crate) fn checked(scheme: Scheme, frames: Frames) -> Frames {
     Box::new(frames.map(move |frame| {
         let fits = |frame: &Vec<u8>| Slot::of(frame).is_some_and(|it| it.frame_length(scheme) == frame.len());
         let refusal = "a frame does not have the length of the slot that its first octet names; check modem.cms";
-        Some(frame?).filter(fits).ok_or_else(|| Failure::Unit(refusal.into()))
+        Some(frame?).filter(fits).ok_or_else(|| Failure::Input(refusal.into()))
     }))
 }
 
@@ -39,4 +42,10 @@ pub(crate) fn frame_clock() -> impl FnMut(&[u8]) -> f64 {
             }
         }
     }
+}
+
+/// The public key, and the private one if the file has it.
+fn keys(profile: &Profile) -> Result<([u8; 32], Option<Key>), Error> {
+    let missing = || Error::Options(format!("broadcasts are signed: give --keys FILE ({ADVICE})"));
+    Ok(read_keys(profile.keys.as_ref().ok_or_else(missing)?)?)
 }

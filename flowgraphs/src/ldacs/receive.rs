@@ -32,7 +32,7 @@ pub(crate) fn verifier(
             check_is_set(SystemTime::now(), "set it").map(|()| (Clock::Utc, None))?
         }
     };
-    with_key(cell, &keys::load(profile)?.0, clock, start_us, meter)
+    with_key(cell, &keys(profile)?.0, clock, start_us, meter)
 }
 
 pub(super) fn with_key(
@@ -42,7 +42,7 @@ pub(super) fn with_key(
     start_us: Option<u64>,
     meter: &Meter,
 ) -> Result<Verifier, Error> {
-    let invalid = || downrange_blocks::Failure::Unit("the public key is no Ed25519 key".into());
+    let invalid = || downrange_blocks::Failure::Input("the public key is no Ed25519 key".into());
     let receiver = Receiver::new(public, clock, cell.bound_us).ok_or_else(invalid)?;
     Ok(Verifier::new(receiver, start_us.map(u64::cast_signed), cell.service, meter))
 }

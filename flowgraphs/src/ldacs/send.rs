@@ -7,17 +7,17 @@ use std::time::SystemTime;
 
 use downrange_blocks::{Failure, Frames, Meter};
 use downrange_captures::{ByteFile, Unit};
-use downrange_protocols::ldacs::Station;
+use downrange_protocols::ldacs::GroundStation;
 use downrange_protocols::mission::Key;
 use downrange_protocols::tesla::{MAX_MESSAGE, Plan, Sender};
 
 use super::{UNTIMED_US, keys, unix_us};
 use crate::encoder::Encoder;
 use crate::profile::cell::Cell;
-use crate::secrets::fresh_key;
 use crate::timebase::check_is_set;
 use crate::transmit::units;
 use crate::{Error, Profile};
+use downrange_state::fresh_key;
 
 /// The next message of a service, if it is at hand.
 pub(super) type Feed = Box<dyn FnMut() -> Poll<Option<Result<Vec<u8>, Failure>>> + Send>;
@@ -35,7 +35,9 @@ pub(crate) fn frames(
     input: ByteFile,
     encoder: &Encoder<'_>,
 ) -> Result<Frames, Error> {
-    let (private, meter) = (keys::private(profile)?, encoder.meter);
+    let lacking = "the key file has only the public key, and a sender needs the private one";
+    let private = keys(profile)?.1.ok_or_else(|| Failure::Input(lacking.into()))?;
+    let meter = encoder.meter;
     let mut feeds = vec![feed(input, cell, encoder.is_live, meter)];
     for path in &profile.services {
         feeds.push(feed(ByteFile::open(path)?, cell, encoder.is_live, &meter.aside()));
@@ -55,7 +57,7 @@ fn feed(file: ByteFile, cell: Cell, is_live: bool, meter: &Meter) -> Feed {
     let mut messages = units(file, unit, meter).map(|unit| match unit? {
         (message, _) if message.len() <= MAX_MESSAGE => Ok(message),
         (_, place) => {
-            Err(Failure::Unit(format!("{place}: a message has at most {MAX_MESSAGE} octets")))
+            Err(Failure::Input(format!("{place}: a message has at most {MAX_MESSAGE} octets")))
         }
     });
     if !may_wait {
@@ -94,8 +96,13 @@ pub(super) fn broadcast(
     let now_us = || if is_live { unix_us(SystemTime::now()).max(start_us) } else { start_us };
     let sender = sender.prepared(|| schedule.origin_us + (now_us() - start_us));
     let start_us = start_us + (sender.plan().schedule.origin_us - schedule.origin_us);
-    let mut station =
-        Station::new(sender, cell.scheme, cell.placement, start_us, cell.bound_us + cell.path_us);
+    let mut station = GroundStation::new(
+        sender,
+        cell.scheme,
+        cell.placement,
+        start_us,
+        cell.bound_us + cell.path_us,
+    );
     let numbers = cell.service.unwrap_or(1)..=u8::MAX;
     if feeds.len() > numbers.len() {
         return Err(refuse("there are more services than numbers up to 255"));
@@ -125,7 +132,7 @@ pub(super) fn broadcast(
             None
         });
         Some(frame.ok_or_else(|| {
-            Failure::Unit("the intervals are used up; start the sender again".into())
+            Failure::Interrupted("the intervals are used up; start the sender again".into())
         }))
     })))
 }

@@ -12,8 +12,8 @@ use super::receive::with_key;
 use super::send::broadcast;
 use crate::loopback::air;
 use crate::profile::cell::Cell;
-use crate::secrets::fresh_key;
 use crate::{Error, Profile, Run, Scoreboard, Trial};
+use downrange_state::fresh_key;
 
 pub(crate) fn start(
     profile: &Profile,

@@ -5,14 +5,15 @@ use std::time::Duration;
 use downrange_blocks::Failure;
 use downrange_protocols::mission::craft::{Craft, Memory, Output};
 use downrange_protocols::mission::{GpsTime, Key, Notice, Refusal};
+use downrange_state::mission::KeyStore;
 
-use super::keys::{Locker, counter_warning, first_key, require_state};
+use super::keys::{counter_warning, first_key, require_state};
 use super::operate::POLL;
 use super::{Clock, Mission};
-use crate::profile::carriage::Carriage;
+use crate::profile::carriage::Ax25Transport;
 use crate::run::Outlet;
-use crate::secrets::fresh_key;
 use crate::{Error, Run, Wire};
+use downrange_state::fresh_key;
 
 /// How long a virtual clock goes on after the last frame of its input.
 const AFTERMATH: Duration = Duration::from_secs(60);
@@ -49,10 +50,10 @@ impl Emulation {
 /// A spacecraft whose memory is on the disk before anything leaves it.
 pub(super) struct Flight {
     craft: Craft,
-    locker: Locker,
+    key_store: KeyStore,
     saved: Memory,
-    up: Carriage,
-    pub down: Carriage,
+    up: Ax25Transport,
+    pub down: Ax25Transport,
 }
 
 impl Flight {
@@ -64,10 +65,11 @@ impl Flight {
     ) -> Result<Self, Error> {
         let ((up, uplink), (down, downlink)) = (mission.uplink()?, mission.downlink()?);
         let new = if is_launched { Memory::at_launch } else { Memory::in_orbit };
-        let (locker, saved) = Locker::craft(&mission.up, key, |key| new(key, now))?;
+        let (key_store, saved) =
+            KeyStore::craft(mission.up.state.as_deref(), key, |key| new(key, now))?;
         let craft =
             Craft::new(mission.shared(), (uplink, downlink), saved.clone(), fresh_key()?, now);
-        Ok(Self { craft, locker, saved, up, down })
+        Ok(Self { craft, key_store, saved, up, down })
     }
 
     pub fn poll_at(&self) -> GpsTime {
@@ -87,7 +89,7 @@ impl Flight {
             .for_each(|p| self.craft.receive(p));
         if *self.craft.memory() != self.saved {
             self.saved = self.craft.memory().clone();
-            self.locker.save(&self.saved.to_text())?;
+            self.key_store.save(&self.saved.to_text())?;
         }
         Ok(std::iter::from_fn(|| self.craft.pop()).collect())
     }
@@ -109,7 +111,7 @@ pub fn emulate(mission: &Mission, mut emulation: Emulation) -> Result<Run, Error
 struct Emulator<'a> {
     emulation: Emulation,
     flight: Flight,
-    data: Option<(downrange_protocols::frame::Layout, downrange_protocols::frame::Channel)>,
+    data: Option<(downrange_protocols::frame::FrameLayout, downrange_protocols::frame::Channel)>,
     has_refused_replay: bool,
     outlet: &'a Outlet,
 }
@@ -118,7 +120,7 @@ impl Emulator<'_> {
     fn run(mut self, up: &mut Option<Run>) -> Result<(), Failure> {
         let (clock, outlet) = (self.emulation.clock, self.outlet);
         let end = self.emulation.duration.map(|duration| clock.start().after(duration));
-        let is_over = |now| outlet.meter.is_stopped() || end.is_some_and(|end| now >= end);
+        let is_over = |now| outlet.meter.control.is_stopped() || end.is_some_and(|end| now >= end);
         let mut earliest = clock.start();
         while let Some(frames) = up.as_mut().and_then(|up| outlet.frames_of(up)) {
             for frame in frames {
@@ -147,7 +149,7 @@ impl Emulator<'_> {
     }
 
     fn fly_until(&mut self, time: GpsTime) -> Result<(), Failure> {
-        while self.emulation.clock.now() < time && !self.outlet.meter.is_stopped() {
+        while self.emulation.clock.now() < time && !self.outlet.meter.control.is_stopped() {
             let clock = &mut self.emulation.clock;
             clock.pass(clock.now().after(STRIDE).min(time), POLL);
             self.step(None)?;
@@ -174,7 +176,7 @@ impl Emulator<'_> {
                     if notice == Notice::Refused(Refusal::Replayed) && !self.has_refused_replay {
                         let ahead = self.flight.saved.counter_lead(clock.true_time());
                         let warning = counter_warning("the spacecraft's", ahead, Duration::ZERO);
-                        meter.warn(warning.into_iter().collect());
+                        meter.log.warn(warning.into_iter().collect());
                         self.has_refused_replay = true;
                     }
                     self.outlet.give(meter.notice(clock.seconds_to(time), notice));
@@ -183,7 +185,9 @@ impl Emulator<'_> {
                 _ => true,
             };
             if !is_taken {
-                meter.warn(vec!["a transmitter is too far behind, so a packet was dropped".into()]);
+                meter
+                    .log
+                    .warn(vec!["a transmitter is too far behind, so a packet was dropped".into()]);
             }
         }
         Ok(())

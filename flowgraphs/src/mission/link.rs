@@ -7,18 +7,19 @@ use downrange_protocols::ax25::Ax25Frame;
 use downrange_protocols::mission::craft::Memory;
 use downrange_protocols::mission::ground::Reader;
 use downrange_protocols::mission::{Cipher, Notice, Reassembler, Uplink};
+use downrange_state::mission::KeyStore;
 
 use super::Clock;
-use super::keys::{Locker, first_key, require_state, state_warnings};
+use super::keys::{first_key, require_state, state_warnings};
 use crate::chain::{Chain, Events};
-use crate::profile::carriage::{Cargo, Carriage};
-use crate::secrets::random;
+use crate::profile::carriage::{Ax25Transport, Cargo};
 use crate::{Error, Profile};
+use downrange_state::random;
 
 /// The frames that carry `packets`, each of which comes with where it stands.
 pub(crate) fn frames(
     profile: &Profile,
-    carriage: Carriage,
+    carriage: Ax25Transport,
     packets: impl Iterator<Item = Result<(Vec<u8>, String), Failure>> + Send + 'static,
     meter: &Meter,
 ) -> Result<Frames, Error> {
@@ -28,7 +29,7 @@ pub(crate) fn frames(
                 Cargo::Commands(uplink) => uplink.cutting.cut(&bytes),
                 Cargo::Housekeeping(downlink) => downlink.payloads(&bytes),
             };
-            pieces.ok_or_else(|| Failure::Unit(format!(
+            pieces.ok_or_else(|| Failure::Input(format!(
                 "{place}: this link takes whole Space Packets that end in their CRC; for a file of frames use --from frames"
             )))
         });
@@ -42,18 +43,19 @@ pub(crate) fn frames(
         require_state(profile)?;
     }
     let clock = Clock::real(SystemTime::now())?;
-    let (locker, mut keyring) = Locker::ground(profile, key, clock.now())?;
-    meter.warn(state_warnings(profile, &keyring, clock.now()));
+    let (key_store, mut keyring) = KeyStore::ground(profile.state.as_deref(), key, clock.now())?;
+    meter.log.warn(state_warnings(profile, &keyring, clock.now()));
     if keyring.has_candidate() {
         let advice = "a key change is open; send any command with `downrange command` to settle it";
-        return Err(Failure::Unit(advice.into()).into());
+        return Err(Failure::Unconfirmed(advice.into()).into());
     }
     Ok(Box::new(payloads.map(move |piece| {
         let mut iv = [0; 16];
         random(&mut iv)?;
         keyring.follow_clock(clock.true_time());
         let payload = keyring.seal(cipher, iv, &piece?);
-        locker.save(&keyring.to_text()).map(|()| carriage.frame(&payload))
+        key_store.save(&keyring.to_text())?;
+        Ok(carriage.frame(&payload))
     })))
 }
 
@@ -64,9 +66,16 @@ pub(crate) fn deliver(profile: &Profile, mut chain: Chain<Events>) -> Result<Cha
         Some(Cargo::Commands(uplink)) => {
             let now = Clock::real(SystemTime::now())?.now();
             let new = |key| Memory::in_orbit(key, now);
-            let (locker, memory) = Locker::craft(profile, first_key(profile)?, new)?;
+            let (key_store, memory) =
+                KeyStore::craft(profile.state.as_deref(), first_key(profile)?, new)?;
             let reassembler = Reassembler::default();
-            return Ok(chain.relay(Opener { uplink, locker, memory, reassembler, meter }));
+            return Ok(chain.relay(UplinkDecryptor {
+                uplink,
+                key_store,
+                memory,
+                reassembler,
+                meter,
+            }));
         }
         Some(Cargo::Housekeeping(_)) => chain = chain.relay(Housekeeping::new(&meter)),
         None => {}
@@ -76,15 +85,15 @@ pub(crate) fn deliver(profile: &Profile, mut chain: Chain<Events>) -> Result<Cha
 }
 
 /// Follows valid uplink frames with the commands in them.
-struct Opener {
+struct UplinkDecryptor {
     uplink: Uplink,
-    locker: Locker,
+    key_store: KeyStore,
     memory: Memory,
     reassembler: Reassembler,
     meter: Meter,
 }
 
-impl Handle for Opener {
+impl Handle for UplinkDecryptor {
     fn handle(&mut self, event: Event, events: &mut Vec<Event>) {
         events.push(event.clone());
         let Event::Frame(frame @ downrange_blocks::Frame { intact: true, .. }) = event else {
@@ -94,7 +103,7 @@ impl Handle for Opener {
         match self.memory.admit(self.uplink, payload) {
             Err(refusal) => events.push(self.meter.notice(frame.time_s, Notice::Refused(refusal))),
             Ok(piece) => {
-                let saved = self.meter.check(self.locker.save(&self.memory.to_text()));
+                let saved = self.meter.control.check(self.key_store.save(&self.memory.to_text()));
                 if let Some(packet) = saved.and_then(|()| self.reassembler.push_new(&piece)) {
                     events.push(Event::Packet(Packet::new(frame.time_s, &packet)));
                 }

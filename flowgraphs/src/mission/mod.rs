@@ -4,7 +4,7 @@ mod clock;
 mod emulate;
 pub(crate) mod keys;
 pub(crate) mod link;
-mod log;
+
 mod operate;
 mod simulate;
 
@@ -13,16 +13,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use downrange_captures::archive::Shape;
-use downrange_captures::disk::read_within;
 use downrange_protocols::mission::ground::Step;
 use downrange_protocols::mission::{Dictionary, Downlink, Uplink};
+use downrange_state::text::read_within;
 
 pub use clock::Clock;
 pub use emulate::{Emulation, emulate};
 pub use operate::{Session, operate};
 pub use simulate::{Simulation, simulate};
 
-use crate::profile::carriage::Carriage;
+use crate::profile::carriage::Ax25Transport;
 use crate::{Error, Profile, profile};
 
 const DEMO: &str = "demo";
@@ -152,12 +152,12 @@ impl Mission {
         self.dictionary.clone()
     }
 
-    fn uplink(&self) -> Result<(Carriage, Uplink), Error> {
+    fn uplink(&self) -> Result<(Ax25Transport, Uplink), Error> {
         let wrong = || Error::Options("the uplink needs frame.payload = \"commands\"".into());
         self.up.link.carriage.zip(self.up.link.uplink()).ok_or_else(wrong)
     }
 
-    fn downlink(&self) -> Result<(Carriage, Downlink), Error> {
+    fn downlink(&self) -> Result<(Ax25Transport, Downlink), Error> {
         let wrong = || Error::Options("the downlink needs frame.payload = \"housekeeping\"".into());
         self.down.link.carriage.zip(self.down.link.downlink()).ok_or_else(wrong)
     }
@@ -165,7 +165,7 @@ impl Mission {
 
 /// A warning if the state folder of `uplink` has rehearsed commands that the spacecraft would obey.
 fn rehearsal_warning(uplink: &Profile) -> Option<String> {
-    log::warn_of_live_payloads(&uplink.state.as_ref()?.join(SIMULATED))
+    downrange_state::mission::warn_of_live_payloads(&uplink.state.as_ref()?.join(SIMULATED))
 }
 
 fn argument(path: &Path) -> Result<Vec<u8>, String> {

@@ -4,15 +4,16 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use downrange_blocks::{Event, Failure, Frame, Packet};
-use downrange_protocols::mission::ground::{Ground, Keyring, Station, Step};
+use downrange_protocols::mission::ground::{Ground, GroundSegment, Keyring, Step};
 use downrange_protocols::mission::{Cipher, GpsTime, Key, Notice, Verdict};
+use downrange_state::mission::{CommandLog, KeyStore};
 
-use super::keys::{Locker, first_key, require_state, state_warnings};
-use super::log::Log;
+use super::keys::{first_key, require_state, state_warnings};
+
 use super::{Clock, Mission};
-use crate::profile::carriage::Carriage;
+use crate::profile::carriage::Ax25Transport;
 use crate::run::Outlet;
-use crate::{Error, Run, Wire, secrets};
+use crate::{Error, Run, Wire};
 
 /// The longest that a request to stop goes unseen.
 pub(super) const POLL: Duration = Duration::from_millis(50);
@@ -85,19 +86,20 @@ pub(super) fn conduct<W: Way>(
     if session.counter_lead.is_some() && !is_counted {
         return Err(Error::Options("only GCM has a counter; leave --counter-lead out".into()));
     }
-    let (locker, mut keyring) = Locker::ground(&mission.up, key, now)?;
+    let (key_store, mut keyring) = KeyStore::ground(mission.up.state.as_deref(), key, now)?;
     if let Some(lead) = session.counter_lead {
         keyring.set_lead(lead);
-        locker.save(&keyring.to_text())?;
+        key_store.save(&keyring.to_text())?;
     }
     let warnings =
         if W::IS_SIMULATED { Vec::new() } else { state_warnings(&mission.up, &keyring, now) };
-    let log = mission.up.state.as_deref().map(|it| Log::open(it, W::IS_SIMULATED)).transpose()?;
+    let log =
+        mission.up.state.as_deref().map(|it| CommandLog::open(it, W::IS_SIMULATED)).transpose()?;
     let (dictionary, links) = (mission.shared(), (uplink, (!is_blind).then_some(downlink)));
     Run::of_thread(move |outlet| {
-        outlet.meter.warn(warnings);
-        let desk = Desk { way, up, down, locker, log, was_repaired: false, outlet };
-        let mut ground = Ground::new(dictionary, links, keyring, desk);
+        outlet.meter.log.warn(warnings);
+        let operations = Operations { way, up, down, key_store, log, was_repaired: false, outlet };
+        let mut ground = Ground::new(dictionary, links, keyring, operations);
         let (mut unmet, mut left) = (0, session.steps.iter());
         let ran = loop {
             let Some(step) = left.next() else { break Ok(()) };
@@ -105,23 +107,30 @@ pub(super) fn conduct<W: Way>(
                 Ok(Verdict::Confirmed) => {}
                 Ok(Verdict::Unconfirmed) if is_blind => {}
                 Ok(_) if session.keeps_going => unmet += 1,
-                Ok(verdict) => break Err(Failure::Unit(format!("{step}: {}", verdict.name()))),
+                Ok(verdict) => {
+                    break Err(Failure::Unconfirmed(format!("{step}: {}", verdict.name())));
+                }
                 // Listening is the one thing that may be cut short without harm.
-                Err(_) if outlet.meter.is_stopped() && !step.is_command() && left.len() == 0 => {}
+                Err(_)
+                    if outlet.meter.control.is_stopped()
+                        && !step.is_command()
+                        && left.len() == 0 => {}
                 Err(failure) => break Err(failure),
             }
         };
         let counts = outlet.meter.totals().mission;
         let is_unanswered = counts.unconfirmed + counts.undelivered > 0 && counts.responses == 0;
-        if is_unanswered && !is_blind && !W::IS_SIMULATED && !outlet.meter.is_stopped() {
-            outlet.meter.warn(vec![silence_warning(is_counted)]);
+        if is_unanswered && !is_blind && !W::IS_SIMULATED && !outlet.meter.control.is_stopped() {
+            outlet.meter.log.warn(vec![silence_warning(is_counted)]);
         }
         let unsent = left.filter(|step| step.is_command()).count();
         match ground.into_station().way.close().and(ran) {
-            Err(failure) if unsent > 0 => {
-                Err(Failure::Unit(format!("{failure}; commands not sent after it: {unsent}")))
+            Err(failure) if unsent > 0 => Err(Failure::Unconfirmed(format!(
+                "{failure}; commands not sent after it: {unsent}"
+            ))),
+            Ok(()) if unmet > 0 => {
+                Err(Failure::Unconfirmed(format!("commands not confirmed: {unmet}")))
             }
-            Ok(()) if unmet > 0 => Err(Failure::Unit(format!("commands not confirmed: {unmet}"))),
             ran => ran,
         }
     })
@@ -139,17 +148,17 @@ fn silence_warning(is_counted: bool) -> String {
     )
 }
 
-struct Desk<'a, W> {
+struct Operations<'a, W> {
     way: W,
-    up: Carriage,
-    down: Carriage,
-    locker: Locker,
-    log: Option<Log>,
+    up: Ax25Transport,
+    down: Ax25Transport,
+    key_store: KeyStore,
+    log: Option<CommandLog>,
     was_repaired: bool,
     outlet: &'a Outlet,
 }
 
-impl<W: Way> Desk<'_, W> {
+impl<W: Way> Operations<'_, W> {
     fn time_s(&self) -> f64 {
         self.way.clock().seconds_to(self.now())
     }
@@ -163,7 +172,7 @@ impl<W: Way> Desk<'_, W> {
     }
 }
 
-impl<W: Way> Station for Desk<'_, W> {
+impl<W: Way> GroundSegment for Operations<'_, W> {
     type Error = Failure;
 
     fn now(&self) -> GpsTime {
@@ -175,11 +184,12 @@ impl<W: Way> Station for Desk<'_, W> {
     }
 
     fn random(&mut self, octets: &mut [u8]) -> Result<(), Failure> {
-        self.outlet.check_running().and_then(|()| secrets::random(octets))
+        self.outlet.check_running()?;
+        Ok(downrange_state::random(octets)?)
     }
 
     fn save(&mut self, keyring: &Keyring) -> Result<(), Failure> {
-        self.locker.save(&keyring.to_text())
+        Ok(self.key_store.save(&keyring.to_text())?)
     }
 
     fn radiate(&mut self, payload: &[u8]) -> Result<(), Failure> {
@@ -246,7 +256,7 @@ impl Way for Ports {
             Some(down) => {
                 let frames = outlet
                     .frames_of(down)
-                    .ok_or_else(|| Failure::Unit("the downlink's input has ended".into()))?;
+                    .ok_or_else(|| Failure::Connection("the downlink's input has ended".into()))?;
                 self.heard.extend(frames);
             }
             None if self.heard.is_empty() => self.clock.pass(until, POLL),

@@ -18,8 +18,8 @@ use super::operate::{Way, conduct};
 use super::{Clock, Mission, SIMULATED, Session, rehearsal_warning};
 use crate::loopback::through_channel;
 use crate::run::Outlet;
-use crate::secrets::fresh_key;
 use crate::{Error, Profile, Run, Signal};
+use downrange_state::fresh_key;
 
 /// What lies between the two ends.
 #[derive(Clone, Debug, Default)]
@@ -65,7 +65,7 @@ pub fn simulate(mission: &Mission, session: Session, simulation: Simulation) -> 
         free_at: GpsTime::default(),
     };
     let run = conduct(&mission, session, key, false, sky)?;
-    run.meter().warn(warning.into_iter().collect());
+    run.meter().log.warn(warning.into_iter().collect());
     Ok(run)
 }
 
@@ -83,7 +83,7 @@ struct Sky {
 }
 
 fn as_failure(error: impl ToString) -> Failure {
-    Failure::Unit(error.to_string())
+    Failure::Runtime(error.to_string())
 }
 
 impl Sky {
@@ -167,7 +167,7 @@ impl Sky {
         let frames = Box::new(dump.frames(layout, channel).map(Ok));
         let mut run = self.carry(&profile, frames, self.simulation.fades)?;
         let (mut events, mut received) = (Vec::new(), 0);
-        while !outlet.meter.is_stopped() && run.poll(&mut events) {
+        while !outlet.meter.control.is_stopped() && run.poll(&mut events) {
             for event in &events {
                 let Event::Frame(frame) = event else { continue };
                 received += u64::from(frame.intact);
@@ -177,7 +177,7 @@ impl Sky {
             }
         }
         let added = transfer.finish().map_err(as_failure)?;
-        outlet.meter.warn(added.remarks.iter().map(ToString::to_string).collect());
+        outlet.meter.log.warn(added.remarks.iter().map(ToString::to_string).collect());
         let notice = Notice::Archived { first_slot: first, count, received, new: added.new };
         outlet.give(outlet.meter.notice(self.clock.seconds_to(time), notice));
         run.abandon()

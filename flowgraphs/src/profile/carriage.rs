@@ -1,7 +1,7 @@
 //! Packets in AX.25 frames: the part of a profile that the mission links add.
 
 use downrange_protocols::ax25::{self, Address, Ax25Frame};
-use downrange_protocols::mission::{AssembledCrc, Cipher, Cutting, Downlink, Uplink};
+use downrange_protocols::mission::{AssembledCrc, Cipher, Downlink, Segmentation, Uplink};
 
 use super::keys::{Values, blame, required};
 
@@ -13,13 +13,13 @@ pub(crate) enum Cargo {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Carriage {
+pub(crate) struct Ax25Transport {
     source: Address,
     destination: Address,
     pub cargo: Cargo,
 }
 
-impl Carriage {
+impl Ax25Transport {
     pub(super) fn new(values: &Values) -> Result<Option<Self>, String> {
         let (payload, cipher) = (values.text("frame.payload"), values.text("security.cipher"));
         let is_up = payload == Some("commands");
@@ -38,7 +38,7 @@ impl Carriage {
         };
         let cutting = |usual: usize, overhead: usize| {
             let longest = values.count("frame.max_payload").unwrap_or(usual);
-            Cutting::new(longest.saturating_sub(overhead), crc)
+            Segmentation::new(longest.saturating_sub(overhead), crc)
                 .ok_or(format!("frame.max_payload must be at least {}", overhead + 17))
         };
         let cargo = if is_up {

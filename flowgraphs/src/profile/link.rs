@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use downrange_dsp::coding::{Ambiguity, Basis, Codeblock, Convention, Rate};
 use downrange_protocols::ax25::Ax25Frame;
-use downrange_protocols::frame::{Channel, Counting, Layout, Standard};
+use downrange_protocols::frame::{Channel, Counting, FrameLayout, Standard};
 use downrange_protocols::mission::{Downlink, Reassembler, Uplink};
 
 use super::beacons::Beacons;
-use super::carriage::{Cargo, Carriage};
+use super::carriage::{Ax25Transport, Cargo};
 use super::cell::Cell;
 use super::commanding::Commanding;
 use super::keys::{Values, blame, required};
@@ -38,7 +38,7 @@ pub(crate) struct Link {
     pub differential: bool,
     pub framing: Framing,
     /// The shape of frames that carry packets, and the channel that is sent.
-    pub packets: Option<(Layout, Channel)>,
+    pub packets: Option<(FrameLayout, Channel)>,
     /// Each packet ends in a CRC.
     pub packet_crc: bool,
     /// A frame that comes again gives its packets again.
@@ -49,7 +49,7 @@ pub(crate) struct Link {
     pub preamble: usize,
     /// The transmitter's silence after each frame.
     pub gap_s: f64,
-    pub carriage: Option<Carriage>,
+    pub carriage: Option<Ax25Transport>,
     pub beacons: Option<Beacons>,
 }
 
@@ -113,7 +113,7 @@ impl Link {
             repairs: repairs(values, framing)?,
             preamble: values.count("frame.preamble").unwrap_or(usual_preamble),
             gap_s: values.count("frame.gap_ms").unwrap_or(0) as f64 / 1e3,
-            carriage: Carriage::new(values)?,
+            carriage: Ax25Transport::new(values)?,
             beacons: Beacons::new(values)?,
         })
     }
@@ -243,7 +243,7 @@ fn packets(
     kind: &str,
     length: usize,
     crc: bool,
-) -> Result<Option<(Layout, Channel)>, String> {
+) -> Result<Option<(FrameLayout, Channel)>, String> {
     let flag = |key: &str| values.flag(key).unwrap_or(false);
     let count = |key: &str| values.count(key).unwrap_or(0);
     let standard = match kind {
@@ -259,7 +259,7 @@ fn packets(
         Some("none") => Counting::None,
         _ => Counting::Channel,
     };
-    let layout = Layout::new(standard, length, crc, false).and_then(|layout| {
+    let layout = FrameLayout::new(standard, length, crc, false).and_then(|layout| {
         layout.with_counting(counting).with_control_on(values.channels("frame.control_field"))
     });
     let channel = Channel {

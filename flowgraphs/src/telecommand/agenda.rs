@@ -12,11 +12,11 @@ use downrange_protocols::tc::frame::Payload;
 use downrange_protocols::tc::report::Status;
 
 use super::damage::Damage;
-use super::desk::Desk;
 use super::expectation::{Expectation, Report};
 use super::ground::Ground;
 use super::input::Lines;
 use super::script::{Line, Step};
+use super::sender::TcSender;
 use super::verification::{Finding, PATIENCE, Progress, Route, Verification, View};
 use crate::profile::commanding::Commanding;
 
@@ -27,7 +27,7 @@ const STRAY_TRIES: u8 = 8;
 
 pub(super) struct Agenda {
     link: Commanding,
-    pub desk: Desk,
+    pub sender: TcSender,
     /// `None` at their end. A thread reads them, since a pipe must not hold up FOP-1.
     lines: Option<Receiver<Result<Line, Failure>>>,
     /// The line whose turn it is, and since when nothing has been under way before it.
@@ -56,12 +56,12 @@ pub(super) struct Agenda {
 }
 
 impl Agenda {
-    pub fn new(link: Commanding, desk: Desk, mut lines: Lines, meter: &Meter) -> Self {
-        let (sender, receiver) = crossbeam_channel::bounded(READ_AHEAD);
-        thread::spawn(move || lines.try_for_each(|line| sender.send(line)).is_ok());
+    pub fn new(link: Commanding, sender: TcSender, mut lines: Lines, meter: &Meter) -> Self {
+        let (ahead, receiver) = crossbeam_channel::bounded(READ_AHEAD);
+        thread::spawn(move || lines.try_for_each(|line| ahead.send(line)).is_ok());
         Self {
             link,
-            desk,
+            sender,
             lines: Some(receiver),
             next: None,
             under_way: VecDeque::new(),
@@ -102,7 +102,7 @@ impl Agenda {
         now: Duration,
         events: &mut VecDeque<Event>,
     ) -> Result<(), Failure> {
-        while let Some(view) = ground.view(now, self.desk.expected())
+        while let Some(view) = ground.view(now, self.sender.expected())
             && (self.conclude_oldest(ground, view, events)?
                 || self.start_next(ground, view, events)?)
         {}
@@ -151,7 +151,7 @@ impl Agenda {
         self.report(&line, outcome, View { status, ..view }, events);
         (self.last, self.is_last_unconfirmed) = (status, outcome == Outcome::Unconfirmed);
         let Some((unit, cause)) = fault else { return Ok(true) };
-        let failure = Failure::Unit(format!("{}: {cause}", line.place()));
+        let failure = Failure::Unconfirmed(format!("{}: {cause}", line.place()));
         match unit.filter(|_| self.under_way.is_empty()) {
             Some(unit) => self.refusal = Some((unit, failure)),
             None => return Err(failure),
@@ -206,7 +206,7 @@ impl Agenda {
             }
             (Step::Assume(_), Some(_)) => {
                 self.is_mirror_proven = false;
-                self.desk.batch(&line).map(|_| true)?
+                self.sender.batch(&line).map(|_| true)?
             }
             (Step::Wait(_) | Step::Expect(_) | Step::Assume(_), None) => false,
             _ => return self.send(line, ground, view, is_clear),
@@ -254,7 +254,7 @@ impl Agenda {
                 )
             }
         };
-        Err(Failure::Unit(format!("{}: `{}` is not met: {found}", line.place(), line.text)))
+        Err(Failure::Unconfirmed(format!("{}: `{}` is not met: {found}", line.place(), line.text)))
     }
 
     fn send(
@@ -264,7 +264,7 @@ impl Agenda {
         view: View,
         is_clear: bool,
     ) -> Result<bool, Failure> {
-        let trial = self.desk.trial().batch(&line)?;
+        let trial = self.sender.trial().batch(&line)?;
         let (route, is_unproven) =
             (Route::of(&trial, &self.link), trial.is_signed && !self.is_mirror_proven);
         let is_alone = line.damage.is_some()
@@ -279,9 +279,12 @@ impl Agenda {
         // After a loss of power the two are expected to differ.
         let is_recovery = matches!(line.step, Step::Send(Order::RecoverFromPowerLoss, _));
         if let Some(advice) = view.disagreement().filter(|_| is_unproven && !is_recovery) {
-            return Err(Failure::Unit(format!("{}: nothing was signed: {advice}", line.place())));
+            return Err(Failure::Unconfirmed(format!(
+                "{}: nothing was signed: {advice}",
+                line.place()
+            )));
         }
-        let mut batch = self.desk.batch(&line)?;
+        let mut batch = self.sender.batch(&line)?;
         self.meter
             .update(|totals| totals.telecommand.unconfirmed_signed += u64::from(batch.is_signed));
         if let Some(payload) =
@@ -301,10 +304,10 @@ impl Agenda {
         if is_unchecked && !std::mem::replace(&mut self.has_warned, true) {
             let warning = "the telemetry has no report packet, so what becomes of signatures, pulses \
                            and damage is not checked; if it should have one, check downlink.apid";
-            self.meter.warn(vec![warning.into()]);
+            self.meter.log.warn(vec![warning.into()]);
         }
         let last_tag = ground.send(batch.payloads);
-        let before = View { mirror: self.desk.expected(), ..view };
+        let before = View { mirror: self.sender.expected(), ..view };
         self.under_way.push_back(Verification::new(line, route, last_tag, before));
         self.is_alone = is_alone;
         Ok(true)

@@ -16,12 +16,12 @@ use downrange_protocols::tc::frame::Variant;
 use downrange_protocols::tc::{Authentication, Distribution, cltu};
 
 use super::keys;
-use super::state::Store;
 use crate::chain::{Chain, Events};
 use crate::datagrams::datagram;
 use crate::profile::commanding::Commanding;
 use crate::transmit::TimedUnit;
 use crate::{Error, Profile, Tap};
+use downrange_state::pss::TcStore;
 
 /// How often a live decoder is told the time, and so how often its telemetry goes out.
 const TICK: Duration = Duration::from_millis(250);
@@ -112,14 +112,14 @@ pub(crate) fn decode(
             let store = profile
                 .state
                 .as_ref()
-                .map(|folder| Store::open(folder, "decoder", settings.address))
+                .map(|folder| TcStore::open(folder, "decoder", settings.address))
                 .transpose()?;
             let recovery =
-                store.as_ref().map_or(Ok(AuStatus::COLD.recovery), Store::load_recovery_lac)?;
+                store.as_ref().map_or(Ok(AuStatus::COLD.recovery), TcStore::load_recovery_lac)?;
             let keep = move |count| {
-                store
-                    .as_ref()
-                    .is_none_or(|store| meter.check(store.save_recovery_lac(count)).is_some())
+                store.as_ref().is_none_or(|store| {
+                    meter.control.check(store.save_recovery_lac(count)).is_some()
+                })
             };
             Ok(Box::new(KnapsackUnit::new(key, recovery, keep)))
         });

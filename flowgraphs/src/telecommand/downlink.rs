@@ -13,7 +13,7 @@ use downrange_protocols::tc::telemetry::Reporter;
 use crate::encoder::Encoder;
 use crate::profile::link::Link;
 use crate::run::spawn;
-use crate::{Air, Error, Profile, Run, Tap};
+use crate::{Error, Profile, RadioOutput, Run, Tap};
 
 /// How far ahead of the radio's own queue a frame is made. All of that delays the CLCW.
 const LEAD_S: f64 = 0.1;
@@ -63,7 +63,7 @@ pub fn radiate_telemetry(
     decoder: Run,
     profile: &Profile,
     downlink: &Profile,
-    air: Air,
+    air: RadioOutput,
 ) -> Result<Run, Error> {
     let (link, readout, meter) = (downlink.link, Readout::default(), Meter::default());
     let Some(shape) = profile.link.commanding().map(|commanding| commanding.downlink) else {
@@ -78,7 +78,7 @@ pub fn radiate_telemetry(
     let (mut reporter, reports, rate, watch) =
         (Reporter::new(shape), readout.clone(), air.rate(), meter.clone());
     let frames = iter::from_fn(move || {
-        while !watch.is_stopped() {
+        while !watch.control.is_stopped() {
             let totals = watch.totals();
             let ahead_s = encoder(&link, &watch).elapsed_s() - totals.written as f64 / rate;
             let is_due =
@@ -96,14 +96,14 @@ pub fn radiate_telemetry(
         let outcome = sending.accompany(&watch, |_, own, all| all.underflows = own.underflows);
         // As after any failed output of a live run, reception goes on and fails at its end.
         if let Err(failure) = &outcome
-            && !watch.is_stopped()
+            && !watch.control.is_stopped()
         {
-            watch.warn(vec![format!("{failure}; decoding goes on without its downlink")]);
+            watch.log.warn(vec![format!("{failure}; decoding goes on without its downlink")]);
         }
-        while !watch.is_stopped() {
+        while !watch.control.is_stopped() {
             thread::sleep(POLL);
         }
-        watch.check(outcome);
+        watch.control.check(outcome);
     })?;
     Ok(decoder.with_companion(Some(companion)).with_readout(readout))
 }

@@ -7,8 +7,8 @@ use downrange_blocks::{Failure, Meter};
 use downrange_captures::{ByteFile, Unit};
 use downrange_protocols::tc::{Order, segment};
 
-use super::desk::Desk;
 use super::script::{self, Line, Manner, Step};
+use super::sender::TcSender;
 use crate::profile::commanding::Commanding;
 use crate::transmit::units;
 use crate::{Error, Tap};
@@ -29,7 +29,7 @@ pub(super) struct Means {
 /// The lines of `file`. Those of a command file have been tried out: all of them before the first
 /// is given, or from a pipe all that have come.
 pub(super) fn lines(
-    desk: &Desk,
+    sender: &TcSender,
     link: &Commanding,
     (file, from): (ByteFile, Tap),
     means: Means,
@@ -37,7 +37,7 @@ pub(super) fn lines(
 ) -> Result<Lines, Error> {
     let (lines, is_signing) = match from {
         Tap::Packets => packets(link, file, meter),
-        _ => commands(desk, link, file, means, meter)?,
+        _ => commands(sender, link, file, means, meter)?,
     };
     meter.update(|totals| totals.telecommand.is_signing = is_signing);
     let meter = meter.clone();
@@ -49,7 +49,7 @@ pub(super) fn lines(
 
 /// The lines of a command file, and whether any may be signed.
 fn commands(
-    desk: &Desk,
+    sender: &TcSender,
     link: &Commanding,
     file: ByteFile,
     means: Means,
@@ -60,8 +60,8 @@ fn commands(
         file,
         link: *link,
         means,
-        trial: Some(desk.trial()),
-        has_state: desk.has_state(),
+        trial: Some(sender.trial()),
+        has_state: sender.has_state(),
         ready: VecDeque::new(),
     };
     if script.file.length().is_some() {
@@ -90,7 +90,7 @@ fn packets(link: &Commanding, file: ByteFile, meter: &Meter) -> (Lines, bool) {
     let map = link.map;
     let is_signing = link.authenticated && segment::is_authenticated(map, link.decoder.pointer);
     if link.authenticated && !is_signing {
-        meter.warn(vec![format!("MAP {map} is not authenticated, so the packets go unsigned; raise decoder.map_pointer at both ends to sign them")]);
+        meter.log.warn(vec![format!("MAP {map} is not authenticated, so the packets go unsigned; raise decoder.map_pointer at both ends to sign them")]);
     }
     let line = move |(bytes, place)| {
         Line::at(place, Step::Send(Order::Data(map, bytes), Manner::default()))
@@ -103,7 +103,7 @@ struct Script {
     link: Commanding,
     means: Means,
     /// `None` once all the lines have been tried out.
-    trial: Option<Desk>,
+    trial: Option<TcSender>,
     has_state: bool,
     /// A line was signed when it was tried out, or a pipe may yet bring one.
     is_signing: bool,
@@ -116,7 +116,7 @@ impl Script {
         let (start, mut lines) = (self.file.position(), Vec::new());
         while let Some((number, text)) = self.file.next_line()? {
             let line = script::parse(number, text, &self.link)
-                .map_err(|cause| Failure::Unit(format!("{}: {cause}", script::place(number))))?;
+                .map_err(|cause| Failure::Input(format!("{}: {cause}", script::place(number))))?;
             line.iter().try_for_each(|line| self.try_out(line))?;
             lines.extend(line);
             if !self.file.has_text_at_hand() || self.file.position() - start > MOST_AT_ONCE {

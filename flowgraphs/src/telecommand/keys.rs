@@ -1,35 +1,9 @@
-//! The keys under `[pss]` in a key file.
+//! The keys that a telecommand link has been given.
 
-use downrange_blocks::Failure;
-use downrange_protocols::tc::auth::{KEY_LENGTH, Key};
-use hkdf::Hkdf;
-use sha2::{Digest, Sha256};
-use zeroize::Zeroizing;
+use downrange_protocols::tc::auth::Key;
+use downrange_state::pss;
 
-use crate::secrets::{add_hex_line, decode_hex, entry, random, read_keys};
 use crate::{Error, Profile};
-
-/// The key of each decoder.
-const NAMES: [&str; 2] = ["fixed_key", "redundant_fixed_key"];
-
-pub(super) fn key_from_hex(text: &str) -> Option<Key> {
-    let mut listing = Zeroizing::new([0; KEY_LENGTH]);
-    decode_hex(text, &mut *listing).and_then(|()| Key::from_listing(&listing))
-}
-
-/// Appends `name = "key"` to `text`, which must have room for it.
-pub(super) fn add_key_line(text: &mut String, name: &str, key: &Key) {
-    let mut listing = Zeroizing::new([0; KEY_LENGTH]);
-    key.list(&mut listing);
-    add_hex_line(text, name, &*listing);
-}
-
-/// A name for `key` that gives nothing of it away.
-pub(super) fn fingerprint(key: &Key) -> String {
-    let mut listing = Zeroizing::new([0; KEY_LENGTH]);
-    key.list(&mut listing);
-    hex::encode(&Sha256::digest(&listing[..])[..16])
-}
 
 /// The fixed key of the first decoder, or of the redundant one.
 pub(super) fn fixed_key(profile: &Profile, decoder: usize) -> Result<Key, Error> {
@@ -39,41 +13,21 @@ pub(super) fn fixed_key(profile: &Profile, decoder: usize) -> Result<Key, Error>
             "this link is authenticated: give --keys FILE (`downrange keygen {link} FILE` makes one), or --set decoder.authentication=false"
         )));
     };
-    let name = NAMES[decoder];
-    Ok(read_keys(path, "pss", |table| {
-        let value = entry(table, name).ok_or_else(|| {
-            format!("it has no {name} under [pss]; `downrange keygen` makes a file that has")
-        })?;
-        value.as_str().and_then(key_from_hex).ok_or_else(|| {
-            format!("{name} must be {} hex digits in quotes: 60 weights of 12 digits, a zero, and 15 of coefficients", 2 * KEY_LENGTH)
-        })
-    })?)
+    Ok(pss::read_key(path, decoder)?)
 }
 
 /// The key of a simulation, which no real decoder has. It follows from the key file, if there is one.
 pub(super) fn simulated_key(profile: &Profile) -> Result<Key, Error> {
-    if profile.keys.is_none() {
-        return Ok(fresh_key()?);
+    match profile.keys {
+        Some(_) => Ok(pss::simulated_key(&fixed_key(profile, 0)?)),
+        None => Ok(pss::fresh_key()?),
     }
-    let (mut real, mut octets) = (Zeroizing::new([0; KEY_LENGTH]), Zeroizing::new([0; KEY_LENGTH]));
-    fixed_key(profile, 0)?.list(&mut real);
-    (Hkdf::<Sha256>::new(None, &real[..]).expand(b"downrange simulation", &mut octets[..]))
-        .expect("a key is short enough");
-    Ok(Key::from_random(&octets))
-}
-
-fn fresh_key() -> Result<Key, Failure> {
-    let mut octets = Zeroizing::new([0; KEY_LENGTH]);
-    random(&mut octets[..]).map(|()| Key::from_random(&octets))
-}
-
-pub(crate) fn add_fresh(text: &mut String) -> Result<(), Failure> {
-    text.push_str("[pss]\n");
-    NAMES.into_iter().try_for_each(|name| fresh_key().map(|key| add_key_line(text, name, &key)))
 }
 
 #[cfg(test)]
 mod tests {
+    use pss::fingerprint;
+
     use super::*;
 
     #[test]

@@ -13,10 +13,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::agenda::Agenda;
 use super::damage::Damage;
-use super::desk::Desk;
 use super::ground::Ground;
 use super::input::{self, Means};
 use super::return_path::{ReturnPath, TmFrames};
+use super::sender::TcSender;
 use crate::chain::Chain;
 use crate::encoder::Encoder;
 use crate::profile::commanding::Commanding;
@@ -77,13 +77,13 @@ pub fn command(
     if air.is_some() || telemetry.has_samples() {
         link.fop.t1 = link.t1_through_radios;
     }
-    let (desk, meter) = (Desk::open(profile, &link)?, Meter::default());
+    let (sender, meter) = (TcSender::open(profile, &link)?, Meter::default());
     let lines =
-        input::lines(&desk, &link, (input, from), Means { has_telemetry: true, to }, &meter)?;
+        input::lines(&sender, &link, (input, from), Means { has_telemetry: true, to }, &meter)?;
     let (telemetry, companion) = telemetry.open(&meter)?;
     let live = Live {
         link,
-        agenda: Agenda::new(link, desk, lines, &meter),
+        agenda: Agenda::new(link, sender, lines, &meter),
         ground: Ground::new(link),
         telemetry,
         loss,
@@ -102,17 +102,17 @@ pub fn command(
         Some(air) => air.send(&profile.link, encoder.cltus(Box::new(live.cltus()), true)),
         None => Chain::events(live, &meter).start(),
     };
-    run.map(|run| run.with_companion(companion)).inspect_err(|_| meter.stop())
+    run.map(|run| run.with_companion(companion)).inspect_err(|_| meter.control.stop())
 }
 
 impl Live {
     /// The CLTUs alone. The other events go by way of the meter.
     fn cltus(self) -> impl Iterator<Item = Result<Vec<u8>, Failure>> {
         let (meter, notes) = (self.meter.clone(), self.meter.clone());
-        self.take_while(move |_| !meter.is_stopped()).filter_map(move |event| match event {
+        self.take_while(move |_| !meter.control.is_stopped()).filter_map(move |event| match event {
             Ok(Event::Octets(cltu)) => Some(Ok(cltu.to_vec())),
             Ok(other) => {
-                notes.note(other);
+                notes.log.note(other);
                 None
             }
             Err(failure) => Some(Err(failure)),
@@ -128,16 +128,16 @@ impl Live {
             (Some(Notice::Alert(alert)), _) => {
                 let (count, place) = (self.ground.unconfirmed(), self.agenda.place());
                 let from = place.map_or(String::new(), |place| format!(", from {place} on"));
-                return Err(Failure::Unit(format!(
+                return Err(Failure::Unconfirmed(format!(
                     "FOP-1 alert: {alert}; frames not confirmed: {count}{from}; compare the decoder's reports with the events before sending again"
                 )));
             }
             (None, Some(clcw)) if self.ground.is_stopped() => {
-                self.agenda.desk.next_sequence = clcw.report;
+                self.agenda.sender.next_sequence = clcw.report;
                 self.ground.start(clcw, now);
             }
             (_, None) if now > self.link.fop.t1.max(PATIENCE) => {
-                return Err(Failure::Unit("no CLCW came for this spacecraft and virtual channel; check the address of --clcw, that both ends agree on frames or samples there, and the identifiers".into()));
+                return Err(Failure::Unconfirmed("no CLCW came for this spacecraft and virtual channel; check the address of --clcw, that both ends agree on frames or samples there, and the identifiers".into()));
             }
             _ => {}
         }

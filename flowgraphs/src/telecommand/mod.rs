@@ -3,7 +3,6 @@
 mod agenda;
 mod damage;
 pub(crate) mod decode;
-mod desk;
 pub(crate) mod downlink;
 mod expectation;
 mod ground;
@@ -13,8 +12,9 @@ pub(crate) mod live;
 pub(crate) mod return_path;
 mod script;
 pub(crate) mod send;
+mod sender;
 pub(crate) mod simulation;
-mod state;
+
 mod verification;
 
 use std::ops::RangeInclusive;

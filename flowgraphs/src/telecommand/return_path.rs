@@ -82,7 +82,7 @@ fn forward(receiver: Run, sender: &Sender<Vec<u8>>, meter: &Meter) {
             }
         }
     });
-    meter.check(outcome);
+    meter.control.check(outcome);
 }
 
 impl TmFrames {
@@ -92,7 +92,7 @@ impl TmFrames {
             Self::Datagrams(socket) => datagram(socket, patience),
             Self::Received(frames) => match frames.recv_timeout(patience) {
                 Err(error) if error.is_disconnected() => {
-                    Err(Failure::Unit("the downlink's receiver has ended".into()))
+                    Err(Failure::Connection("the downlink's receiver has ended".into()))
                 }
                 frame => Ok(frame.ok()),
             },

@@ -10,9 +10,9 @@ use downrange_dsp::coding::Ambiguity;
 use downrange_protocols::tc::cltu;
 use downrange_protocols::tc::frame::Variant;
 
-use super::desk::Desk;
 use super::input::{self, Means};
 use super::script::{Line, Step};
+use super::sender::TcSender;
 use crate::profile::commanding::Commanding;
 use crate::profile::link::Link;
 use crate::transmit::units;
@@ -34,20 +34,21 @@ pub(crate) fn units_of(
     to: Tap,
     meter: &Meter,
 ) -> Result<Frames, Error> {
-    let (mut desk, address) = (Desk::open(profile, link)?, link.decoder.address);
-    let opening = [Step::Unlock, Step::SetVr(desk.next_sequence)]
+    let (mut sender, address) = (TcSender::open(profile, link)?, link.decoder.address);
+    let opening = [Step::Unlock, Step::SetVr(sender.next_sequence)]
         .into_iter()
         .filter(move |_| from == Tap::Packets);
-    let lines = input::lines(&desk, link, (file, from), Means { has_telemetry: false, to }, meter)?;
+    let lines =
+        input::lines(&sender, link, (file, from), Means { has_telemetry: false, to }, meter)?;
     let (meter, pause_s) =
         (meter.clone(), 8.0 * pause(&profile.link).len() as f64 / profile.bit_rate());
     let mut units = move |line: Line| -> Result<Frames, Failure> {
         match line.step {
             Step::Wait(length) if to >= Tap::Cltus => {
                 sleep(length, &meter);
-                if meter.is_stopped() {
+                if meter.control.is_stopped() {
                     let cause = "the run was stopped in this wait, and no later line was sent";
-                    return Err(Failure::Unit(format!("{}: {cause}", line.place())));
+                    return Err(Failure::Interrupted(format!("{}: {cause}", line.place())));
                 }
             }
             Step::Wait(length) => {
@@ -56,7 +57,7 @@ pub(crate) fn units_of(
             }
             _ => {}
         }
-        let batch = desk.batch(&line)?;
+        let batch = sender.batch(&line)?;
         if batch.is_signed {
             meter.update(|totals| totals.telecommand.unconfirmed_signed += 1);
         }
@@ -77,7 +78,7 @@ pub(crate) fn units_of(
 
 fn sleep(length: Duration, meter: &Meter) {
     let end = Instant::now() + length;
-    while !meter.is_stopped() && Instant::now() < end {
+    while !meter.control.is_stopped() && Instant::now() < end {
         thread::sleep(end.saturating_duration_since(Instant::now()).min(Duration::from_millis(50)));
     }
 }
@@ -97,13 +98,13 @@ pub(crate) fn cltus(link: &Commanding, frames: Frames) -> Frames {
 pub(crate) fn cltu(variant: Variant, frame: &[u8]) -> Result<Vec<u8>, Failure> {
     let most = variant.max_length();
     if variant.is_cut_unnoticeably(frame) {
-        return Err(Failure::Unit(format!(
+        return Err(Failure::Input(format!(
             "the frame {} is shorter than its length field",
             hex::encode(frame)
         )));
     }
     let refusal =
-        || Failure::Unit(format!("a frame has {} octets, and the most is {most}", frame.len()));
+        || Failure::Input(format!("a frame has {} octets, and the most is {most}", frame.len()));
     (frame.len() <= most).then(|| cltu::encode(variant, frame)).ok_or_else(refusal)
 }
 

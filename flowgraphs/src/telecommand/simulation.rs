@@ -22,11 +22,11 @@ use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::desk::Desk;
 use super::ground::Ground;
 use super::keys;
 use super::script::{Line, Manner, Step};
 use super::send;
+use super::sender::TcSender;
 use crate::profile::commanding::Commanding;
 use crate::{Error, Profile, Scoreboard, Trial};
 
@@ -38,14 +38,14 @@ const PATIENCE: u32 = 150;
 const MARK: u8 = 0xE7;
 
 /// One direction: bits in, and soft symbols out.
-struct Air {
+struct SimulatedChannel {
     modulator: Box<dyn Modulate>,
     channel: Channel,
     demodulator: Box<dyn Demodulate<Complex32>>,
     arrived: Vec<Complex32>,
 }
 
-impl Air {
+impl SimulatedChannel {
     fn carry(&mut self, bits: &[u8]) -> Vec<i8> {
         let (mut sent, mut soft) = (Vec::new(), Vec::new());
         self.modulator.push(bits, &mut sent);
@@ -76,7 +76,7 @@ pub(crate) struct Simulation {
     key: Option<Key>,
     map: u8,
 
-    desk: Desk,
+    sender: TcSender,
     ground: Ground,
     mishaps: VecDeque<Mishap>,
     /// Test segments signed, and how many of them the operator knows to have arrived.
@@ -86,7 +86,7 @@ pub(crate) struct Simulation {
     idle: Vec<u8>,
     owed: f64,
 
-    uplink: Air,
+    uplink: SimulatedChannel,
     finder: Finder,
     hamming: Hamming,
     decoder: Decoder,
@@ -96,7 +96,7 @@ pub(crate) struct Simulation {
 
     reporter: Reporter,
     code: Codeblock,
-    downlink: Air,
+    downlink: SimulatedChannel,
     heard: Vec<i8>,
     deframer: Deframer,
 
@@ -129,7 +129,7 @@ impl Simulation {
         }
         let mut impairments = signal.impairments;
         impairments.offset_hz += signal.offset_hz;
-        let uplink = Air {
+        let uplink = SimulatedChannel {
             modulator: modem.modulator(signal.rate)?,
             channel: Channel::new(impairments, signal.rate, profile.bit_rate())?,
             demodulator: modem.demodulator(signal.band())?,
@@ -145,7 +145,7 @@ impl Simulation {
         );
         (impairments.offset_hz, impairments.doppler_hz_per_s, impairments.seed) =
             (baud / 8.0, 0.0, !impairments.seed);
-        let downlink = Air {
+        let downlink = SimulatedChannel {
             modulator: bpsk.modulator(rate)?,
             channel: Channel::new(impairments, rate, baud)?,
             demodulator: Box::new(PacketDemodulator::new(
@@ -176,7 +176,7 @@ impl Simulation {
             } else {
                 link.map * u8::from(link.variant().has_segment_header())
             },
-            desk: Desk::new(
+            sender: TcSender::new(
                 &link,
                 key.clone().map(|key| Registers::new(key, AuStatus::COLD.recovery)),
             ),
@@ -216,7 +216,7 @@ impl Simulation {
 
     fn order(&mut self, order: Order) -> Result<(), Failure> {
         let line = Line::at("the loopback", Step::Send(order, Manner::default()));
-        self.ground.send(self.desk.batch(&line)?.payloads);
+        self.ground.send(self.sender.batch(&line)?.payloads);
         Ok(())
     }
 
@@ -344,7 +344,7 @@ impl Iterator for Simulation {
         if self.events.is_empty() && !is_over {
             self.now += self.step.0;
             if self.now - self.delivered.1 > PATIENCE * self.link.fop.t1 {
-                return Some(Err(Failure::Unit(
+                return Some(Err(Failure::Unconfirmed(
                     "the link delivers nothing; raise --ebn0, or lower --loss".into(),
                 )));
             }

@@ -15,9 +15,9 @@ use downrange_protocols::tc::report::{Analysis, Authorisation, Far, PacketVerdic
 use downrange_protocols::tc::segment;
 
 use super::damage::Damage;
-use super::desk::Batch;
 use super::expectation::Report;
 use super::script::Line;
+use super::sender::Batch;
 use crate::profile::commanding::Commanding;
 
 /// A decoder acknowledges a frame before its other units have seen it. A report that would look the

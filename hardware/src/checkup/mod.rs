@@ -11,7 +11,7 @@ use num_complex::Complex32;
 use crate::error::RadioError;
 use crate::name::Radio;
 use crate::receive::{Receiver, open_source};
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::settings::Settings;
 use crate::text::printable;
 pub use levels::Levels;
@@ -19,7 +19,8 @@ use levels::Sums;
 use rate::Timed;
 
 /// A 9600 baud link with its search, so that a radio is set up as it would be for one.
-const NARROW: Need = Need { half_band_hz: 25e3, least_rate: 1.0, usual_rate: 48e3 };
+const NARROW: RadioRequirements =
+    RadioRequirements { half_band_hz: 25e3, least_rate: 1.0, usual_rate: 48e3 };
 
 /// What a receiver did in its trial. The strings are fit to print.
 #[derive(Clone, Debug, PartialEq)]

@@ -21,7 +21,7 @@ const LONGEST_WAIT_S: f64 = 0.1;
 const OUTAGE_STEP_S: f64 = 0.1;
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 
-pub type Opener = Arc<dyn Fn() -> Result<(Box<dyn Source>, Settings)> + Send + Sync>;
+pub type UplinkDecryptor = Arc<dyn Fn() -> Result<(Box<dyn Source>, Settings)> + Send + Sync>;
 
 pub struct Capture {
     holdback: Holdback,
@@ -30,7 +30,7 @@ pub struct Capture {
     /// With the latest centre.
     settings: Settings,
     remote: Remote,
-    opener: Option<Opener>,
+    opener: Option<UplinkDecryptor>,
     started: Instant,
     /// The warning that the samples fall behind has been given.
     has_lagged: bool,
@@ -42,7 +42,7 @@ impl Capture {
         flow: Flow,
         settings: Settings,
         remote: Remote,
-        opener: Option<Opener>,
+        opener: Option<UplinkDecryptor>,
     ) -> Self {
         Self {
             holdback: Holdback::new(queue, settings.format.size()),
@@ -198,7 +198,7 @@ impl Capture {
     }
 
     /// `None` if it is stopped first.
-    fn reopen(&mut self, opener: &Opener) -> Result<Option<Box<dyn Source>>> {
+    fn reopen(&mut self, opener: &UplinkDecryptor) -> Result<Option<Box<dyn Source>>> {
         // An attempt can take seconds, and the outage must be told meanwhile.
         let (sender, opened) = crossbeam_channel::bounded(1);
         let (opener, remote) = (opener.clone(), self.remote.clone());

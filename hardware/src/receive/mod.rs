@@ -18,11 +18,11 @@ use downrange_captures::{Cause, Fed, Feed};
 use crate::chunk::Chunk;
 use crate::error::{RadioError, Result};
 use crate::name::{Kind, Radio};
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::settings::Settings;
 use crate::thread::Worker;
 use crate::{rtl_tcp, soapy, udp};
-use capture::{Capture, Opener};
+use capture::{Capture, UplinkDecryptor};
 use clock::Habits;
 use queue::{Item, Pool, Queue};
 
@@ -174,8 +174,12 @@ pub struct Receiver {
 impl Receiver {
     /// Sets the radio up for a link, and starts reading it. The radio must be there now, even
     /// with [`Request::reconnect`].
-    pub fn open(radio: &Radio, need: Need, request: &Request) -> Result<Self, RadioError> {
-        let opener = request.reconnect.then(|| -> Opener {
+    pub fn open(
+        radio: &Radio,
+        need: RadioRequirements,
+        request: &Request,
+    ) -> Result<Self, RadioError> {
+        let opener = request.reconnect.then(|| -> UplinkDecryptor {
             let same = match &radio.0 {
                 Kind::Soapy(arguments) => Radio(Kind::Soapy(soapy::with_serial(arguments))),
                 _ => radio.clone(),
@@ -190,7 +194,7 @@ impl Receiver {
     pub(crate) fn start(
         source: Box<dyn Source>,
         settings: Settings,
-        opener: Option<Opener>,
+        opener: Option<UplinkDecryptor>,
     ) -> Result<Self> {
         let (remote, local_address) = (Remote::default(), source.local_address());
         let (queue, items, pool) = Queue::new(&settings, source.flow(), remote.clone());
@@ -273,7 +277,7 @@ impl Drop for Receiver {
 
 pub(crate) fn open_source(
     radio: &Radio,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
 ) -> Result<(Box<dyn Source>, Settings)> {
     let opened = request.check().and_then(|()| match &radio.0 {

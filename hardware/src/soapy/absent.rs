@@ -3,7 +3,7 @@
 use crate::description::Description;
 use crate::error::{RadioError, Result};
 use crate::receive::Source;
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::settings::Settings;
 use crate::transmit::Outlet;
 
@@ -27,10 +27,10 @@ pub fn is_one_half_duplex_device(_: &str, _: &str) -> Result<bool> {
     refuse()
 }
 
-pub fn receive(_: &str, _: Need, _: &Request) -> Result<(Box<dyn Source>, Settings)> {
+pub fn receive(_: &str, _: RadioRequirements, _: &Request) -> Result<(Box<dyn Source>, Settings)> {
     refuse()
 }
 
-pub fn transmit(_: &str, _: Need, _: &Request) -> Result<Outlet> {
+pub fn transmit(_: &str, _: RadioRequirements, _: &Request) -> Result<Outlet> {
     refuse()
 }

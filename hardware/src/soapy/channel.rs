@@ -8,7 +8,7 @@ use crate::description::Abilities;
 use crate::error::{RadioError, Result};
 use crate::plan;
 use crate::presets::{self, Preset};
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::settings::Settings;
 use crate::text::{hertz, per_second};
 
@@ -36,7 +36,7 @@ impl Channel {
     pub fn open(
         arguments: &str,
         direction: Direction,
-        need: Need,
+        need: RadioRequirements,
         request: &Request,
     ) -> Result<(Self, Settings)> {
         let Some(frequency_hz) = request.frequency_hz else {
@@ -65,7 +65,7 @@ impl Channel {
         &mut self,
         arguments: &str,
         frequency_hz: f64,
-        need: Need,
+        need: RadioRequirements,
         request: &Request,
     ) -> Result<Settings> {
         let is_receiver = self.direction == Direction::Rx;

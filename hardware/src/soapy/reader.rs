@@ -12,7 +12,7 @@ use super::timestamps::Timestamps;
 use super::{cannot, cause};
 use crate::error::{RadioError, Result};
 use crate::receive::{Flow, Missing, Reading, Source, WAIT};
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::settings::Settings;
 
 /// One bad packet is a gap. This many in a row are a lost device.
@@ -35,7 +35,7 @@ struct Reader {
 
 pub fn receive(
     arguments: &str,
-    need: Need,
+    need: RadioRequirements,
     request: &Request,
 ) -> Result<(Box<dyn Source>, Settings)> {
     let (mut channel, mut settings) = Channel::open(arguments, Direction::Rx, need, request)?;

@@ -79,7 +79,7 @@ impl<T: StreamSample + Pod> Output for TxStream<T> {
 type Opened<S> = Result<Box<S>, Error>;
 
 /// A format that we can use.
-pub struct Layout {
+pub struct SampleLayout {
     pub format: SampleFormat,
     /// The radio's full scale, as a part of the format's.
     pub scale: f32,
@@ -89,7 +89,7 @@ pub struct Layout {
     full_scale: f64,
 }
 
-impl Layout {
+impl SampleLayout {
     fn of<T: StreamSample + Pod>(format: SampleFormat, full_scale: f64) -> Self {
         Self {
             format,
@@ -106,18 +106,18 @@ impl Layout {
     }
 }
 
-pub fn input(channel: &Channel, rate: f64) -> Result<(Box<dyn Input>, Layout)> {
+pub fn input(channel: &Channel, rate: f64) -> Result<(Box<dyn Input>, SampleLayout)> {
     let arguments = arguments(channel, rate);
     // Through another module, such as SoapyRemote, the slots are not those of SoapyHackRF.
     if channel.found.get("driver").is_some_and(|driver| driver == "hackrf") {
         let ring = Ring::open(&Args::from_iter(channel.found.clone()), &arguments);
-        let layout = Layout::of::<Complex<i8>>(SampleFormat::CS8, 128.0);
+        let layout = SampleLayout::of::<Complex<i8>>(SampleFormat::CS8, 128.0);
         return Ok((Box::new(ring.map_err(cannot("open a stream"))?), layout));
     }
     first_that_opens(channel, |layout| (layout.input)(channel, &arguments))
 }
 
-pub fn output(channel: &Channel, rate: f64) -> Result<(Box<dyn Output>, Layout)> {
+pub fn output(channel: &Channel, rate: f64) -> Result<(Box<dyn Output>, SampleLayout)> {
     first_that_opens(channel, |layout| (layout.output)(channel, &arguments(channel, rate)))
 }
 
@@ -141,8 +141,8 @@ fn arguments(channel: &Channel, rate: f64) -> String {
 
 fn first_that_opens<S>(
     channel: &Channel,
-    open: impl Fn(&Layout) -> Result<S, Error>,
-) -> Result<(S, Layout)> {
+    open: impl Fn(&SampleLayout) -> Result<S, Error>,
+) -> Result<(S, SampleLayout)> {
     let mut first_error = None;
     for layout in layouts(channel) {
         match open(&layout) {
@@ -157,15 +157,15 @@ fn first_that_opens<S>(
 }
 
 /// The native format first. After it CF32, whose full scale is never in doubt.
-fn layouts(channel: &Channel) -> Vec<Layout> {
+fn layouts(channel: &Channel) -> Vec<SampleLayout> {
     let offered = &channel.abilities.formats;
     let native = channel.device.native_stream_format(channel.direction, channel.index).ok();
     let native = native.filter(|&native| !offered.is_empty() || native != DEFAULT_NATIVE);
     let mut layouts = vec![
-        Layout::of::<Complex<f32>>(SampleFormat::CF32, 1.0),
-        Layout::of::<Complex<i16>>(SampleFormat::CS16, 32768.0),
-        Layout::of::<Complex<i8>>(SampleFormat::CS8, 128.0),
-        Layout::of::<Complex<u8>>(SampleFormat::CU8, 128.0),
+        SampleLayout::of::<Complex<f32>>(SampleFormat::CF32, 1.0),
+        SampleLayout::of::<Complex<i16>>(SampleFormat::CS16, 32768.0),
+        SampleLayout::of::<Complex<i8>>(SampleFormat::CS8, 128.0),
+        SampleLayout::of::<Complex<u8>>(SampleFormat::CU8, 128.0),
     ];
     layouts
         .retain(|layout| offered.is_empty() || offered.iter().any(|f| f == layout.soapy.as_str()));

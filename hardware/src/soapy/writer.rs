@@ -11,7 +11,7 @@ use super::{cannot, cause};
 use crate::bands;
 use crate::chunk::Chunk;
 use crate::error::{RadioError, Result};
-use crate::request::{Need, Request};
+use crate::request::{RadioRequirements, Request};
 use crate::transmit::{Outlet, Sink};
 
 const WAIT_US: i64 = 50_000;
@@ -60,7 +60,7 @@ enum Ring {
     Late,
 }
 
-pub fn transmit(arguments: &str, need: Need, request: &Request) -> Result<Outlet> {
+pub fn transmit(arguments: &str, need: RadioRequirements, request: &Request) -> Result<Outlet> {
     let (mut channel, mut settings) = Channel::open(arguments, Direction::Tx, need, request)?;
     // The oscillator may not be where it was asked to be.
     if let Some(centre_hz) = settings.centre_hz.filter(|_| !request.cabled) {

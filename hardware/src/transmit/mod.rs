@@ -10,7 +10,7 @@ use num_complex::Complex32;
 
 use crate::error::{RadioError, Result};
 use crate::name::{Kind, Radio};
-use crate::request::{Gain, Need, Request};
+use crate::request::{Gain, RadioRequirements, Request};
 use crate::settings::Settings;
 use crate::thread::Worker;
 use crate::{bands, soapy, udp};
@@ -53,7 +53,11 @@ pub struct Transmitter {
 impl Transmitter {
     /// Sets the radio up for a link, at its lowest gain unless another is asked for. A missing
     /// frequency or a protected band is refused before the radio is touched.
-    pub fn open(radio: &Radio, need: Need, request: &Request) -> Result<Self, RadioError> {
+    pub fn open(
+        radio: &Radio,
+        need: RadioRequirements,
+        request: &Request,
+    ) -> Result<Self, RadioError> {
         let opened = request.check().and_then(|()| match &radio.0 {
             Kind::Soapy(arguments) => {
                 permit(need, request).and_then(|()| soapy::transmit(arguments, need, request))
@@ -138,7 +142,7 @@ impl Drop for Transmitter {
     }
 }
 
-fn permit(need: Need, request: &Request) -> Result<()> {
+fn permit(need: RadioRequirements, request: &Request) -> Result<()> {
     let Some(frequency_hz) = request.frequency_hz else {
         return Err(RadioError::usage("transmitting needs an explicit frequency; give --freq"));
     };

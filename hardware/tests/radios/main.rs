@@ -8,18 +8,18 @@ mod udp;
 
 use std::time::{Duration, Instant};
 
-use downrange_hardware::{Arrival, Need, Radio, RadioError, Receiver, Request};
+use downrange_hardware::{Arrival, Radio, RadioError, RadioRequirements, Receiver, Request};
 
 /// Only a test that has hung waits this long.
 const PATIENCE: Duration = Duration::from_secs(60);
 const UHF_HZ: f64 = 437e6;
 
-fn narrow() -> Need {
-    Need::new(25e3, 20e3, 48e3)
+fn narrow() -> RadioRequirements {
+    RadioRequirements::new(25e3, 20e3, 48e3)
 }
 
-fn wide() -> Need {
-    Need::new(15.3e6, 30e6, 40e6)
+fn wide() -> RadioRequirements {
+    RadioRequirements::new(15.3e6, 30e6, 40e6)
 }
 
 fn radio(name: &str) -> Radio {

@@ -5,11 +5,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use downrange_captures::disk::{create_private_folder, sync_names};
+use downrange_state::durable::{self, Outlasts, Readers, create_private_folder};
 
 use crate::batch::{Batch, Version};
 use crate::server::is_plain;
@@ -78,21 +78,16 @@ impl Spool {
     pub fn add(&self, run: &str, batch: &Batch, is_lasting: bool) -> io::Result<()> {
         let path = self.path(&Name { run: run.into(), number: batch.number });
         let draft = path.with_extension("new");
-        let write = || {
-            let mut file = File::create(&draft)?;
-            file.write_all(&batch.encode(Version::Marked))?;
-            is_lasting.then(|| file.sync_data()).transpose()?;
-            fs::rename(&draft, &path)?;
-            is_lasting.then(|| sync_names(&self.0)).transpose()
-        };
+        let outlasts = if is_lasting { Outlasts::PowerLoss } else { Outlasts::Kill };
+        let octets = batch.encode(Version::Marked);
+        let write = || durable::replace(&path, &draft, &octets, Readers::Usual, outlasts);
         let is_full =
             |it: &io::Error| matches!(it.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded);
         // A batch that the server has never had is worth more than copies of those that it has.
-        let written = write().or_else(|error| match is_full(&error) {
+        write().or_else(|error| match is_full(&error) {
             true => self.sent()?.iter().try_for_each(|it| self.remove(it)).and_then(|()| write()),
             false => Err(error),
-        });
-        written.map(drop).inspect_err(|_| drop(fs::remove_file(&draft)))
+        })
     }
 
     /// The batches that wait.

@@ -4,7 +4,7 @@ use alloc::collections::VecDeque;
 
 use twox_hash::XxHash64;
 
-use crate::frame::{Counting, Layout};
+use crate::frame::{Counting, FrameLayout};
 
 /// Frames among which a repeat is recognised.
 const REMEMBERED: usize = 4096;
@@ -24,12 +24,12 @@ impl LastCount {
     }
 
     /// The counts between this one and `next`.
-    pub fn skipped(self, next: u32, layout: &Layout) -> u32 {
+    pub fn skipped(self, next: u32, layout: &FrameLayout) -> u32 {
         (next + layout.count_modulus() - self.count - 1) % layout.count_modulus()
     }
 
     /// How far the count of `next` suggests that its frame has come before.
-    pub fn suspicion(self, next: Self, layout: &Layout) -> Suspicion {
+    pub fn suspicion(self, next: Self, layout: &FrameLayout) -> Suspicion {
         match self.missing(next, layout, false) {
             None => Suspicion::Likely,
             Some(1..) if next.empty_slots == self.empty_slots => Suspicion::Possible,
@@ -38,7 +38,7 @@ impl LastCount {
     }
 
     /// The frames lost before `next`, if that is known. Other frames have time on a `shared` link.
-    pub fn missing(self, next: Self, layout: &Layout, shared: bool) -> Option<u32> {
+    pub fn missing(self, next: Self, layout: &FrameLayout, shared: bool) -> Option<u32> {
         let empty = next.empty_slots - self.empty_slots;
         match layout.counting() {
             Counting::None => (empty == 0).then_some(0),
@@ -116,7 +116,7 @@ pub(super) struct CountSurvey {
 
 impl CountSurvey {
     /// Takes a new frame, whose channel has `skipped` so many counts if it has had a frame before.
-    pub fn note(&mut self, layout: &Layout, frame: &[u8], skipped: Option<u32>) {
+    pub fn note(&mut self, layout: &FrameLayout, frame: &[u8], skipped: Option<u32>) {
         let Ok(frame) = layout.with_counting(Counting::Master).parse(frame) else { return };
         let last = self.master.replace(LastCount::new(frame.count, 0));
         if last.is_some_and(|last| last.skipped(frame.count, layout) > 0) {

@@ -8,7 +8,7 @@ mod reassembly;
 
 use alloc::collections::BTreeMap;
 
-use crate::frame::{Channel, Content, Counting, FrameError, Layout};
+use crate::frame::{Channel, Content, Counting, FrameError, FrameLayout};
 use crate::salvage::Salvager;
 use continuity::{CountSurvey, LastCount, RecentFrames, Suspicion};
 use reassembly::Reassembly;
@@ -73,7 +73,7 @@ struct ChannelState {
 /// Takes frames and gives packets.
 #[derive(Debug)]
 pub struct Demultiplexer {
-    layout: Layout,
+    layout: FrameLayout,
     channels: BTreeMap<Channel, ChannelState>,
     /// The count of each spacecraft, where one runs over all its channels.
     masters: BTreeMap<u16, LastCount>,
@@ -87,7 +87,7 @@ pub struct Demultiplexer {
 
 impl Demultiplexer {
     /// A receiver of frames of `layout`.
-    pub fn new(layout: Layout) -> Self {
+    pub fn new(layout: FrameLayout) -> Self {
         let (channels, masters, survey, counts) = Default::default();
         let recent = Some(RecentFrames::default());
         Self { layout, channels, masters, recent, survey, counts, empty_slots: 0, salvager: None }

@@ -5,8 +5,8 @@ use crate::frame::Standard;
 use crate::packet::{self, SpacePacket};
 use crate::{Multiplexer, encapsulation::EncapsulationPacket};
 
-fn tm(length: usize) -> Layout {
-    Layout::new(Standard::Tm { merged_count: false }, length, true, false).unwrap()
+fn tm(length: usize) -> FrameLayout {
+    FrameLayout::new(Standard::Tm { merged_count: false }, length, true, false).unwrap()
 }
 
 fn packets(sizes: &[usize]) -> Vec<Vec<u8>> {
@@ -14,14 +14,14 @@ fn packets(sizes: &[usize]) -> Vec<Vec<u8>> {
     sizes.iter().enumerate().filter_map(make).collect()
 }
 
-fn frames(layout: Layout, virtual_channel: u8, packets: &[Vec<u8>]) -> Vec<Vec<u8>> {
+fn frames(layout: FrameLayout, virtual_channel: u8, packets: &[Vec<u8>]) -> Vec<Vec<u8>> {
     let mut mux = Multiplexer::new(layout, Channel { spacecraft: 5, virtual_channel }).unwrap();
     packets.iter().for_each(|packet| mux.push(packet).unwrap());
     mux.flush();
     std::iter::from_fn(|| mux.pop()).collect()
 }
 
-fn receive(layout: Layout, frames: &[Vec<u8>]) -> (Vec<Vec<u8>>, PacketCounts) {
+fn receive(layout: FrameLayout, frames: &[Vec<u8>]) -> (Vec<Vec<u8>>, PacketCounts) {
     let (mut demux, mut found) = (Demultiplexer::new(layout), Vec::new());
     for frame in frames {
         let keep = |item: Extracted| {
@@ -199,7 +199,7 @@ fn lost_frames_on_channels_that_count_in_step_suggest_no_other_counting() {
 #[test]
 fn the_aos_control_field_is_set_for_each_channel() {
     let aos = Standard::Aos { insert_zone: 0, header_check: false };
-    let [plain, with] = [false, true].map(|it| Layout::new(aos, 40, false, it).unwrap());
+    let [plain, with] = [false, true].map(|it| FrameLayout::new(aos, 40, false, it).unwrap());
     let sent = packets(&[70, 9]);
     let on_air = [frames(plain, 1, &sent), frames(with, 2, &sent)].concat();
     let (found, _) = receive(plain.with_control_on([2]).unwrap(), &on_air);
@@ -257,7 +257,7 @@ proptest! {
             true => Standard::Aos { insert_zone: 3, header_check: false },
             false => Standard::Tm { merged_count: true },
         };
-        let layout = Layout::new(standard, length, true, control).unwrap();
+        let layout = FrameLayout::new(standard, length, true, control).unwrap();
         let sent = packets(&sizes);
         let (found, counts) = receive(layout, &frames(layout, 1, &sent));
         prop_assert_eq!(found, sent);

@@ -5,10 +5,13 @@
 //! No standard says how TESLA lies in those, so that is our own.
 
 mod aircraft;
+mod ground_station;
 mod record;
 mod slot;
-mod station;
 
 pub use aircraft::Aircraft;
+pub use ground_station::{GroundStation, Placement};
 pub use slot::{SUPER_FRAME_US, SYMBOL_US, Scheme, Slot};
-pub use station::{Placement, Station};
+
+#[allow(deprecated)]
+pub use crate::compat::Station;

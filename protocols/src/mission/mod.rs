@@ -24,6 +24,9 @@ pub use downlink::Reassembler;
 pub use key::Key;
 pub use link::{Downlink, Uplink};
 pub use notice::{KeyNews, Notice, Reading, Verdict};
-pub use segments::{AssembledCrc, Cutting};
+pub use segments::{AssembledCrc, Segmentation};
 pub use time::GpsTime;
 pub use value::{Breach, Item, Value};
+
+#[allow(deprecated)]
+pub use crate::compat::Cutting;

@@ -19,12 +19,12 @@ pub enum AssembledCrc {
 
 /// How a link cuts packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Cutting {
+pub struct Segmentation {
     pub(super) longest: usize,
     crc: AssembledCrc,
 }
 
-impl Cutting {
+impl Segmentation {
     /// Into segments of `longest` octets, if a first one of that length holds a time and an ID.
     pub fn new(longest: usize, crc: AssembledCrc) -> Option<Self> {
         (OVERHEAD + 9..=MAX_LENGTH).contains(&longest).then_some(Self { longest, crc })

@@ -11,7 +11,7 @@ use alloc::{collections::BTreeMap, vec, vec::Vec};
 use core::ops::Range;
 
 use crate::crc;
-use crate::frame::{Channel, Content, Counting, Frame, Layout};
+use crate::frame::{Channel, Content, Counting, Frame, FrameLayout};
 use crate::packet::{self, HEADER_LENGTH, IDLE_APID, MAX_LENGTH};
 
 /// Channels followed at once.
@@ -48,7 +48,7 @@ struct Stretch {
 }
 
 impl Salvager {
-    pub fn new(layout: &Layout) -> Self {
+    pub fn new(layout: &FrameLayout) -> Self {
         Self {
             count_modulus: layout.count_modulus(),
             is_counted: layout.counting() != Counting::None,

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use proptest::prelude::*;
 
-use crate::frame::{Channel, Layout, Standard};
+use crate::frame::{Channel, FrameLayout, Standard};
 use crate::{Demultiplexer, Extracted, Multiplexer, crc, packet};
 
 const LENGTH: usize = 256;
@@ -24,8 +24,8 @@ impl Dice {
     }
 }
 
-fn layout() -> Layout {
-    Layout::new(Standard::Tm { merged_count: true }, LENGTH, true, false).unwrap()
+fn layout() -> FrameLayout {
+    FrameLayout::new(Standard::Tm { merged_count: true }, LENGTH, true, false).unwrap()
 }
 
 fn sealed(apid: u16, count: usize, data: &[u8]) -> Vec<u8> {

@@ -7,7 +7,7 @@ use super::auth::AuStatus;
 use super::clcw::Clcw;
 use super::report::{CpduStatus, Far, Status};
 use crate::Multiplexer;
-use crate::frame::{Channel, Content, FrameError, Layout, Standard};
+use crate::frame::{Channel, Content, FrameError, FrameLayout, Standard};
 use crate::packet::{self, SpacePacket};
 
 /// Octets in the shortest frame that holds the report packet and an idle one.
@@ -16,7 +16,7 @@ pub const MIN_LENGTH: usize = 42;
 /// The shape of a downlink.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Downlink {
-    layout: Layout,
+    layout: FrameLayout,
     channel: Channel,
     apid: u16,
 }
@@ -25,9 +25,9 @@ impl Downlink {
     /// TM frames of `length` octets with a CRC, and report packets under `apid`.
     pub fn new(length: usize, channel: Channel, apid: u16) -> Result<Self, FrameError> {
         if length < MIN_LENGTH {
-            return Err(FrameError::Layout { min: MIN_LENGTH, found: length });
+            return Err(FrameError::FrameLayout { min: MIN_LENGTH, found: length });
         }
-        let layout = Layout::new(Standard::Tm { merged_count: false }, length, true, true)?;
+        let layout = FrameLayout::new(Standard::Tm { merged_count: false }, length, true, true)?;
         layout.check_sender(channel).map(|()| Self { layout, channel, apid })
     }
 
@@ -55,7 +55,7 @@ impl Downlink {
     /// The CLCW, and the data of the report packet, which is empty if there is none.
     fn open<'a>(&self, frame: &'a [u8]) -> Option<(Clcw, &'a [u8])> {
         let layout =
-            Layout::new(Standard::Tm { merged_count: false }, frame.len(), true, true).ok()?;
+            FrameLayout::new(Standard::Tm { merged_count: false }, frame.len(), true, true).ok()?;
         let frame = layout.parse(frame).ok().filter(|_| crate::crc::holds(frame))?;
         let report = || {
             let Content::Packets { zone, first_header: Some(0) } = frame.content else {

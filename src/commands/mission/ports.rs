@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use anyhow::anyhow;
 use clap::Args;
 use downrange_captures::{Hints, Recording, RecordingWriter, SampleFormat, Target};
-use downrange_flowgraphs::{Air, Input, Output, Profile, Run, Signal, Tap, Tuning, Wire};
+use downrange_flowgraphs::{Input, Output, Profile, RadioOutput, Run, Signal, Tap, Tuning, Wire};
 use downrange_flowgraphs::{capture, receive, wire};
 use downrange_hardware::{Gain, Request, check_pair};
 
@@ -127,7 +127,9 @@ impl Ports {
                 }
                 need.half_band_hz += link.reach_hz();
                 let transmitter = radio::transmitter(&radio, need, &request, false)?;
-                Output::Radio(Box::new(Air::new(transmitter, Default::default()).following(track)))
+                Output::Radio(Box::new(
+                    RadioOutput::new(transmitter, Default::default()).following(track),
+                ))
             }
             None => {
                 let signal = Signal::new(rate.unwrap_or(profile.usual_sample_rate()));

@@ -7,7 +7,7 @@ pub use checkup::CheckupOptions;
 use std::ops::RangeInclusive;
 
 use downrange_flowgraphs::Profile;
-use downrange_hardware::{Abilities, Description, HAS_SOAPY, Need};
+use downrange_hardware::{Abilities, Description, HAS_SOAPY, RadioRequirements};
 use serde_json::{Value, json};
 
 use crate::args::Radios;
@@ -22,7 +22,7 @@ const NONE_FOUND: &str = "no radio found; plug one in, and install its SoapySDR 
     work without one";
 const UNKNOWN: &str = "not stated";
 
-type Links = [(&'static str, Need)];
+type Links = [(&'static str, RadioRequirements)];
 
 pub fn radios(options: &Radios) -> anyhow::Result<()> {
     if options.checkup.run(options.json)? {

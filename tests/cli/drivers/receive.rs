@@ -16,7 +16,7 @@ fn every_frame_arrives_at_each_preset_rate() {
     ] {
         for (n, &rate) in rates.iter().enumerate() {
             let bench = Bench::new();
-            let air = Air::new(&bench, 10, format, rate);
+            let air = RadioOutput::new(&bench, 10, format, rate);
             let asked = if n == 0 { String::new() } else { format!("--rate {rate}") };
             let options = format!("{asked} --duration {}", air.length_s + 0.3);
             let ended = undisturbed(&bench, || receive(&bench, radio, &options, "play=air").end(0));
@@ -51,7 +51,7 @@ fn a_stall_is_survived_or_counted_and_later_times_are_true() {
         (AIRSPY, "cs16", 2.5e6, 0.5, false),
     ] {
         let bench = Bench::new();
-        let air = Air::new(&bench, 26, format, rate);
+        let air = RadioOutput::new(&bench, 26, format, rate);
         let options = format!("--rate {rate} --duration {}", air.length_s + 0.3);
         // First the USB thread alone stalls, and then the whole program.
         for is_stopped in [false, true] {
@@ -150,7 +150,7 @@ fn an_unplugged_radio_gives_its_frames_and_fails_or_is_waited_for() {
         [(HACKRF, "cs8", 4e6), (RTL_SDR, "cs8", 1.024e6), (AIRSPY, "cs16", 2.5e6)]
     {
         let bench = Bench::new();
-        let air = Air::new(&bench, 2, format, rate);
+        let air = RadioOutput::new(&bench, 2, format, rate);
         let arguments = format!("play=air,unplug_at={}:1", air.length_s + 0.1);
         let failing = receive(&bench, radio, "", &arguments);
         let mut waiting = receive(&bench, radio, "--reconnect", &arguments);

@@ -35,7 +35,7 @@ impl Drop for Server {
 #[ignore = "needs Debian's drivers"]
 fn every_frame_arrives_with_the_gain_that_is_reported() {
     let bench = Bench::new();
-    let air = Air::new(&bench, 5, "cs8", 1.024e6);
+    let air = RadioOutput::new(&bench, 5, "cs8", 1.024e6);
     for (tuner, gain) in [("r820t", "29.7"), ("e4000", "29")] {
         let server = Server::start(&bench, "", &format!("play=air,tuner={tuner}"));
         let ended =
@@ -53,7 +53,7 @@ fn every_frame_arrives_with_the_gain_that_is_reported() {
 #[ignore = "needs Debian's drivers"]
 fn what_the_server_drops_is_found_and_what_it_keeps_is_no_loss() {
     let bench = Bench::new();
-    let air = Air::new(&bench, 64, "cs8", 2.4e6);
+    let air = RadioOutput::new(&bench, 64, "cs8", 2.4e6);
     // The sockets between the two hold a second or two.
     for (kept, drops) in [("", false), ("-n 2", true)] {
         let server = Server::start(&bench, kept, "play=air");

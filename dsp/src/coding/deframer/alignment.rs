@@ -1,19 +1,19 @@
 //! Whether a block that Reed-Solomon has passed was read in its true place and polarity.
 //!
 //! The code also passes a block that is shifted by whole octets, and at full length one that is
-//! inverted. A slip just after a marker does that, or a false marker near the true one. The decoder
-//! then "corrects" all that lies between the marker and the slip. So the markers on both sides, and
+//! inverted. A slip just after an ASM does that, or a false ASM near the true one. The decoder
+//! then "corrects" all that lies between the ASM and the slip. So the ASMs on both sides, and
 //! the corrections beside them, show what has happened.
 
 use std::collections::VecDeque;
 
 use super::{DUE_ERRORS, Deframer, MARGIN, Place, SEARCH_ERRORS};
 
-/// Errors allowed in the 16 bits on each side of the joint between a marker and a block.
+/// Errors allowed in the 16 bits on each side of the joint between an ASM and a block.
 const JOINT_ERRORS: u32 = 2;
-/// Errors allowed in a marker that alone shows where a block starts, and twice as many at its joint.
+/// Errors allowed in an ASM that alone shows where a block starts, and twice as many at its joint.
 const LONE_ERRORS: u32 = 2;
-/// After so many frames with a marker on one side only, the link is taken to send single frames.
+/// After so many frames with an ASM on one side only, the link is taken to send single frames.
 const LONE_FRAMES: u32 = 8;
 /// Frames whose first two octets are remembered.
 const REMEMBERED: usize = 64;
@@ -21,7 +21,7 @@ const REMEMBERED: usize = 64;
 /// What the frames so far have shown of the link.
 #[derive(Debug, Default)]
 pub(super) struct Experience {
-    /// Above zero while frames come back to back, so that a missing marker is a sign of trouble.
+    /// Above zero while frames come back to back, so that a missing ASM is a sign of trouble.
     continuity: u32,
     /// How the last frames that were beyond doubt began.
     headers: VecDeque<[u8; 2]>,
@@ -30,8 +30,8 @@ pub(super) struct Experience {
 /// What is seen at one end of a block.
 #[derive(Clone, Copy)]
 struct End {
-    /// The wrong bits of the marker there.
-    marker_errors: u32,
+    /// The wrong bits of the ASM there.
+    asm_errors: u32,
     /// The bits corrected in the two octets beside it, the nearer first.
     corrections: [u8; 2],
     /// The errors in the 16 bits before the joint of the two, and then in the 16 after it.
@@ -39,13 +39,13 @@ struct End {
 }
 
 impl End {
-    /// Whether no slip lies between the marker and the block.
+    /// Whether no slip lies between the ASM and the block.
     fn is_joined(self) -> bool {
         self.is_marked() && self.joint.count_ones() <= JOINT_ERRORS && self.joint & 0x0001_8000 == 0
     }
 
     fn is_marked(self) -> bool {
-        self.marker_errors <= DUE_ERRORS
+        self.asm_errors <= DUE_ERRORS
     }
 
     /// Whether an octet has been turned over, on both rails or on one.
@@ -62,16 +62,16 @@ impl Deframer {
         let ([before, after], [first, last]) =
             ([place, next].map(|it| self.wrong_bits(it)), errors.map(u32::from));
         let head = End {
-            marker_errors: before.count_ones(),
+            asm_errors: before.count_ones(),
             corrections: errors[0].to_be_bytes(),
             joint: before << 16 | first,
         };
         let tail = End {
-            marker_errors: after.count_ones(),
+            asm_errors: after.count_ones(),
             corrections: errors[1].to_le_bytes(),
             joint: last << 16 | after >> 16,
         };
-        self.experience.continuity = match head.marker_errors + tail.marker_errors <= DUE_ERRORS {
+        self.experience.continuity = match head.asm_errors + tail.asm_errors <= DUE_ERRORS {
             true => LONE_FRAMES,
             false => self.experience.continuity.saturating_sub(1),
         };
@@ -87,7 +87,7 @@ impl Deframer {
         }
         let frame = &self.block[..self.code.frame_length()];
         if !self.code.is_randomized() && frame.iter().all(|&octet| octet == frame[0]) {
-            // Silence is such a frame, so it must be seen to last from one marker to the next.
+            // Silence is such a frame, so it must be seen to last from one ASM to the next.
             let is_last = self.end() < next.bit + 32 + 8 * self.view() as u64;
             return head.is_joined() && (tail.is_joined() || is_last && last == 0);
         }
@@ -96,13 +96,13 @@ impl Deframer {
             || self.experience.believes([frame[0], frame[1]], head, tail)
     }
 
-    /// The wrong bits of the marker at `place`. With NRZ-M either polarity is right.
+    /// The wrong bits of the ASM at `place`. With NRZ-M either polarity is right.
     fn wrong_bits(&self, place: Place) -> u32 {
-        let wrong = (self.word(place) >> 32) as u32 ^ self.marker;
+        let wrong = (self.word(place) >> 32) as u32 ^ self.asm;
         if self.nrzm && wrong.count_ones() > 16 { !wrong } else { wrong }
     }
 
-    /// Whether a better marker than that at `place` lies so many `octets` from it, read in any way.
+    /// Whether a better ASM than that at `place` lies so many `octets` from it, read in any way.
     fn has_rival(&self, place: Place, octets: i64) -> bool {
         let bar = self.wrong_bits(place).count_ones().min(SEARCH_ERRORS + 1);
         let bit = place.bit.saturating_add_signed(8 * octets);
@@ -123,10 +123,10 @@ impl Experience {
             (true, true) => {
                 (head.is_joined() || tail.is_joined()) && !head.is_inverted() && !tail.is_inverted()
             }
-            // There is no second marker to be had, and noise is far likelier than a slip just here.
+            // There is no second ASM to be had, and noise is far likelier than a slip just here.
             (true, false) if self.continuity == 0 => {
                 head.joint.count_ones() <= 2 * LONE_ERRORS
-                    && (head.marker_errors <= LONE_ERRORS || is_unshifted)
+                    && (head.asm_errors <= LONE_ERRORS || is_unshifted)
             }
             _ => (head.is_joined() || tail.is_joined()) && is_unshifted,
         };

@@ -1,27 +1,27 @@
 //! Frame synchronisation: finds CADUs in a stream of bits.
 //!
-//! A marker is believed according to its company. Where the last frame says one is due, it may
-//! have many errors. Elsewhere it needs a second marker one frame later, or must be nearly
-//! perfect and head a frame that passes its checks. A frame whose own marker is ruined is taken
-//! once the marker after it is found.
+//! An attached sync marker (ASM) may have more bit errors where the flywheel expects one, a frame
+//! after the last. Elsewhere it needs a second ASM one frame later, or must be nearly
+//! perfect and head a frame that passes its checks. A frame whose own ASM is ruined is taken
+//! once the ASM after it is found.
 
 mod alignment;
 
 use fearless_simd::{Level, dispatch};
 
 use super::line::{Ambiguity, NrzmEncoder, nrzm_decode};
-use super::{Codeblock, DecodedFrame, MARKER};
+use super::{ASM, Codeblock, DecodedFrame};
 use alignment::Experience;
 
-/// Errors allowed in a marker that is due. Random bits get this close once in a thousand times.
+/// Errors allowed in an ASM that is due. Random bits get this close once in a thousand times.
 const DUE_ERRORS: u32 = 7;
 /// The same where neither a CRC nor Reed-Solomon can veto the frame.
 const DUE_ERRORS_UNCHECKED: u32 = 4;
-/// Errors allowed in a marker found by searching.
+/// Errors allowed in an ASM found by searching.
 const SEARCH_ERRORS: u32 = 4;
-/// Errors allowed in two markers that confirm each other.
+/// Errors allowed in two ASMs that confirm each other.
 const PAIR_ERRORS: u32 = 6;
-/// Frames over which the rhythm is kept without a marker, and how far back it is followed.
+/// Frames over which the flywheel runs without an ASM, and how far back it is followed.
 const FLYWHEEL_FRAMES: u64 = 3;
 /// Octets kept on both sides of the stream, so that reads of whole words need no special cases.
 const MARGIN: usize = 16;
@@ -57,19 +57,19 @@ pub struct Deframer {
     level: Level,
     code: Codeblock,
     nrzm: bool,
-    /// The marker as it appears on the line.
-    marker: u32,
+    /// The ASM as it appears on the line.
+    asm: u32,
     mappings: Vec<Mapping>,
     /// Bits in a CADU.
     span: u64,
     stream: Vec<u8>,
     /// The place of the first bit of `stream`. The first bit received is at `8 * MARGIN`.
     origin: u64,
-    /// No marker starts between the last frame and here.
+    /// No ASM starts between the last frame and here.
     searched: u64,
     /// Where the last frame delivered starts, and whether it was intact.
     last: Option<(Place, bool)>,
-    /// Where the next marker is due.
+    /// Where the next ASM is due.
     due: Option<Place>,
     block: Vec<u8>,
     experience: Experience,
@@ -79,7 +79,7 @@ impl Deframer {
     /// A synchroniser for CADUs of `code`, on a line that may be NRZ-M coded.
     pub fn new(code: Codeblock, nrzm: bool, ambiguity: Ambiguity) -> Self {
         let mut encoder = NrzmEncoder::default();
-        let marker = if nrzm { MARKER.map(|octet| encoder.encode(octet)) } else { MARKER };
+        let asm = if nrzm { ASM.map(|octet| encoder.encode(octet)) } else { ASM };
         let swaps = [None, Some(0), Some(1)].into_iter();
         let mappings = swaps
             .flat_map(|swap_from| [false, true].map(|alternate| Mapping { swap_from, alternate }))
@@ -92,7 +92,7 @@ impl Deframer {
             level: crate::kernels::level(),
             code,
             nrzm,
-            marker: u32::from_be_bytes(marker),
+            asm: u32::from_be_bytes(asm),
             mappings: mappings.collect(),
             span: 8 * code.cadu_length() as u64,
             stream: vec![0; MARGIN],
@@ -111,10 +111,10 @@ impl Deframer {
     }
 
     /// Takes more bits. Hands each frame to `deliver`, with the number of bits received before its
-    /// marker. Damaged frames are included where there is no doubt that they are frames.
+    /// ASM. Damaged frames are included where there is no doubt that they are frames.
     pub fn push(&mut self, bits: &[u8], mut deliver: impl FnMut(u64, DecodedFrame<'_>)) {
         self.stream.extend_from_slice(bits);
-        // A frame is judged with the marker after it in view.
+        // A frame is judged with the ASM after it in view.
         let view = 8 * self.view() as u64;
         self.scan(self.end().saturating_sub(self.span + view), &mut deliver);
         let keep_from = self.searched.saturating_sub(FLYWHEEL_FRAMES * self.span + view);
@@ -148,7 +148,7 @@ impl Deframer {
         let allowed = if self.checked() { DUE_ERRORS } else { DUE_ERRORS_UNCHECKED };
         loop {
             let due = self.due.map_or(u64::MAX, |due| due.bit);
-            // While the rhythm holds there is nothing to search for.
+            // While the flywheel holds there is nothing to search for.
             let follows = self.last.is_some_and(|(last, _)| last.bit + self.span == due);
             if follows && due >= horizon {
                 return;
@@ -184,7 +184,7 @@ impl Deframer {
         false
     }
 
-    /// The first place before `limit` that looks like a marker under any mapping, or `limit`.
+    /// The first place before `limit` that looks like an ASM under any mapping, or `limit`.
     #[inline(always)]
     fn next_candidate(&self, limit: u64) -> u64 {
         let mut first = self.searched;
@@ -193,7 +193,7 @@ impl Deframer {
             for &mapping in &self.mappings {
                 let word = self.word(Place { bit: first, mapping, inverted: false });
                 for shift in 0..32 {
-                    let errors = ((word >> (32 - shift)) as u32 ^ self.marker).count_ones();
+                    let errors = ((word >> (32 - shift)) as u32 ^ self.asm).count_ones();
                     let near = errors.wrapping_sub(SEARCH_ERRORS + 1) >= 31 - 2 * SEARCH_ERRORS;
                     hits |= u32::from(near) << shift;
                 }
@@ -208,7 +208,7 @@ impl Deframer {
 
     fn is_frame(&mut self, place: Place) -> bool {
         let errors = self.errors(place);
-        // Noise passes a CRC once in 65,536 tries, so a lone marker must be rare in noise itself.
+        // Noise passes a CRC once in 65,536 tries, so a lone ASM must be rare in noise itself.
         let alone = match (self.code.has_reed_solomon(), self.code.has_crc()) {
             (true, _) => SEARCH_ERRORS,
             (false, crc) => u32::from(crc),
@@ -227,7 +227,7 @@ impl Deframer {
             // A damaged frame may have lost bits, and then the next starts within its span.
             last.bit + if intact { self.span } else { 32 }
         });
-        let in_rhythm =
+        let in_flywheel =
             self.due.is_some_and(|due| (due.bit, due.inverted) == (place.bit, place.inverted));
         for back in (1..=FLYWHEEL_FRAMES).rev() {
             let Some(bit) = place.bit.checked_sub(back * self.span).filter(|&bit| bit >= floor)
@@ -237,7 +237,7 @@ impl Deframer {
             let (errors, constant) = (self.errors(place.at(bit)), self.is_constant(place.at(bit)));
             let (marked, vouched) = (errors <= DUE_ERRORS, self.checked() && !constant);
             let frame = self.judge(place.at(bit));
-            if in_rhythm || marked || vouched && frame.intact {
+            if in_flywheel || marked || vouched && frame.intact {
                 deliver(
                     bit - first,
                     DecodedFrame { intact: frame.intact && (marked || vouched), ..frame },
@@ -248,7 +248,7 @@ impl Deframer {
         let frame = self.judge(place);
         let intact = frame.intact;
         deliver(place.bit - first, frame);
-        // Unless a check vouches for the frame's length, the next marker may lie within it.
+        // Unless a check vouches for the frame's length, the next ASM may lie within it.
         self.searched = place.bit + if intact && checked { self.span - 32 } else { 32 };
         self.last = Some((place, intact));
         self.due = Some(place.at(place.bit + self.span));
@@ -270,7 +270,7 @@ impl Deframer {
     }
 
     fn errors(&self, place: Place) -> u32 {
-        ((self.word(place) >> 32) as u32 ^ self.marker).count_ones()
+        ((self.word(place) >> 32) as u32 ^ self.asm).count_ones()
     }
 
     /// The 64 bits from `place` on.
@@ -292,14 +292,14 @@ impl Deframer {
     }
 
     fn decode(&mut self, place: Place) -> DecodedFrame<'_> {
-        let length = self.code.cadu_length() - MARKER.len();
+        let length = self.code.cadu_length() - ASM.len();
         self.block.clear();
         for bit in (place.bit + 32..place.bit + self.span).step_by(64) {
             self.block.extend(self.word(place.at(bit)).to_be_bytes());
         }
         let block = &mut self.block[..length];
         if self.nrzm {
-            nrzm_decode(block, self.marker & 1 == 1);
+            nrzm_decode(block, self.asm & 1 == 1);
         }
         self.code.decode(block)
     }

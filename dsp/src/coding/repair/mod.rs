@@ -3,13 +3,13 @@
 //! Each lists what is in doubt in the frame, with its odds, and tries the likeliest combinations.
 //! That spends some of the CRC's strength, so the tries are rationed and the frames are marked.
 
-mod flips;
+mod bit_flipper;
 mod guess;
 mod history;
-mod paths;
+mod list_decoder;
 
-pub use flips::HdlcDeframer;
-pub use paths::CodedDeframer;
+pub use bit_flipper::HdlcDeframer;
+pub use list_decoder::CodedDeframer;
 
 /// The most octets in a frame that is repaired. Beyond them the CRC misses some double errors.
 const LONGEST_FRAME: usize = 4095;

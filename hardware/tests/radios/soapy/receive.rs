@@ -86,7 +86,7 @@ fn what_a_radio_cannot_do_is_refused_with_the_reason() {
         ("uhd", narrow(), request(|r| r.antenna = Some("RX3".into())), "TX/RX, RX2"),
         ("uhd", narrow(), request(|r| r.bias_tee = true), "no bias tee"),
         ("uhd", wide(), request(|r| r.rate = Some(20e6)), "raise --rate"),
-        ("uhd", Need::new(1e6, 23e6, 24e6), request(|_| {}), "it set 20 MS/s"),
+        ("uhd", RadioRequirements::new(1e6, 23e6, 24e6), request(|_| {}), "it set 20 MS/s"),
     ] {
         let name = Bench::new().radio(&format!("like={like}"));
         assert_usage(Receiver::open(&name, need, &asked).unwrap_err(), words);

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use crate::frame::{Channel, Layout};
+use crate::frame::{Channel, FrameLayout};
 use crate::mission::GpsTime;
 use crate::mission::dictionary::{Counts, Entries, Standard};
 use crate::mission::packet::{self, OVERHEAD};
@@ -61,14 +61,14 @@ impl Dump {
     }
 
     /// Its frames.
-    pub fn frames(self, layout: Layout, channel: Channel) -> impl Iterator<Item = Vec<u8>> {
+    pub fn frames(self, layout: FrameLayout, channel: Channel) -> impl Iterator<Item = Vec<u8>> {
         (self.first_slot..self.first_slot + self.count).map(move |place| {
             let age = (self.made - 1 - place % self.slots) % self.slots;
             self.frame(self.made - 1 - age, layout, channel)
         })
     }
 
-    fn frame(&self, unit: u64, layout: Layout, channel: Channel) -> Vec<u8> {
+    fn frame(&self, unit: u64, layout: FrameLayout, channel: Channel) -> Vec<u8> {
         let (length, cycle) = (layout.zone_length(channel) as u64, LENGTHS.iter().sum::<u64>());
         let (from, to) = (unit * length, (unit + 1) * length);
         let (mut zone, mut first_header) = (Vec::with_capacity(length as usize), None);

@@ -4,7 +4,7 @@ use alloc::{vec, vec::Vec};
 use core::time::Duration;
 
 use super::{Craft, Farewell, Output};
-use crate::mission::dictionary::{Code, Layout, Standard, Values, encode, packed};
+use crate::mission::dictionary::{Code, RecordLayout, Standard, Values, encode, packed};
 use crate::mission::packet::{self, COUNTS, MAX_DATA};
 use crate::mission::{Downlink, Item, Notice, Value};
 
@@ -22,7 +22,7 @@ impl Craft {
     }
 
     /// Sends a packet of `layout`, in which `shown` comes before the other variables.
-    pub(super) fn report(&mut self, layout: &Layout, shown: &Values) {
+    pub(super) fn report(&mut self, layout: &RecordLayout, shown: &Values) {
         let lookup = |name: &str| shown.get(name).cloned().or_else(|| self.variable(name));
         let mut data = Vec::from_iter(layout.id.into_iter().chain(encode(&layout.fields, &lookup)));
         data.truncate(MAX_DATA);

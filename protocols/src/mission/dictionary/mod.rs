@@ -55,7 +55,7 @@ pub(super) struct Entries {
     #[serde(default)]
     pub commands: BTreeMap<String, Command>,
     #[serde(default)]
-    pub telemetry: BTreeMap<String, Layout>,
+    pub telemetry: BTreeMap<String, RecordLayout>,
     #[serde(default)]
     pub emulator: Emulator,
 }
@@ -204,7 +204,7 @@ pub(super) struct Command {
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Layout {
+pub(super) struct RecordLayout {
     #[serde(skip)]
     pub name: String,
     #[serde(default)]
@@ -315,12 +315,12 @@ impl Entries {
         self.commands.values().find(|command| command.does == Some(action))
     }
 
-    pub fn reply_to(&self, command: &Command) -> Option<&Layout> {
+    pub fn reply_to(&self, command: &Command) -> Option<&RecordLayout> {
         self.telemetry.get(command.reply.as_ref()?)
     }
 
     /// The layout of a packet with `data`, and the data without its ID.
-    pub fn layout<'a>(&self, apid: u16, data: &'a [u8]) -> Option<(&Layout, &'a [u8])> {
+    pub fn layout<'a>(&self, apid: u16, data: &'a [u8]) -> Option<(&RecordLayout, &'a [u8])> {
         let mut layouts = self.telemetry.values().filter(|layout| layout.apid == apid);
         layouts.find_map(|layout| Some((layout, data.strip_prefix(layout.id.as_slice())?)))
     }

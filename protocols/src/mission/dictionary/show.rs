@@ -2,7 +2,7 @@
 
 use alloc::{format, string::String, vec::Vec};
 
-use super::{Command, Dictionary, Field, Layout, unknown};
+use super::{Command, Dictionary, Field, RecordLayout, unknown};
 
 impl Dictionary {
     /// A line for each command, telemetry packet and mode.
@@ -61,9 +61,9 @@ fn command(command: &Command) -> String {
     format!("command {name}: {about}\n  {facts}{}", fields(&command.args, 2))
 }
 
-fn layout(layout: &Layout) -> String {
+fn layout(layout: &RecordLayout) -> String {
     let id = layout.id.map_or(String::new(), |id| format!(", ID {id}"));
-    let Layout { name, about, apid, .. } = layout;
+    let RecordLayout { name, about, apid, .. } = layout;
     format!("telemetry {name}: {about}\n  APID {apid}{id}{}", fields(&layout.fields, 2))
 }
 

@@ -5,7 +5,7 @@ use alloc::{vec, vec::Vec};
 use super::exchange::{Answer, Obtained};
 use super::reader::Heard;
 use super::script::Order;
-use super::{Ground, Outcome, Station};
+use super::{Ground, GroundSegment, Outcome};
 use crate::mission::dictionary::{Action, Code, Standard, Values, packed};
 use crate::mission::{Value, Verdict};
 
@@ -31,7 +31,7 @@ struct Record {
     result: u16,
 }
 
-impl<S: Station> Ground<S> {
+impl<S: GroundSegment> Ground<S> {
     pub(super) fn deliver(&mut self, order: &Order) -> Result<Outcome, S::Error> {
         let (dictionary, code) = (self.dictionary.clone(), order.code);
         let entries = &dictionary.0;

@@ -4,7 +4,7 @@ use alloc::{string::String, vec::Vec};
 use core::time::Duration;
 
 use super::reader::Heard;
-use super::{Ground, Station};
+use super::{Ground, GroundSegment};
 use crate::mission::dictionary::{Action, Code, Standard, Values, encode};
 use crate::mission::packet::{self, COUNTS, Part, Piece};
 use crate::mission::{GpsTime, Key, Notice};
@@ -22,7 +22,7 @@ pub(super) struct Answer {
     pub reply: Option<Values>,
 }
 
-impl<S: Station> Ground<S> {
+impl<S: GroundSegment> Ground<S> {
     /// The pieces of a command. `data` follows its ID.
     pub(super) fn pieces(
         &mut self,

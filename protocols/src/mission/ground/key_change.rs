@@ -3,7 +3,7 @@
 use alloc::format;
 
 use super::exchange::Answer;
-use super::{Ground, Outcome, Station};
+use super::{Ground, GroundSegment, Outcome};
 use crate::mission::dictionary::{Action, Standard, Values};
 use crate::mission::key::{Claim, Ephemeral};
 use crate::mission::{Key, KeyNews, Notice, Value, Verdict};
@@ -12,7 +12,7 @@ fn given(variable: &str, octets: &[u8]) -> Values {
     Values::from([(variable.into(), Value::Bytes(octets.into()))])
 }
 
-impl<S: Station> Ground<S> {
+impl<S: GroundSegment> Ground<S> {
     pub(super) fn change_key(&mut self) -> Result<Outcome, S::Error> {
         let dictionary = self.dictionary.clone();
         let (entries, mut entropy) = (&dictionary.0, Key::default());

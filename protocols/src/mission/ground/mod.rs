@@ -18,8 +18,10 @@ use super::dictionary::Code;
 use super::{Dictionary, Downlink, GpsTime, Notice, Reassembler, Uplink, Verdict};
 use script::Task;
 
+pub use crate::compat::ground::Station;
+
 /// All that the ground needs of the world.
-pub trait Station {
+pub trait GroundSegment {
     /// Why it cannot go on.
     type Error;
 
@@ -82,7 +84,7 @@ pub struct Ground<S> {
 /// What is known in the end, with the result or the reason.
 type Outcome = (Verdict, Option<alloc::string::String>);
 
-impl<S: Station> Ground<S> {
+impl<S: GroundSegment> Ground<S> {
     /// A session that hears nothing unless it has a `downlink`.
     pub fn new(
         dictionary: Arc<Dictionary>,

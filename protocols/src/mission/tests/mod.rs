@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::craft::{Craft, Dump, Memory, Output};
-use super::ground::{Ground, Keyring, Station, Step};
+use super::ground::{Ground, GroundSegment, Keyring, Step};
 use super::*;
 
 const DEMO: &str = Dictionary::DEMO;
@@ -26,7 +26,7 @@ fn start() -> GpsTime {
 }
 
 fn links(cipher: Cipher) -> (Uplink, Downlink) {
-    let cutting = |longest| Cutting::new(longest, AssembledCrc::Packet).unwrap();
+    let cutting = |longest| Segmentation::new(longest, AssembledCrc::Packet).unwrap();
     let uplink = Uplink { cipher, cutting: cutting(200 - cipher.overhead()) };
     (uplink, Downlink { cutting: cutting(235), copies: 3 })
 }
@@ -185,7 +185,7 @@ impl Bench {
     }
 }
 
-impl Station for &mut Bench {
+impl GroundSegment for &mut Bench {
     type Error = Killed;
 
     fn now(&self) -> GpsTime {

@@ -1,5 +1,5 @@
 use super::*;
-use crate::frame::{Channel, Layout, Standard};
+use crate::frame::{Channel, FrameLayout, Standard};
 use crate::mission::packet::{Part, Piece, emit};
 use crate::{Demultiplexer, Extracted};
 
@@ -225,7 +225,7 @@ fn a_transfer_wraps_at_the_end_of_the_ring() {
         bench.run(script)[2..],
         ["no_data_yet", "malformed", "done", "done", "done", "done"]
     );
-    let layout = Layout::new(Standard::Tm { merged_count: true }, 2048, true, false).unwrap();
+    let layout = FrameLayout::new(Standard::Tm { merged_count: true }, 2048, true, false).unwrap();
     let frames = |dump: &Dump| Vec::from_iter(dump.clone().frames(layout, Channel::default()));
     let (wrapped, plain) = (frames(&bench.dumps[0]), frames(&bench.dumps[1]));
     assert_eq!((wrapped.len(), &wrapped[10..]), (30, &plain[..]));

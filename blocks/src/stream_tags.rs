@@ -1,0 +1,75 @@
+//! The tags that a source puts on its stream: where time jumps, and where the signal has moved.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// Entries kept of each kind. They reach further back than all the buffers of a graph.
+const KEPT: usize = 1 << 14;
+
+#[derive(Debug, Default)]
+struct Notes {
+    /// The length of the samples before each jump, and all the time lost up to the end of it.
+    jumps: VecDeque<(f64, f64)>,
+    /// Whole seconds from the start, and the shift then.
+    shifts: VecDeque<(f64, f64)>,
+}
+
+/// The tags of one input. Clones share them.
+#[derive(Clone, Debug, Default)]
+pub struct StreamTags(Arc<Mutex<Notes>>);
+
+impl StreamTags {
+    /// Notes that `lost_s` is missing after `stream_s` of samples.
+    pub(crate) fn jump(&self, stream_s: f64, lost_s: f64) {
+        let jumps = &mut self.notes().jumps;
+        let lost_s = lost_s + jumps.back().map_or(0.0, |jump| jump.1);
+        jumps.pop_back_if(|jump| jump.0 == stream_s);
+        keep(jumps, (stream_s, lost_s));
+    }
+
+    pub(crate) fn shift(&self, second: u64, shift_hz: f64) {
+        keep(&mut self.notes().shifts, (second as f64, shift_hz));
+    }
+
+    /// The seconds from the start at which `stream_s` of samples had been taken.
+    pub(crate) fn time_s(&self, stream_s: f64) -> f64 {
+        let jumps = &self.notes().jumps;
+        let last = jumps.partition_point(|jump| jump.0 <= stream_s).checked_sub(1);
+        stream_s + last.map_or(0.0, |last| jumps[last].1)
+    }
+
+    pub(crate) fn shift_hz(&self, time_s: f64) -> Option<f64> {
+        let shifts = &self.notes().shifts;
+        let next = shifts.partition_point(|shift| shift.0 <= time_s).max(1);
+        let &(from_s, from_hz) = shifts.get(next - 1)?;
+        let slope = shifts.get(next).map_or(0.0, |to| (to.1 - from_hz) / (to.0 - from_s));
+        Some(from_hz + slope * (time_s - from_s))
+    }
+
+    fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn keep(entries: &mut VecDeque<(f64, f64)>, entry: (f64, f64)) {
+    if entries.len() == KEPT {
+        entries.pop_front();
+    }
+    entries.push_back(entry);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn jumps_add_up_and_shifts_are_joined_by_lines() {
+        let tags = StreamTags::default();
+        assert_eq!(tags.shift_hz(0.0), None);
+        [(1.0, 0.5), (1.0, 0.25), (3.0, 2.0)].iter().for_each(|&(at, lost)| tags.jump(at, lost));
+        assert_eq!([0.5, 1.0, 4.0].map(|stream_s| tags.time_s(stream_s)), [0.5, 1.75, 6.75]);
+        tags.shift(0, 100.0);
+        tags.shift(1, 60.0);
+        assert_eq!([0.25, 9.0].map(|time_s| tags.shift_hz(time_s)), [Some(90.0), Some(60.0)]);
+    }
+}

@@ -1,0 +1,170 @@
+//! Finds the paths through the k = 7 trellis that are nearly as likely as the one decoded.
+//!
+//! The code is linear, so with each soft value signed by its agreement with the decoded path, that
+//! path is the one of all zeros. Every rival is then made of error events, which leave state zero and
+//! come back. A forward pass, with the 64 states in the lanes, gives the cheapest way into each
+//! state. That is an exact guide for the walk back from where a cheap error event ends.
+
+use std::ops::ControlFlow;
+
+use fearless_simd::{Level, dispatch, i8x32, prelude::*};
+
+use crate::coding::convolutional::code_bits;
+
+const STATES: usize = 64;
+/// The most steps in an error event.
+const LONGEST: usize = 64;
+/// Steps whose metrics are kept.
+const KEPT: usize = 2 * LONGEST;
+
+/// One departure from the decoded path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ErrorEvent {
+    /// The sum of the agreements that it contradicts.
+    pub cost: i32,
+    /// The step that brings it back.
+    pub end: usize,
+    /// Bit `n` is set if the decoded bit of step `end - n` changes.
+    pub changes: u64,
+}
+
+/// Hands `found` each error event that costs `limit` at most, until that says to stop. `agreements` are
+/// those of G1 and G2 in each step, up to 63 in size.
+pub(crate) fn find(
+    level: Level,
+    agreements: &[[i8; 2]],
+    limit: i8,
+    found: &mut dyn FnMut(ErrorEvent) -> ControlFlow<()>,
+) -> ControlFlow<()> {
+    let mut search = Search { agreements, limit, metrics: [[i8::MAX; STATES]; KEPT], walked: 0 };
+    search.metrics[0][0] = 0;
+    let mut from = 0;
+    while let Some(end) = dispatch!(level, simd => search.advance(simd, from)) {
+        search.walk(end, 0, ErrorEvent { cost: 0, end, changes: 0 }, found)?;
+        from = end + 1;
+    }
+    ControlFlow::Continue(())
+}
+
+struct Search<'a> {
+    agreements: &'a [[i8; 2]],
+    limit: i8,
+    /// A ring of the costs of the cheapest unfinished error event into each state, before each step.
+    metrics: [[i8; STATES]; KEPT],
+    /// Steps walked back so far. Among many ties, few walks may reach their start.
+    walked: usize,
+}
+
+impl Search<'_> {
+    /// Runs from step `from` through the next one that ends a cheap error event, and returns that.
+    #[inline(always)]
+    fn advance<S: Simd>(&mut self, simd: S, from: usize) -> Option<usize> {
+        let taps = |bit: u8| i8x32::from_fn(simd, |n| -i8::from(code_bits(2 * n as u8) & bit != 0));
+        let (g1_taps, g2_taps) = (taps(2), taps(1));
+        let all_but_zero = i8x32::from_fn(simd, |n| -i8::from(n != 0));
+        let (lower, upper) = self.metrics[from % KEPT].split_at(STATES / 2);
+        let (mut lower, mut upper) =
+            (i8x32::from_slice(simd, lower), i8x32::from_slice(simd, upper));
+        for (step, &[g1, g2]) in self.agreements.iter().enumerate().skip(from) {
+            let straight = (g1_taps & i8x32::splat(simd, g1)) + (g2_taps & i8x32::splat(simd, g2));
+            let crossed = i8x32::splat(simd, g1 + g2) - straight;
+            let even = lower.saturating_add(straight).min(upper.saturating_add(crossed));
+            let odd = lower.saturating_add(crossed).min(upper.saturating_add(straight));
+            (lower, upper) = (even & all_but_zero).interleave(odd);
+            let (low, high) = self.metrics[(step + 1) % KEPT].split_at_mut(STATES / 2);
+            lower.store_slice(low);
+            upper.store_slice(high);
+            if self.metrics[step % KEPT][STATES / 2].saturating_add(g1 + g2) <= self.limit {
+                return Some(step);
+            }
+        }
+        None
+    }
+
+    /// Follows each way by which `step` leads into `state`, where `later` is the rest of an error event.
+    fn walk(
+        &mut self,
+        step: usize,
+        state: u8,
+        later: ErrorEvent,
+        found: &mut dyn FnMut(ErrorEvent) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.walked += 1;
+        if self.walked > self.agreements.len() + 64 * LONGEST {
+            return ControlFlow::Break(());
+        }
+        let [g1, g2] = self.agreements[step].map(i32::from);
+        let changes = later.changes | u64::from(state & 1) << (later.end - step);
+        for register in [state, state + STATES as u8].into_iter().filter(|&bits| bits != 0) {
+            let (code, before) = (i32::from(code_bits(register)), register / 2);
+            let error_event = ErrorEvent {
+                cost: later.cost + (code >> 1) * g1 + (code & 1) * g2,
+                changes,
+                ..later
+            };
+            let least =
+                error_event.cost + i32::from(self.metrics[step % KEPT][usize::from(before)]);
+            match before {
+                _ if least > self.limit.into() => {}
+                0 => found(error_event)?,
+                _ if step == 0 || later.end - step == LONGEST - 1 => {}
+                _ => self.walk(step - 1, before, error_event, found)?,
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::kernels::every_level;
+
+    /// Every error event that changes no more than 12 bits in a row, by encoding each at each place.
+    fn plain_twin(agreements: &[[i8; 2]], limit: i32) -> Vec<ErrorEvent> {
+        let mut error_events = Vec::new();
+        let stays_away = |bits: &u64| !format!("{bits:b}").contains("000000");
+        for changes in (1..1 << 12).step_by(2).filter(stays_away).map(|bits| bits << 6) {
+            let steps = changes.ilog2() as usize;
+            for end in steps..agreements.len() {
+                let cost = |n: usize| {
+                    let (code, [g1, g2]) =
+                        (code_bits((changes >> n) as u8 & 0x7F), agreements[end - n]);
+                    i32::from(code >> 1) * i32::from(g1) + i32::from(code & 1) * i32::from(g2)
+                };
+                let cost = (0..=steps).map(cost).sum();
+                error_events.extend((cost <= limit).then_some(ErrorEvent { cost, end, changes }));
+            }
+        }
+        error_events.sort();
+        error_events
+    }
+
+    #[test]
+    fn every_path_agrees_with_the_plain_twin() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+        let agreements: Vec<[i8; 2]> =
+            (0..400).map(|_| [0; 2].map(|_| rng.random_range(-5..=28))).collect();
+        let expected = plain_twin(&agreements, 40);
+        assert!(expected.len() > 30, "{}", expected.len());
+        for level in every_level() {
+            let mut error_events = Vec::new();
+            let ran = find(level, &agreements, 40, &mut |error_event| {
+                error_events.extend((error_event.changes < 1 << 18).then_some(error_event));
+                ControlFlow::Continue(())
+            });
+            error_events.sort();
+            assert_eq!((ran, &error_events), (ControlFlow::Continue(()), &expected), "{level:?}");
+        }
+    }
+
+    #[test]
+    fn silence_in_which_every_path_ties_ends_the_search() {
+        let ran =
+            find(crate::kernels::level(), &[[0; 2]; 9000], 10, &mut |_| ControlFlow::Continue(()));
+        assert!(ran.is_break());
+    }
+}
