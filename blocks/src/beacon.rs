@@ -2,6 +2,8 @@
 
 use downrange_protocols::beacon::{Header, Message, Rejection};
 
+use crate::Verdict;
+
 /// The verdict on one beacon.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -29,6 +31,26 @@ impl Beacon {
         verdict: Result<Message, Rejection>,
     ) -> Self {
         Self { time_s, header, arrival, verdict, is_shared: false, is_redelivered: false }
+    }
+
+    /// One word for its verdict, and one for the reason.
+    pub fn verdict_words(&self) -> (&'static str, &'static str) {
+        match self.verdict {
+            Ok(_) => ("success", "authentic"),
+            Err(Rejection::OldCounter) => ("replay", "old_counter"),
+            Err(Rejection::OutsideWindow) => ("replay", "outside_window"),
+            Err(Rejection::WrongLength) => ("failure", "wrong_length"),
+            Err(Rejection::UnknownAsset) => ("failure", "unknown_asset"),
+            Err(_) => ("failure", "bad_tag"),
+        }
+    }
+
+    /// Its verdict in the form that all schemes share.
+    pub fn to_verdict(&self) -> Verdict {
+        let whose = self.header.map(|it| format!("asset {}, counter {}", it.asset, it.counter));
+        let refusal =
+            self.verdict.is_err().then(|| self.verdict_words().1.replace('_', " ").into());
+        Verdict::new(self.time_s, whose.unwrap_or("beacon".into()), refusal).after_report()
     }
 }
 

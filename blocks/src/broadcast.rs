@@ -5,7 +5,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use downrange_protocols::ldacs::{Aircraft, Slot};
 use downrange_protocols::tesla::{Authentic, Outcome, Receiver, Refusal};
 
-use crate::{Event, Handle, Meter};
+use crate::{Event, Handle, Meter, Verdict};
 
 /// What has come of a broadcast.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +15,38 @@ pub enum Broadcast {
     Message(Authentic),
     /// A message, a key or an announcement is dropped.
     Refused(Refusal),
+}
+
+impl Broadcast {
+    /// One word for why it is dropped, if it is.
+    pub fn reason(&self) -> Option<&'static str> {
+        let Self::Refused(refusal) = self else { return None };
+        Some(match refusal {
+            Refusal::Unsafe => "unsafe",
+            Refusal::Forged => "forged",
+            Refusal::Replayed => "replayed",
+            Refusal::Unverified => "unverified",
+            Refusal::BadKey => "bad_key",
+            Refusal::BadSignature => "bad_signature",
+            Refusal::Stale => "stale",
+            Refusal::ClockBehind => "clock_behind",
+            Refusal::OtherClock => "other_clock",
+            _ => "malformed",
+        })
+    }
+
+    /// Its verdict in the form that all schemes share.
+    pub fn to_verdict(&self, time_s: f64) -> Verdict {
+        let subject = match self {
+            Self::Message(message) => {
+                format!("service {}, message {}", message.service, message.sequence)
+            }
+            Self::Refused(refusal) if refusal.is_of_message() => "message".into(),
+            Self::Refused(_) => "key or announcement".into(),
+        };
+        let refusal = self.reason().map(|reason| reason.replace('_', " ").into());
+        Verdict::new(time_s, subject, refusal).after_report()
+    }
 }
 
 /// What has become of all of them.

@@ -1,8 +1,14 @@
 //! Released names, which stay for the programs that use them.
 
-use downrange_dsp::SignalSnapshot;
+#![allow(deprecated)]
 
-use crate::{Event, Failure, Meter, StreamTags, StreamToPdu, Timeline};
+use downrange_dsp::SignalSnapshot;
+use downrange_dsp::coding::{Ambiguity, Codeblock, CodedDeframer, HdlcDeframer};
+use downrange_framings::hdlc::Hdlc;
+use downrange_framings::{Framing, Transmission};
+
+use crate::{Detect, Event, Failure, FrameDetector, Framer, Frames, Meter};
+use crate::{StreamTags, StreamToPdu, Timeline};
 
 /// The released name of [`StreamTags`].
 #[deprecated = "it is now `StreamTags`"]
@@ -86,4 +92,78 @@ impl Timeline {
     pub fn course(&self) -> &StreamTags {
         self.tags()
     }
+}
+
+/// Finds CADUs in the soft symbols of the rate 1/2 code.
+#[deprecated = "use `FrameDetector`"]
+pub struct CodedSync(FrameDetector<CodedDeframer>);
+
+impl CodedSync {
+    /// A detector round `deframer`.
+    pub fn new(deframer: CodedDeframer, timeline: &Timeline, meter: &Meter) -> Self {
+        let is_checked = deframer.code().is_checked();
+        Self(FrameDetector::new(deframer.into(), is_checked, 2.0, timeline, meter))
+    }
+}
+
+impl Detect for CodedSync {
+    type In = i8;
+
+    fn push(&mut self, input: &[i8], events: &mut Vec<Event>) {
+        self.0.push(input, events);
+    }
+
+    fn finish(&mut self, events: &mut Vec<Event>) {
+        self.0.finish(events);
+    }
+}
+
+/// Finds HDLC frames in soft bits.
+#[deprecated = "use `FrameDetector`"]
+pub struct HdlcSync(FrameDetector<HdlcDeframer>);
+
+impl HdlcSync {
+    /// A detector round `deframer`.
+    pub fn new(
+        deframer: HdlcDeframer,
+        symbols_per_bit: f64,
+        timeline: &Timeline,
+        meter: &Meter,
+    ) -> Self {
+        Self(FrameDetector::new(deframer.into(), true, symbols_per_bit, timeline, meter))
+    }
+}
+
+impl Detect for HdlcSync {
+    type In = i8;
+
+    fn push(&mut self, input: &[i8], events: &mut Vec<Event>) {
+        self.0.push(input, events);
+    }
+
+    fn finish(&mut self, events: &mut Vec<Event>) {
+        self.0.finish(events);
+    }
+}
+
+#[allow(missing_docs)]
+impl Framer {
+    #[deprecated = "use `Framer::new`"]
+    pub fn cadus(frames: Frames, code: Codeblock) -> Self {
+        Self::new(frames, Box::new(code))
+    }
+
+    #[deprecated = "use `Framer::new`"]
+    pub fn hdlc(frames: Frames, scrambled: bool, preamble: usize) -> Self {
+        Self::new(
+            frames,
+            Hdlc::new(scrambled).framer(Transmission::new(Ambiguity::Polarity, preamble)),
+        )
+    }
+}
+
+/// `length` octets to send between CLTUs.
+#[deprecated = "use `downrange_framings::cltu::idle_sequence`"]
+pub fn idle_sequence(ambiguity: Ambiguity, length: usize) -> Vec<u8> {
+    downrange_framings::cltu::idle_sequence(ambiguity, length)
 }

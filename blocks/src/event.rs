@@ -137,6 +137,32 @@ impl Event {
         }
     }
 
+    /// What a link has delivered in this event, and when: a packet, or the message of an accepted
+    /// beacon or broadcast.
+    pub fn delivered(&self) -> Option<(&[u8], f64)> {
+        match self {
+            Self::Packet(packet) => Some((&packet.bytes, packet.time_s)),
+            Self::Beacon(beacon) => Some((&beacon.verdict.as_ref().ok()?.0, beacon.time_s)),
+            Self::Broadcast(time, it) if let Broadcast::Message(message) = &**it => {
+                Some((&message.data, time.as_secs_f64()))
+            }
+            _ => None,
+        }
+    }
+
+    /// The events of a message that holds several which must stay together, or else the message.
+    pub(crate) fn together_in(mut message: Pmt) -> Result<Vec<Self>, Pmt> {
+        let Pmt::Any(any) = &mut message else { return Err(message) };
+        any.downcast_mut().map(std::mem::take).ok_or(message)
+    }
+
+    pub(crate) async fn post_together(
+        events: &mut Vec<Self>,
+        ports: &mut MessageOutputs,
+    ) -> Result<()> {
+        Ok(ports.post("out", Pmt::Any(Box::new(std::mem::take(events)))).await?)
+    }
+
     /// The transit in this event, with the one of `layers` that belongs to its decoder.
     pub(crate) fn transit<'a, L>(
         &'a mut self,

@@ -39,10 +39,13 @@ impl EventSink {
         message: Pmt,
     ) -> Result<Pmt> {
         io.finished |= matches!(message, Pmt::Finished);
-        let event = Event::from_message(message);
-        let answer = if event.is_some() { Pmt::Ok } else { Pmt::InvalidValue };
-        self.batch.extend(event);
-        if self.batch.len() == BATCH {
+        let before = self.batch.len();
+        match Event::together_in(message) {
+            Ok(events) => self.batch.extend(events),
+            Err(message) => self.batch.extend(Event::from_message(message)),
+        }
+        let answer = if self.batch.len() > before { Pmt::Ok } else { Pmt::InvalidValue };
+        if self.batch.len() >= BATCH {
             self.send().await;
         }
         Ok(answer)

@@ -45,6 +45,7 @@ impl Kernel for EventSource {
         if let [Event::Frame(frame)] = &self.events[..] {
             self.meter.count(frame);
         }
+        self.meter.update(|totals| totals.verdicts.add(&self.events));
         (io.finished, io.call_again) = (self.events.is_empty(), true);
         Event::post_all(&mut self.events, ports).await
     }

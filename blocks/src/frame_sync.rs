@@ -1,6 +1,7 @@
 //! The CADU synchroniser as a detector.
 
 use downrange_dsp::coding::Deframer;
+use downrange_framings::Deframed;
 
 use crate::stamp::Stamp;
 use crate::{Detect, Event, Meter, Timeline};
@@ -29,13 +30,16 @@ impl Detect for FrameSync {
 
     fn push(&mut self, input: &[u8], events: &mut Vec<Event>) {
         if let Some(deframer) = &mut self.deframer {
-            deframer.push(input, |bit, frame| events.push(self.stamp.event(bit, frame)));
+            deframer.push(input, |bit, frame| {
+                events.push(self.stamp.event(Deframed::decoded(bit, frame)))
+            });
         }
     }
 
     fn finish(&mut self, events: &mut Vec<Event>) {
         if let Some(deframer) = self.deframer.take() {
-            deframer.finish(|bit, frame| events.push(self.stamp.event(bit, frame)));
+            deframer
+                .finish(|bit, frame| events.push(self.stamp.event(Deframed::decoded(bit, frame))));
         }
     }
 }

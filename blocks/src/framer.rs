@@ -2,14 +2,11 @@
 
 use std::time::Duration;
 
-use downrange_dsp::coding::Codeblock;
-use downrange_protocols::hdlc;
+use downrange_framings::Enframe;
 
 use crate::on_demand::OnDemand;
 use crate::{Failure, Meter, Supply};
 
-/// Flags after the last frame of a transmission. They carry it through a receiver's filters.
-const TAIL_FLAGS: usize = 16;
 /// On the air, a transmission ends when its next frame is so late.
 const PATIENCE: Duration = Duration::from_millis(50);
 /// Octets of silence that then carry its last bits through the modulator.
@@ -27,17 +24,20 @@ enum Origin {
     OnAir(OnDemand, Vec<u8>),
 }
 
-enum Packing {
-    Plain,
-    Cadus(Codeblock),
-    Hdlc { encoder: hdlc::Encoder, preamble: usize },
+struct Plain;
+
+impl Enframe for Plain {
+    fn push(&mut self, unit: &[u8], output: &mut Vec<u8>) -> Result<(), String> {
+        output.extend_from_slice(unit);
+        Ok(())
+    }
 }
 
 /// Supplies the bits of frames. It asks for each when there is room for it, because messages
 /// would pile up in front of the much slower modulator.
 pub struct Framer {
     origin: Origin,
-    packing: Packing,
+    framer: Box<dyn Enframe>,
     gap: usize,
     /// What an empty unit stands for.
     pause: Vec<u8>,
@@ -51,22 +51,24 @@ pub struct Framer {
 }
 
 impl Framer {
-    /// Sends each of `frames` as a CADU of `code`.
-    pub fn cadus(frames: Frames, code: Codeblock) -> Self {
-        Self::new(frames, Packing::Cadus(code))
-    }
-
-    /// Sends each of `frames` in HDLC, after `preamble` flags.
-    pub fn hdlc(frames: Frames, scrambled: bool, preamble: usize) -> Self {
-        Self::new(
-            frames,
-            Packing::Hdlc { encoder: hdlc::Encoder::new(scrambled), preamble: preamble.max(1) },
-        )
+    /// Sends each of `frames` as `framer` makes it.
+    pub fn new(frames: Frames, framer: Box<dyn Enframe>) -> Self {
+        Self {
+            origin: Origin::Patient(Box::new(frames.fuse())),
+            framer,
+            gap: 0,
+            pause: Vec::new(),
+            on_air: false,
+            is_resting: None,
+            octets: Vec::new(),
+            sent: 0,
+            length: 0,
+        }
     }
 
     /// Sends each of `units` as it is.
     pub fn plain(units: Frames) -> Self {
-        Self::new(units, Packing::Plain)
+        Self::new(units, Box::new(Plain))
     }
 
     /// Makes each frame a burst, with silence for `gap` octets after it. Zero is continuous.
@@ -86,42 +88,6 @@ impl Framer {
             on_air => on_air,
         };
         Self { origin, ..self }
-    }
-
-    fn new(frames: Frames, packing: Packing) -> Self {
-        Self {
-            origin: Origin::Patient(Box::new(frames.fuse())),
-            packing,
-            gap: 0,
-            pause: Vec::new(),
-            on_air: false,
-            is_resting: None,
-            octets: Vec::new(),
-            sent: 0,
-            length: 0,
-        }
-    }
-
-    fn pack(&mut self, frame: &[u8]) -> Result<(), Failure> {
-        match &mut self.packing {
-            Packing::Plain => {
-                self.octets.extend_from_slice(frame);
-                Ok(())
-            }
-            Packing::Cadus(code) => {
-                code.encode(frame, &mut self.octets).map_err(|e| Failure::Input(e.to_string()))
-            }
-            Packing::Hdlc { .. } if frame.len() > hdlc::MAX_LENGTH => Err(Failure::Input(format!(
-                "a frame has {} octets, and the most is {}",
-                frame.len(),
-                hdlc::MAX_LENGTH
-            ))),
-            Packing::Hdlc { encoder, preamble } => {
-                encoder.flags(*preamble, &mut self.octets);
-                encoder.frame(frame, &mut self.octets);
-                Ok(())
-            }
-        }
     }
 
     /// The next frame, if there is one, and else the octets of silence to send before asking again.
@@ -159,17 +125,14 @@ impl Framer {
             return meter.update(|totals| totals.sent_octets += self.length as u64);
         }
         // After a bad frame, those before it still get their proper end.
-        let packed = next
-            .and_then(|frame| meter.control.check(frame.and_then(|frame| self.pack(&frame))))
-            .is_some();
+        let mut pack =
+            |frame: Vec<u8>| self.framer.push(&frame, &mut self.octets).map_err(Failure::Input);
+        let packed =
+            next.and_then(|frame| meter.control.check(frame.and_then(&mut pack))).is_some();
         meter.update(|totals| totals.sent_frames += u64::from(packed));
         let stays_on = packed && self.gap == 0;
-        if let Packing::Hdlc { encoder, .. } = &mut self.packing
-            && (self.on_air || packed)
-            && !stays_on
-        {
-            encoder.flags(TAIL_FLAGS, &mut self.octets);
-            encoder.flush(&mut self.octets);
+        if (self.on_air || packed) && !stays_on {
+            self.framer.end(&mut self.octets);
         }
         (self.on_air, self.sent) = (stays_on, 0);
         self.length = self.octets.len() + if packed { self.gap } else { rest };

@@ -6,17 +6,17 @@
 //! |---|---|---|
 //! | [`Source`], [`WaitingSource`] | stream `output` | [`Samples`], [`Octets`], [`Framer`] |
 //! | [`Stream`] | streams `input` and `output` | the tuner, modems, codes and channel model |
-//! | [`Detector`] | stream `input`, messages `out` | [`FrameSync`], [`CodedSync`], [`HdlcSync`], [`StreamToPdu`] |
+//! | [`Detector`] | stream `input`, messages `out` | [`FrameDetector`], [`FrameSync`], [`StreamToPdu`] |
 //! | [`Relay`] | messages `in` and `out` | [`PacketExtractor`], [`CaduEncoder`] |
 //!
-//! Every message is an [`Event`] in a `Pmt::Any`. The blocks of one graph share a [`Meter`].
+//! A link's security scheme runs in a [`SecurityStage`]. Every message is an [`Event`] in a
+//! `Pmt::Any`. The blocks of one link share a [`Meter`].
 
 mod audio;
 mod beacon;
 mod broadcast;
 mod cadu_encoder;
 mod channel;
-mod coded_sync;
 mod compat;
 mod convolutional;
 mod demodulator;
@@ -25,9 +25,10 @@ mod event;
 mod event_sink;
 mod event_source;
 mod failure;
+mod frame_detector;
 mod frame_sync;
 mod framer;
-mod hdlc_sync;
+mod iq;
 mod losses;
 mod meter;
 mod mission;
@@ -42,6 +43,7 @@ mod padding;
 mod radio_sink;
 mod recording_sink;
 mod samples;
+mod security;
 mod shell;
 mod slicer;
 mod stamp;
@@ -57,7 +59,6 @@ mod watch;
 pub use beacon::{Beacon, BeaconCounts};
 pub use broadcast::{Broadcast, BroadcastCounts, Verifier};
 pub use cadu_encoder::CaduEncoder;
-pub use coded_sync::CodedSync;
 pub use convolutional::Puncturer;
 pub use demodulator::Demodulator;
 pub use doppler::{Doppler, Precompensator};
@@ -65,9 +66,10 @@ pub use event::{Event, Frame, Gap, Loss, Packet};
 pub use event_sink::EventSink;
 pub use event_source::EventSource;
 pub use failure::Failure;
+pub use frame_detector::FrameDetector;
 pub use frame_sync::FrameSync;
 pub use framer::{Framer, Frames, Keyed};
-pub use hdlc_sync::HdlcSync;
+pub use iq::{BoxedStage, IqSample};
 pub use meter::{Control, Log, Meter, Monitor, Totals};
 pub use mission::{Housekeeping, Interpreter, MissionCounts};
 pub use modulator::Modulator;
@@ -79,6 +81,7 @@ pub use padding::Padding;
 pub use radio_sink::RadioSink;
 pub use recording_sink::RecordingSink;
 pub use samples::Samples;
+pub use security::{Custody, SecurityStage, Verify};
 pub use shell::{
     Detect, Detector, Handle, Relay, Source, Stage, Stream, Supply, WaitingSource,
     woken_after_unlocking,
@@ -91,4 +94,4 @@ pub use verdict::{Verdict, VerdictCounts};
 pub use watch::Watch;
 
 #[allow(deprecated)]
-pub use compat::{Course, Cutter};
+pub use compat::{CodedSync, Course, Cutter, HdlcSync};

@@ -12,7 +12,8 @@ use crate::{Failure, Meter, StreamTags, Supply};
 /// Supplies a recording as `Complex<f32>`, or faster as `Complex<i16>`.
 pub struct Samples<T> {
     recording: Recording,
-    survey: Option<Survey>,
+    /// Each with the meter of its link, unless that is the source's own.
+    surveys: Vec<(Survey, Option<Meter>)>,
     tags: StreamTags,
     losses: Losses,
     /// Zeros of an outage that are still to come.
@@ -26,7 +27,7 @@ impl<T> Samples<T> {
         let losses = Losses::new(recording.info().rate, recording.is_radio());
         Self {
             recording,
-            survey: None,
+            surveys: Vec::new(),
             tags: tags.clone(),
             losses,
             filling: 0,
@@ -35,8 +36,15 @@ impl<T> Samples<T> {
     }
 
     /// Until the graph has a frame, also notes in the meter what signal the samples show.
-    pub fn surveyed(self, scene: Scene) -> Self {
-        Self { survey: Some(Survey::new(self.recording.info().rate, scene)), ..self }
+    pub fn surveyed(mut self, scene: Scene) -> Self {
+        self.surveys.push((Survey::new(self.recording.info().rate, scene), None));
+        self
+    }
+
+    /// The same for one of several links, which has its own `meter`.
+    pub fn surveyed_for(mut self, scene: Scene, meter: &Meter) -> Self {
+        self.surveys.push((Survey::new(self.recording.info().rate, scene), Some(meter.clone())));
+        self
     }
 
     fn supply(
@@ -54,18 +62,19 @@ impl<T> Samples<T> {
         }
         self.filling = self.filling.saturating_sub(samples.len() as u64);
 
-        self.survey.take_if(|_| meter.totals().frames > 0);
-        let sighting = self.survey.as_mut().and_then(|survey| {
-            if samples.is_empty() {
-                survey.finish()
-            } else {
-                survey.push(samples, convert)
+        self.surveys.retain_mut(|(survey, own)| {
+            let meter = own.as_ref().unwrap_or(meter);
+            let is_needed = meter.totals().frames == 0;
+            match samples {
+                _ if !is_needed => {}
+                [] => survey.finish(),
+                _ => survey.push(samples, &convert),
             }
-            survey.sighting()
+            let sighting = survey.sighting().filter(|_| is_needed);
+            meter.update(|totals| totals.sighting = sighting);
+            is_needed
         });
-        meter.update(|totals| {
-            (totals.read, totals.sighting) = (totals.read + samples.len() as u64, sighting)
-        });
+        meter.update(|totals| totals.read += samples.len() as u64);
         Ok(outcome?)
     }
 

@@ -1,5 +1,7 @@
 //! Between soft symbols and packed bits.
 
+use downrange_dsp::{hard_octet, soft_octet};
+
 use crate::Stage;
 use crate::shell::in_chunks;
 
@@ -12,15 +14,13 @@ impl Stage for Slicer {
     type Out = u8;
 
     fn step(&mut self, input: &[i8], last: bool, output: &mut Vec<u8>) -> Option<usize> {
-        let pack = |symbols: &[i8; 8]| {
-            symbols.iter().fold(0, |bits, &soft| bits << 1 | u8::from(soft > 0))
-        };
-        let (whole, rest) = input.as_chunks();
+        let (whole, rest) = input.as_chunks::<8>();
         if whole.is_empty() && last && !rest.is_empty() {
-            output.push(pack(&std::array::from_fn(|n| rest.get(n).copied().unwrap_or(0))));
+            output.push(hard_octet(rest));
             return Some(rest.len());
         }
-        in_chunks(whole, 8192, |octets| output.extend(octets.iter().map(pack))).map(|n| 8 * n)
+        in_chunks(whole, 8192, |octets| output.extend(octets.iter().map(|soft| hard_octet(soft))))
+            .map(|n| 8 * n)
     }
 
     fn look_ahead(&self) -> usize {
@@ -37,9 +37,8 @@ impl Stage for Unpacker {
     type Out = i8;
 
     fn step(&mut self, input: &[u8], _: bool, output: &mut Vec<i8>) -> Option<usize> {
-        let unpack = |&octet: &u8| -> [i8; 8] {
-            std::array::from_fn(|n| if octet << n & 0x80 != 0 { i8::MAX } else { -i8::MAX })
-        };
-        in_chunks(input, 4096, |octets| output.extend(octets.iter().flat_map(unpack)))
+        in_chunks(input, 4096, |octets| {
+            output.extend(octets.iter().flat_map(|&octet| soft_octet(octet)))
+        })
     }
 }

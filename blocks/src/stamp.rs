@@ -1,6 +1,6 @@
 //! From what a deframer has found to a timed and counted frame.
 
-use downrange_dsp::coding::{ASM, DecodedFrame};
+use downrange_framings::Deframed;
 
 use crate::{Event, Frame, Meter, Timeline};
 
@@ -17,13 +17,12 @@ impl Stamp {
         Self { is_checked, symbols_per_bit, timeline: timeline.clone(), meter: meter.clone() }
     }
 
-    /// The event of a frame that has `bit` bits before it.
-    pub fn event(&self, bit: u64, decoded: DecodedFrame<'_>) -> Event {
+    pub fn event(&self, decoded: Deframed<'_>) -> Event {
         let symbol = |bit: u64| (bit as f64 * self.symbols_per_bit) as u64;
-        let time_s = self.timeline.time_s(symbol(bit));
-        let end = symbol(bit + 8 * (ASM.len() + decoded.bytes.len()) as u64);
+        let (start, end) = (symbol(decoded.span.start), symbol(decoded.span.end));
+        let time_s = self.timeline.time_s(start);
         // Without a check, nothing else would show that a frame is made of two.
-        let is_spliced = !self.is_checked && self.timeline.is_broken(symbol(bit), end);
+        let is_spliced = !self.is_checked && self.timeline.is_broken(start, end);
         let frame = Frame {
             corrected: decoded.corrected,
             repaired: decoded.repaired,

@@ -23,6 +23,11 @@ impl Timeline {
         Self { period_s: rate.recip(), marks: Arc::default(), tags: StreamTags::default() }
     }
 
+    /// The same timeline for symbols from the samples that have `tags`.
+    pub fn with_tags(self, tags: &StreamTags) -> Self {
+        Self { tags: tags.clone(), ..self }
+    }
+
     /// The tags of the samples that the symbols come from.
     pub fn tags(&self) -> &StreamTags {
         &self.tags

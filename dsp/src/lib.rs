@@ -1,13 +1,14 @@
 //! Modems, synchronisers and channel codes for space links.
 //!
 //! Every part is a plain object that is handed slices, so it works without FutureSDR. Soft symbols
-//! are `i8`, positive for a one. Packed bits have the first bit highest.
+//! are [`Llr`]s. Packed bits have the first bit highest.
 
 pub mod channel;
 pub mod coding;
 mod compat;
 mod error;
 mod kernels;
+mod llr;
 mod modem;
 pub mod ofdm;
 pub mod orbit;
@@ -19,10 +20,12 @@ mod shifter;
 mod snapshot;
 mod spectrum;
 pub mod survey;
+pub mod sync;
 mod tuner;
 
 pub use error::ConfigError;
 pub use kernels::{Sample, VectorPath};
+pub use llr::{Llr, hard_octet, soft_octet};
 pub use modem::{Demodulate, Modulate, SignalStatus};
 pub use pulse::Pulse;
 pub use shifter::Shifter;

@@ -10,7 +10,8 @@ use crate::encoder::Encoder;
 use crate::loopback::{known_frames, score};
 use crate::receive::Receiver;
 use crate::run::spawn;
-use crate::{Error, Profile, RadioOutput, Run, Scoreboard, Tap, Trial, Tuning};
+use crate::security::Arrival;
+use crate::{Error, Input, Profile, RadioOutput, Run, Scoreboard, Tap, Trial, Tuning};
 
 /// The longest that samples take through the buffers of two radios.
 const TRANSIT_S: f64 = 0.6;
@@ -28,9 +29,10 @@ pub fn bench(
 ) -> Result<(Run, Scoreboard), Error> {
     let (link, board, meter) = (&profile.link, Scoreboard::default(), Meter::default());
     let (opened, rate) = (Instant::now(), heard.info().rate);
-    let receiver = Receiver::new(profile, meter.clone());
-    let frames = receiver.hear(heard, Tuning::default(), Tap::Frames)?;
-    let receiving = score(link, &receiver, frames, &board).start()?;
+    let receiver =
+        Receiver::new(profile, meter.clone(), Arrival::of_recording(profile, heard.info()));
+    let frames = receiver.listen(Input::Recording(heard, Tuning::default()), Tap::Frames)?;
+    let receiving = score(&receiver, frames, &board).start()?;
 
     let encoder = Encoder { link, to: Tap::Samples, is_live: true, meter: &Meter::default() };
     let sending = air.send(link, encoder.frames(known_frames(link, trial, &board)?))?;

@@ -42,7 +42,7 @@ fn deframer(code: Codeblock) -> Deframer {
 }
 
 fn frame_sync(link: &Link, code: Codeblock, timeline: &Timeline, meter: &Meter) -> Box<FrameSync> {
-    FrameSync::new(deframer(code), link.symbols_per_bit(), timeline, meter).into()
+    FrameSync::new(deframer(code), link.stream.symbols_per_bit(), timeline, meter).into()
 }
 
 impl CaduFile {
@@ -53,7 +53,7 @@ impl CaduFile {
         } else {
             State::Reading(frame_sync(link, code, timeline, meter))
         };
-        Self { link: *link, code, state, timeline: timeline.clone(), meter: meter.clone() }
+        Self { link: link.clone(), code, state, timeline: timeline.clone(), meter: meter.clone() }
     }
 
     /// Takes more of the file, or its end, and starts reading once it is clear how.
@@ -88,9 +88,9 @@ impl Probe {
     fn take(&mut self, link: &Link, input: Option<&[u8]>) {
         let mut note = |reader: usize, bit: u64, frame: DecodedFrame<'_>| {
             // A header has only two bits to show for it, so it does not overrule the profile alone.
-            let is_vouched = link.packets.is_some() && reader == 0;
-            let fits =
-                link.owns(frame.bytes) && (is_vouched || !Codeblock::shows_randomizer(frame.bytes));
+            let is_vouched = link.packets().is_some() && reader == 0;
+            let fits = link.transport.owns(frame.bytes)
+                && (is_vouched || !Codeblock::shows_randomizer(frame.bytes));
             if frame.intact && fits {
                 self.fits.entry(bit).or_default()[reader] = true;
             }

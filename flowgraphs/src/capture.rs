@@ -18,6 +18,6 @@ pub fn capture(profile: &Profile, receiver: Receiver) -> Recording {
     (info.centre_hz, info.start) = (settings.centre_hz, Some(SystemTime::now()));
     // In audio, an offset of zero would be a carrier at 0 Hz.
     info.offset_hz = Some(settings.offset_hz).filter(|&offset_hz| offset_hz != 0.0 || !info.audio);
-    let flush = Duration::from_secs_f64((FLUSH_SYMBOLS / profile.link.modem.baud).max(FLUSH_S));
+    let flush = Duration::from_secs_f64((FLUSH_SYMBOLS / profile.link.modem.baud()).max(FLUSH_S));
     Recording::live(Box::new(receiver), format, info, flush)
 }

@@ -1,56 +1,131 @@
 //! Wiring blocks one behind the other, with the types of their streams checked by the compiler.
 
+use std::cell::RefCell;
+use std::cmp::Reverse;
 use std::marker::PhantomData;
+use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Instant;
 
-use downrange_blocks::tc::{CltuSearch, Farm};
-use downrange_blocks::{Detect, Detector, EventSink, EventSource, Handle, Meter, RecordingSink};
-use downrange_blocks::{Event, Failure, Precompensator, RadioSink};
-use downrange_blocks::{Relay, Source, Stage, Stream, Supply, WaitingSource};
+use downrange_blocks::tc::CltuSearch;
+use downrange_blocks::{BoxedStage, Custody, Detect, Detector, Event, EventSink, EventSource};
+use downrange_blocks::{Failure, Handle, Meter, Precompensator, RadioSink, RecordingSink, Relay};
+use downrange_blocks::{SecurityStage, Source, Stage, Stream, Supply, Verify, WaitingSource};
 use downrange_captures::RecordingWriter;
 use downrange_hardware::Transmitter;
+use futuresdr::runtime::dev::CpuSample;
 use futuresdr::runtime::{self, BlockId, Flowgraph};
 use num_complex::Complex32;
 
+use crate::run::RunningLink;
+use crate::runtime::{check_room, configure};
 use crate::{Error, Run, run};
 
 /// What the end of a chain gives when that is not a stream.
 pub(crate) struct Events;
 
-/// A graph whose last block gives `T`.
+/// A graph that is being wired. Clones share it.
+#[derive(Clone)]
+pub(crate) struct Graph(Rc<RefCell<Wiring>>);
+
+#[derive(Default)]
+struct Wiring {
+    blocks: Flowgraph,
+    streams: Vec<StreamEdge>,
+    messages: Vec<(BlockId, BlockId)>,
+}
+
+struct StreamEdge {
+    from: BlockId,
+    to: BlockId,
+    port: String,
+    look_ahead: usize,
+}
+
+impl Graph {
+    pub fn new() -> Self {
+        configure();
+        Self(Rc::default())
+    }
+
+    /// Starts a chain with `supply`.
+    pub fn source<S: Supply>(&self, supply: S, meter: &Meter) -> Chain<S::Out> {
+        self.boxed_source(Box::new(supply), meter)
+    }
+
+    fn boxed_source<T: CpuSample>(
+        &self,
+        supply: Box<dyn Supply<Out = T>>,
+        meter: &Meter,
+    ) -> Chain<T> {
+        self.begin(meter, |blocks| match supply.may_wait() {
+            true => blocks.add(WaitingSource::new(supply, meter)).id(),
+            false => blocks.add(Source::new(supply, meter)).id(),
+        })
+    }
+
+    fn begin<T>(&self, meter: &Meter, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Chain<T> {
+        let last = add(&mut self.0.borrow_mut().blocks);
+        Chain { graph: self.clone(), last, meter: meter.clone(), custody: None, item: PhantomData }
+    }
+
+    /// Starts the graph, whose source counts on `meter`.
+    pub fn start(&self, meter: Meter, links: Vec<RunningLink>) -> Result<Run, Error> {
+        Run::start(self.0.take().connect(), meter, links)
+    }
+}
+
+impl Wiring {
+    fn connect(mut self) -> Result<Flowgraph, runtime::Error> {
+        // A buffer with several readers gets the size that the first asks for.
+        self.streams.sort_by_key(|edge| Reverse(edge.look_ahead));
+        for StreamEdge { from, to, port, .. } in self.streams {
+            check_room()?;
+            self.blocks.stream_dyn(from, "output", to, port)?;
+        }
+        for (from, to) in self.messages {
+            self.blocks.message(from, "out", to, "in")?;
+        }
+        Ok(self.blocks)
+    }
+}
+
+/// A place in a graph that gives `T`.
 pub(crate) struct Chain<T> {
-    graph: Flowgraph,
+    graph: Graph,
     last: BlockId,
-    /// The ends of other chains in the same graph, which give soft symbols.
-    parked: Vec<BlockId>,
-    wiring: Result<(), runtime::Error>,
     meter: Meter,
+    custody: Option<Arc<dyn Custody>>,
     item: PhantomData<T>,
 }
 
 impl<T> Chain<T> {
-    pub fn source<S: Supply<Out = T>>(supply: S, meter: &Meter) -> Self {
-        Self::beside(None, supply, meter)
-    }
-
-    /// Starts a chain in the graph of `others`, if there are any.
-    pub fn beside<S: Supply<Out = T>>(others: Option<Chain<i8>>, supply: S, meter: &Meter) -> Self {
-        let add = |graph: &mut Flowgraph| match supply.may_wait() {
-            true => graph.add(WaitingSource::new(supply, meter)).id(),
-            false => graph.add(Source::new(supply, meter)).id(),
-        };
-        let Some(mut others) = others else { return Self::begin(meter, add) };
-        others.parked.push(others.last);
-        let first = add(&mut others.graph);
-        others.moved_to(first, Ok(()))
-    }
-
     pub fn meter(&self) -> Meter {
         self.meter.clone()
     }
 
+    /// A further chain from the same place, for the link that counts on `meter`.
+    pub fn branch(&self, meter: &Meter) -> Self {
+        self.graph.begin(meter, |_| self.last)
+    }
+
+    fn followed_by<U>(self, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Chain<U> {
+        Chain { custody: self.custody, ..self.graph.begin(&self.meter, add) }
+    }
+}
+
+impl<T: CpuSample> Chain<T> {
+    /// Starts a graph with `supply`.
+    pub fn source<S: Supply<Out = T>>(supply: S, meter: &Meter) -> Self {
+        Graph::new().source(supply, meter)
+    }
+
     pub fn then<S: Stage<In = T>>(self, stage: S) -> Chain<S::Out> {
-        self.stream_into(|graph| graph.add(Stream::new(stage)).id())
+        self.through(Box::new(stage))
+    }
+
+    pub fn through<U: CpuSample + Copy>(self, stage: BoxedStage<T, U>) -> Chain<U> {
+        self.stream_into(stage.look_ahead(), |blocks| blocks.add(Stream::new(stage)).id())
     }
 
     /// Adds a stage that a link may lack.
@@ -61,34 +136,20 @@ impl<T> Chain<T> {
         }
     }
 
-    pub fn detect<D: Detect<In = T>>(self, part: D) -> Chain<Events> {
-        self.stream_into(|graph| graph.add(Detector::new(part)).id())
+    pub fn detect(self, part: impl Detect<In = T>) -> Chain<Events> {
+        let part: Box<dyn Detect<In = T>> = Box::new(part);
+        self.stream_into(1, |blocks| blocks.add(Detector::new(part)).id())
     }
 
-    fn begin(meter: &Meter, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Self {
-        run::configure();
-        let mut graph = Flowgraph::new();
-        let last = add(&mut graph);
-        Self {
-            graph,
-            last,
-            parked: Vec::new(),
-            wiring: Ok(()),
-            meter: meter.clone(),
-            item: PhantomData,
-        }
-    }
-
-    fn stream_into<U>(mut self, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Chain<U> {
-        let next = add(&mut self.graph);
-        let wired = run::check_room()
-            .and_then(|()| self.graph.stream_dyn(self.last, "output", next, "input"));
-        self.moved_to(next, wired)
-    }
-
-    fn moved_to<U>(self, last: BlockId, wired: Result<(), runtime::Error>) -> Chain<U> {
-        let Self { graph, parked, wiring, meter, .. } = self;
-        Chain { graph, last, parked, wiring: wiring.and(wired), meter, item: PhantomData }
+    fn stream_into<U>(
+        self,
+        look_ahead: usize,
+        add: impl FnOnce(&mut Flowgraph) -> BlockId,
+    ) -> Chain<U> {
+        let (from, next) = (self.last, self.followed_by(add));
+        let edge = StreamEdge { from, to: next.last, port: "input".into(), look_ahead };
+        next.graph.0.borrow_mut().streams.push(edge);
+        next
     }
 }
 
@@ -100,31 +161,18 @@ impl Chain<Complex32> {
         doppler: Option<(Precompensator, Instant)>,
     ) -> Result<Run, Error> {
         let sink = RadioSink::new(transmitter, doppler, &self.meter);
-        self.end_in(|graph| graph.add(sink).id())
+        self.end_in(|blocks| blocks.add(sink).id())
     }
 
     /// Starts the graph, with its samples going to `writer`.
     pub fn record(self, writer: RecordingWriter) -> Result<Run, Error> {
         let sink = RecordingSink::new(writer, &self.meter);
-        self.end_in(|graph| graph.add(sink).id())
+        self.end_in(|blocks| blocks.add(sink).id())
     }
 
     fn end_in(self, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Result<Run, Error> {
-        let chain: Chain<()> = self.stream_into(add);
-        Run::start(chain.wiring.map(|()| chain.graph), chain.meter, crossbeam_channel::never())
-    }
-}
-
-impl Chain<i8> {
-    /// Leads this chain, and those that it was started beside, into the inputs of `search`.
-    pub fn search(mut self, search: CltuSearch) -> Chain<Events> {
-        let next = self.graph.add(search).id();
-        let mut ends = std::mem::take(&mut self.parked).into_iter().chain([self.last]).enumerate();
-        let wired = ends.try_for_each(|(n, end)| {
-            run::check_room()?;
-            self.graph.stream_dyn(end, "output", next, format!("inputs[{n}]"))
-        });
-        self.moved_to(next, wired)
+        let Chain::<()> { graph, meter, .. } = self.stream_into(1, add);
+        graph.start(meter.clone(), vec![RunningLink::new(meter, crossbeam_channel::never(), None)])
     }
 }
 
@@ -133,41 +181,50 @@ impl Chain<Events> {
         events: impl Iterator<Item = Result<Event, Failure>> + Send + 'static,
         meter: &Meter,
     ) -> Self {
-        Self::begin(meter, |graph| graph.add(EventSource::new(events, meter)).id())
+        Graph::new().begin(meter, |blocks| blocks.add(EventSource::new(events, meter)).id())
     }
 
-    /// Adds `farm`, whose ring leads through `first` and `second`.
-    pub fn ring(self, farm: Farm, first: impl Handle, second: impl Handle) -> Self {
-        let mut chain = self.post_into(|graph| graph.add(farm).id());
-        let (graph, farm) = (&mut chain.graph, chain.last);
-        let (first, second) =
-            (graph.add(Relay::new(first)).id(), graph.add(Relay::new(second)).id());
-        let edges = [
-            (farm, "ring", first, "in"),
-            (first, "out", second, "in"),
-            (second, "out", farm, "back"),
-        ];
-        let wired = edges
-            .into_iter()
-            .try_for_each(|(from, port, to, input)| graph.message(from, port, to, input));
-        chain.moved_to(farm, wired)
+    /// Leads each of `inputs`, of which there is at least one, into `search`.
+    pub fn search(inputs: Vec<Chain<i8>>, search: CltuSearch) -> Self {
+        let next: Self = inputs[0].graph.begin(&inputs[0].meter, |blocks| blocks.add(search).id());
+        let edges = inputs.iter().enumerate().map(|(n, input)| StreamEdge {
+            from: input.last,
+            to: next.last,
+            port: format!("inputs[{n}]"),
+            look_ahead: 1,
+        });
+        next.graph.0.borrow_mut().streams.extend(edges);
+        next
     }
 
     pub fn relay(self, part: impl Handle) -> Self {
-        self.post_into(|graph| graph.add(Relay::new(part)).id())
+        let part: Box<dyn Handle> = Box::new(part);
+        self.post_into(|blocks| blocks.add(Relay::new(part)).id())
     }
 
-    /// Starts the graph, with its events going to the caller.
-    pub fn start(self) -> Result<Run, Error> {
+    /// Adds the security stage.
+    pub fn verify(mut self, verifier: Box<dyn Verify>) -> Self {
+        self.custody = verifier.custody();
+        let stage = SecurityStage::new(verifier, &self.meter);
+        self.post_into(|blocks| blocks.add(stage).id())
+    }
+
+    /// Ends the chain, with its events going to whoever runs the graph.
+    pub fn end(self) -> RunningLink {
         let (sender, receiver) = crossbeam_channel::bounded(run::QUEUED_BATCHES);
         let sink = EventSink::new(sender, &self.meter);
-        let chain = self.post_into(|graph| graph.add(sink).id());
-        Run::start(chain.wiring.map(|()| chain.graph), chain.meter, receiver)
+        let chain = self.post_into(|blocks| blocks.add(sink).id());
+        RunningLink::new(chain.meter, receiver, chain.custody)
     }
 
-    fn post_into(mut self, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Self {
-        let next = add(&mut self.graph);
-        let wired = self.graph.message(self.last, "out", next, "in");
-        self.moved_to(next, wired)
+    /// Starts a graph that has only this chain's link.
+    pub fn start(self) -> Result<Run, Error> {
+        self.graph.clone().start(self.meter(), vec![self.end()])
+    }
+
+    fn post_into(self, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Self {
+        let (from, next) = (self.last, self.followed_by::<Events>(add));
+        next.graph.0.borrow_mut().messages.push((from, next.last));
+        next
     }
 }

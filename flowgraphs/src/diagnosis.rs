@@ -1,6 +1,7 @@
 //! How far a signal got when no frame came of it, and what to try.
 
-use downrange_blocks::Totals;
+use downrange_blocks::{Totals, VerdictCounts};
+use downrange_framings::Advice;
 
 use crate::Profile;
 
@@ -19,7 +20,7 @@ const SURE_SYMBOLS: f64 = 1500.0;
 #[non_exhaustive]
 pub struct Diagnosis {
     /// The first thing that was missing: `no_input`, `no_carrier`, `no_clock`, `no_marker`,
-    /// `bad_crc` or `wrong_kind`.
+    /// `bad_crc`, `wrong_kind` or `refused`.
     pub stage: &'static str,
     /// What was seen.
     pub finding: String,
@@ -29,10 +30,17 @@ pub struct Diagnosis {
     pub baud: Option<f64>,
 }
 
-/// Why a receiver of `profile` that ended with `totals` gave no frame, if it gave none. It may have
+impl Diagnosis {
+    /// A diagnosis that knows of no symbol rate.
+    pub fn new(stage: &'static str, finding: &str, advice: &str) -> Self {
+        Self { stage, finding: finding.into(), advice: advice.into(), baud: None }
+    }
+}
+
+/// Why a receiver of `profile` that ended with `totals` gave nothing, if it did not. It may have
 /// been given samples or a later stage.
 pub fn diagnose(profile: &Profile, totals: &Totals, from_samples: bool) -> Option<Diagnosis> {
-    let (wanted, sighting) = (profile.link.modem.baud, totals.sighting);
+    let (wanted, sighting) = (profile.link.modem.baud(), totals.sighting);
     let baud = sighting.and_then(|sighting| sighting.baud).map(rounded);
     let other_baud =
         baud.filter(|baud| (baud / wanted - 1.0).abs() > profile.link.modem.clock_reach());
@@ -47,20 +55,12 @@ pub fn diagnose(profile: &Profile, totals: &Totals, from_samples: bool) -> Optio
         totals.signal.locked_s * wanted < SURE_SYMBOLS
             || (2..=8).any(|n| (f64::from(n) * baud / wanted - 1.0).abs() < NEAR)
     };
-    let (marker, coding, check) = match profile.is_ax25() {
-        true => ("no frame between flags", "coding.scrambler (g3ruh or none)", "coding.scrambler"),
-        false if profile.is_telecommand() => {
-            ("no CLTU", "coding.convolutional", "frame.kind, frame.crc and coding.scrambler")
-        }
-        false => (
-            "no marker",
-            "coding.convolutional, coding.differential",
-            "frame.length, frame.crc, coding.scrambler, coding.reed_solomon and coding.interleave",
-        ),
-    };
+    let Advice { missing, sync_keys, check_keys, .. } = profile.link.framing.advice();
 
     let (stage, finding, advice) = if totals.frames > 0 {
-        return None;
+        let advice = profile.link.security.as_ref()?.advice()?;
+        let VerdictCounts { accepted: 0, refused: 1.., .. } = totals.verdicts else { return None };
+        ("refused", "frames, but none passed authentication".into(), advice.into())
     } else if totals.read == 0 {
         (
             "no_input",
@@ -68,31 +68,18 @@ pub fn diagnose(profile: &Profile, totals: &Totals, from_samples: bool) -> Optio
             "check the file, or the program before the pipe".into(),
         )
     } else if totals.foreign_frames > 0 {
-        let (finding, advice) = match profile.is_ax25() {
-            true => ("frames, but none holds a packet with its CRC", "check frame.payload"),
-            false => (
-                "frames, but none has the header of the link's kind",
-                "check frame.kind and coding.scrambler",
-            ),
-        };
-        ("wrong_kind", finding.into(), format!("{advice}; --keep-damaged shows the frames"))
-    } else if profile.has_broadcasts() && totals.damaged_frames > 0 {
-        (
-            "bad_crc",
-            "a cell, but each block failed its Reed-Solomon check".into(),
-            "the signal is too weak".into(),
-        )
-    } else if profile.has_broadcasts() {
-        let advice = "it takes a quarter of a second of signal within 18 kHz of --offset; check --format and --rate too";
-        ("no_carrier", "no start of a super-frame".into(), advice.into())
+        let (finding, keys) = profile.link.transport.foreign_advice();
+        ("wrong_kind", finding.into(), format!("check {keys}; --keep-damaged shows the frames"))
+    } else if let Some(own) = profile.link.modem.diagnose(totals) {
+        (own.stage, own.finding, own.advice)
     } else if totals.damaged_frames > if other_baud.is_some() { CHANCE_FRAMES } else { 0 } {
         let advice =
-            format!("if the signal is strong, check {check}; --keep-damaged shows the frames");
+            format!("if the signal is strong, check {check_keys}; --keep-damaged shows the frames");
         ("bad_crc", "frames, but each failed its CRC or Reed-Solomon check".into(), advice)
     } else if !from_samples || locked && !other_baud.is_some_and(overrules) {
         let rest =
             if from_samples { "modem.modulation and frame.kind" } else { "frame.kind and --from" };
-        ("no_marker", format!("symbols, but {marker}"), format!("check {coding}, {rest}"))
+        ("no_marker", format!("symbols, but {missing}"), format!("check {sync_keys}, {rest}"))
     } else if let Some(offset_hz) = offset_hz.filter(|_| sighting.is_some_and(|s| s.out_of_reach)) {
         let finding = format!("no carrier where it was looked for, but a signal{at_rate}{place}");
         let rate = other_baud.map_or(String::new(), |baud| format!(" --set modem.baud={baud}"));

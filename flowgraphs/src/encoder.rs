@@ -1,15 +1,16 @@
 //! The middle of a transmitter: from frames to channel bits.
 
-use downrange_blocks::tc::idle_sequence;
 use downrange_blocks::{Framer, Frames, Keyed, Meter, Paced, Padding, Puncturer, Supply};
 use downrange_dsp::coding::{ConvolutionalEncoder, NrzmEncoder};
+use downrange_framings::cltu::{CltuFramer, Given};
+use downrange_framings::{Enframe, InnerCode};
 
 use crate::chain::Chain;
-use crate::profile::link::{Framing, Link};
+use crate::profile::link::Link;
 use crate::telecommand::send;
-use crate::{Tap, ldacs};
+use crate::{Error, Output, Tap};
 
-/// Octets of fill after the last CADU of a transmission.
+/// Octets of fill after the last frame of a transmission.
 const TAIL: usize = 64;
 
 /// Makes channel bits, or CADUs if that is `to`.
@@ -21,7 +22,11 @@ pub(crate) struct Encoder<'a> {
     pub meter: &'a Meter,
 }
 
-impl Encoder<'_> {
+impl<'a> Encoder<'a> {
+    pub fn new(link: &'a Link, output: &Output<'_>, meter: &'a Meter) -> Result<Self, Error> {
+        Ok(Self { link, to: output.tap()?, is_live: matches!(output, Output::Radio(_)), meter })
+    }
+
     /// Starts a chain with `supply`, of which the air takes `rate` items a second.
     pub fn source<S: Supply>(&self, supply: S, rate: f64) -> Chain<S::Out> {
         match self.is_live {
@@ -31,26 +36,23 @@ impl Encoder<'_> {
     }
 
     pub fn frames(&self, frames: Frames) -> Chain<Keyed> {
-        match self.link.framing {
-            Framing::Cadus { code, .. } => self.units(Framer::cadus(frames, code), Vec::new()),
-            Framing::Hdlc { scrambled } => {
-                self.units(Framer::hdlc(frames, scrambled, self.link.preamble), Vec::new())
-            }
-            Framing::Cltus(commanding) => self.cltus(send::cltus(&commanding, frames), true),
-            Framing::Slots(cell) => {
-                self.units(Framer::plain(ldacs::checked(cell.scheme, frames)), Vec::new())
-            }
-        }
+        self.units(frames, self.link.framing.framer(self.link.transmission()), Vec::new())
     }
 
     /// `cltus` are each `whole`, or else pieces of a stream of them.
     pub fn cltus(&self, cltus: Frames, whole: bool) -> Chain<Keyed> {
-        let acquisition = idle_sequence(self.link.modem.ambiguity(), self.link.preamble);
-        let framer = Framer::plain(send::on_air(self.link, cltus, whole));
-        self.units(framer.with_pause(send::pause(self.link)), acquisition)
+        let given = if whole { Given::Cltus } else { Given::Pieces };
+        self.units(
+            cltus,
+            Box::new(CltuFramer::new(given, self.link.transmission())),
+            send::pause(self.link),
+        )
     }
 
-    fn units(&self, framer: Framer, lead: Vec<u8>) -> Chain<Keyed> {
+    /// An empty unit stands for `pause`, if there is one.
+    fn units(&self, units: Frames, framer: Box<dyn Enframe>, pause: Vec<u8>) -> Chain<Keyed> {
+        let lead = framer.lead().to_vec();
+        let framer = Framer::new(units, framer).with_pause(pause);
         let octet_rate = self.link.bit_rate() / 8.0;
         let framer = framer.with_gap((self.link.gap_s * octet_rate).ceil() as usize);
         self.encode(
@@ -67,22 +69,23 @@ impl Encoder<'_> {
     }
 
     fn is_padded(&self) -> bool {
-        self.to == Tap::Samples && self.link.code().is_some()
+        self.to == Tap::Samples && self.link.framing.needs_fill()
     }
 
-    pub fn encode(&self, cadus: Chain<Keyed>) -> Chain<Keyed> {
+    pub fn encode(&self, framed: Chain<Keyed>) -> Chain<Keyed> {
         let Self { link, to, .. } = *self;
         if to == Tap::Cadus {
-            return cadus;
+            return framed;
         }
-        cadus
+        let bits = framed
             .maybe(self.is_padded().then(|| Padding::new(link.preamble, TAIL)))
-            .maybe(link.differential.then(NrzmEncoder::default))
-            .maybe(
-                link.convolutional
-                    .filter(|_| link.punctured.is_none())
-                    .map(ConvolutionalEncoder::new),
-            )
-            .maybe(link.punctured.map(Puncturer::new))
+            .maybe(link.framing.is_differential().then(NrzmEncoder::default));
+        match link.stream.code {
+            Some(InnerCode::RateHalf(convention)) => {
+                bits.then(ConvolutionalEncoder::new(convention))
+            }
+            Some(InnerCode::Punctured(rate)) => bits.then(Puncturer::new(rate)),
+            None => bits,
+        }
     }
 }

@@ -1,28 +1,14 @@
-//! New key files: TOML with a table for each scheme.
+//! New key files.
 
-use std::path::Path;
-
-use downrange_state::{beacon, mission, pss, tesla};
+use std::path::{Path, PathBuf};
 
 use crate::{Error, Profile};
 
-/// Writes fresh keys for the link of `profile` to a file that must not exist. Where receivers need only a
-/// public key, that goes to another, whose name has `.pub` added.
-pub fn generate_keys(profile: &Profile, path: &Path) -> Result<(), Error> {
-    if profile.link.commanding().is_some_and(|commanding| commanding.authenticated) {
-        Ok(pss::create_keys(path)?)
-    } else if profile.link.uplink().is_some() {
-        Ok(mission::create_key(path)?)
-    } else if profile.has_beacons() {
-        generate_beacon_keys(&[1], path)
-    } else if profile.has_broadcasts() {
-        Ok(tesla::create_keys(path).map(drop)?)
-    } else {
-        Err(Error::Options(format!("the link {} uses no keys", profile.name())))
+impl Profile {
+    /// Writes fresh keys for the link to a file that must not exist. Where receivers need only a
+    /// public key, that goes to another, whose path is given.
+    pub fn generate_keys(&self, path: &Path) -> Result<Option<PathBuf>, Error> {
+        let no_keys = || Error::Options(format!("the link {} uses no keys", self.name()));
+        self.link.security.as_ref().ok_or_else(no_keys)?.generate_keys(path)
     }
-}
-
-/// Writes a fresh beacon key for each of `assets` to a file that must not exist.
-pub fn generate_beacon_keys(assets: &[u16], path: &Path) -> Result<(), Error> {
-    Ok(beacon::create_keys(path, assets)?)
 }

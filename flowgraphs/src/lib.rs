@@ -1,53 +1,71 @@
 //! Link profiles, and the FutureSDR flowgraphs built from them.
 //!
-//! A [`Profile`] describes a link. [`receive`], [`transmit`] and [`loopback`] each wire it into a
-//! graph and start that. The [`Run`] they return gives the graph's events and totals.
+//! A [`Profile`] describes a link. [`receive`], [`receive_links`], [`transmit`] and [`loopback`] each
+//! wire it into a graph and start that. The [`Run`] they return gives the graph's events and totals.
+//!
+//! A profile chooses its [`Modem`], its framing, its block code and its [`Security`] scheme from
+//! [`Tables`].
 
-mod beacon;
 mod bench;
 mod cadu_file;
 mod capture;
 mod chain;
+mod compat;
 mod datagrams;
 mod diagnosis;
 mod encoder;
 mod error;
+mod frame_source;
 mod front;
+mod input;
 mod integer;
 mod keygen;
-mod ldacs;
 mod loopback;
+mod many_links;
 mod mission;
+mod modems;
 mod profile;
 mod radio_output;
 mod receive;
 mod run;
+mod runtime;
+mod scoreboard;
 mod screen;
-
+mod security;
 mod supervisor;
 mod tap;
 mod telecommand;
-mod timebase;
 mod transmit;
+mod transports;
 mod wire;
 
-pub use beacon::{Beaconing, Sites};
 pub use bench::bench;
 pub use capture::capture;
+#[allow(deprecated)]
+pub use compat::{Air, Glance, generate_keys};
 pub use diagnosis::{Diagnosis, diagnose};
 pub use downrange_blocks::tc::{LineReport, Outcome, Tc, TcCounts};
 pub use downrange_blocks::{Beacon, BeaconCounts, Broadcast, BroadcastCounts};
-pub use downrange_blocks::{Event, Frame, Gap, Loss, MissionCounts, Packet, Totals};
+pub use downrange_blocks::{
+    Event, Failure, Frame, Frames, Gap, Loss, MissionCounts, Packet, Totals,
+};
+pub use downrange_blocks::{Handle, Meter, Verdict, VerdictCounts, Verify};
 pub use downrange_dsp::SignalSnapshot;
 pub use error::Error;
+pub use input::{Input, Merged, MergedFrames, Tuning};
 pub use integer::parse_integer;
-pub use keygen::{generate_beacon_keys, generate_keys};
-pub use loopback::{Score, Scoreboard, Trial, loopback};
+pub use loopback::{Trial, TrialUnit, loopback};
+pub use many_links::receive_links;
 pub use mission::{Clock, Emulation, Mission, Session, Simulation, emulate, operate, simulate};
-pub use profile::{Profile, ProfileError};
+pub use modems::{Band, Carries, Demodulation, Modem, ModemEntry};
+pub use profile::{Capabilities, Profile, ProfileError, Report, Tables, Timestamps};
 pub use radio_output::RadioOutput;
-pub use receive::{Input, Merged, MergedFrames, Tuning, receive};
-pub use run::{Run, ignore_local_settings};
+pub use receive::receive;
+pub use run::Run;
+pub use runtime::ignore_local_settings;
+pub use scoreboard::{Score, Scoreboard};
+pub use security::beacon::{Beaconing, Sites, generate_beacon_keys};
+pub use security::{Plaintext, Receiving, Security, SecurityEntry, Sending, Units};
 pub use tap::Tap;
 pub use telecommand::downlink::radiate_telemetry;
 pub use telecommand::live::command;

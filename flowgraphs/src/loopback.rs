@@ -1,41 +1,30 @@
-//! Both ends of a link in one graph, with what arrives checked against what was sent.
+//! Both ends of a link in one graph, with the channel model between them.
 
-use std::collections::VecDeque;
-use std::iter;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
 
-use downrange_blocks::tc::Hamming;
-use downrange_blocks::{Event, Frame, Frames, Handle, Meter};
-use downrange_protocols::ldacs::Slot;
-use downrange_protocols::tc::frame::Payload;
-use downrange_protocols::{crc, packet};
+use downrange_blocks::{Event, Failure, Frames, Handle, Meter, StreamTags, Totals};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use tempfile::TempDir;
 
 use crate::chain::{Chain, Events};
 use crate::encoder::Encoder;
-use crate::profile::link::{Framing, Link};
+use crate::profile::link::Link;
 use crate::receive::Receiver;
-use crate::telecommand::simulation::Simulation;
-use crate::transmit::{modulate, multiplex};
-use crate::{Error, Profile, Run, Signal, Tap, ldacs};
+use crate::security::Arrival;
+use crate::security::timebase::Timebase;
+use crate::transmit::{modulate, pack};
+use crate::{Beaconing, Error, Profile, Run, Scoreboard, Sending, Signal, Tap, Units};
 
-/// Octets of sent frames that are kept for comparison: more than a graph and two radios hold.
-const REMEMBERED_OCTETS: usize = 32 << 20;
-/// Octets at the start of a damaged frame by which its original is recognised.
-const PRINT: usize = 64;
-
-/// A UI frame from Q0SAT to Q0GND, callsigns that no country issues, and the octets that follow.
-const AX25_HEADER: &[u8] = b"\xA2\x60\x8E\x9C\x88\x40\xE0\xA2\x60\xA6\x82\xA8\x40\x61\x03\xF0";
-const AX25_DATA: usize = 200;
-const TC_DATA: usize = 64;
+/// When a protected trial starts, from 1970: any time that a clock which has been set could show.
+const START: Duration = Duration::from_secs(1_800_000_000);
 
 /// What a loopback sends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Trial {
     /// Frames of pseudo-random data, which the signal's seed decides. On a telecommand link they are
-    /// numbered segments under COP-1, and on LDACS messages under TESLA.
+    /// numbered segments under COP-1, and under a scheme such as TESLA they are messages.
     pub frames: usize,
     /// The signal between the two ends.
     pub signal: Signal,
@@ -54,46 +43,85 @@ impl Trial {
     }
 }
 
-/// How what arrived compares with what was sent.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What a trial counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Score {
-    /// Frames sent.
-    pub sent: u64,
-    /// Frames that arrived exactly.
-    pub exact: u64,
-    /// Frames that passed the link's checks and are not what was sent.
-    pub wrong: u64,
-    /// Bits of all frames, damaged ones included, whose original was recognised.
-    pub bits: u64,
-    /// Errors among those bits.
-    pub bit_errors: u64,
+pub enum TrialUnit {
+    /// Bare frames.
+    Frame,
+    /// Segments in a closed loop.
+    Segment,
+    /// Packets or messages under a security scheme.
+    Message,
 }
 
-#[derive(Debug, Default)]
-struct Books {
-    score: Score,
-    waiting: VecDeque<Vec<u8>>,
-    waiting_octets: usize,
+impl TrialUnit {
+    /// What it is called, if it lies above the frames.
+    pub fn name(self) -> Option<&'static str> {
+        match self {
+            Self::Frame => None,
+            Self::Segment => Some("segment"),
+            Self::Message => Some("message"),
+        }
+    }
+
+    /// Says how many have arrived.
+    pub fn arrived(self) -> fn(&Totals) -> u64 {
+        match self {
+            Self::Frame => |totals| totals.frames + totals.damaged_frames,
+            Self::Segment => |totals| totals.telecommand.segments,
+            Self::Message => |totals| totals.packets.packets,
+        }
+    }
 }
 
-/// The running score of a loopback.
-#[derive(Clone, Debug, Default)]
-pub struct Scoreboard(Arc<Mutex<Books>>);
+impl Profile {
+    /// What `trial` counts on this link.
+    pub fn trial_unit(&self, trial: &Trial) -> TrialUnit {
+        let security = self.link.security.as_ref();
+        match trial.open_loop {
+            false if self.link.capabilities.has_return_path => TrialUnit::Segment,
+            false if security.is_some_and(|it| it.test_unit(0, &mut |_| ()).is_some()) => {
+                TrialUnit::Message
+            }
+            _ => TrialUnit::Frame,
+        }
+    }
+
+    /// A piece of a low pass, at a level where nothing should be lost.
+    pub fn usual_trial(&self) -> Trial {
+        let (impairments, frames) = self.link.modem.usual_pass();
+        let mut trial =
+            Trial::new(frames, Signal { impairments, ..Signal::new(self.usual_sample_rate()) });
+        // A closed loop lasts longer, so its carrier must drift less.
+        if self.link.capabilities.has_return_path {
+            (trial.loss, trial.drill) = (0.1, true);
+            trial.signal.impairments.doppler_hz_per_s /= 6.0;
+        }
+        trial
+    }
+}
 
 /// Starts sending a trial through the channel model to the receiver.
 pub fn loopback(profile: &Profile, trial: Trial) -> Result<(Run, Scoreboard), Error> {
-    let (link, meter, board) = (&profile.link, Meter::default(), Scoreboard::default());
-    if let Some(commanding) = link.commanding().filter(|_| !trial.open_loop) {
-        let simulation = Simulation::new(profile, commanding, trial, &board, &meter)?;
-        return Ok((Chain::events(simulation, &meter).start()?, board));
+    let (link, board) = (&profile.link, Scoreboard::default());
+    if !trial.open_loop
+        && let Some(run) = link.transport.closed_loop(profile, trial, &board)
+    {
+        return Ok((run?, board));
     }
-    let is_plain = !trial.open_loop && trial.loss == 0.0 && !trial.drill;
-    if let Some(cell) = link.cell().filter(|_| is_plain) {
-        return Ok((ldacs::trial::start(profile, cell, trial, &board)?, board));
+    check_open(trial)?;
+    if profile.trial_unit(&trial) == TrialUnit::Message {
+        return Ok((protected(profile, trial, &board)?, board));
     }
-    let (receiver, frames) = air(profile, known_frames(link, trial, &board)?, trial.signal, meter)?;
-    Ok((score(link, &receiver, frames, &board).start()?, board))
+    let receiver = receiver(profile);
+    let frames = through_air(&receiver, known_frames(link, trial, &board)?, trial.signal)?;
+    Ok((score(&receiver, frames, &board).start()?, board))
+}
+
+fn receiver(profile: &Profile) -> Receiver {
+    let timebase = Timebase::From(SystemTime::UNIX_EPOCH + START);
+    Receiver::new(profile, Meter::default(), Arrival::of_signal(timebase))
 }
 
 /// Starts sending `frames` through the channel model. The run gives those that arrive.
@@ -102,32 +130,85 @@ pub(crate) fn through_channel(
     frames: Frames,
     signal: Signal,
 ) -> Result<Run, Error> {
-    air(profile, frames, signal, Meter::default())?.1.start()
+    through_air(&receiver(profile), frames, signal)?.start()
 }
 
 /// The transmitter, the channel and the receiver as far as its frames.
-pub(crate) fn air(
-    profile: &Profile,
+fn through_air(
+    receiver: &Receiver,
     frames: Frames,
     signal: Signal,
-    meter: Meter,
-) -> Result<(Receiver, Chain<Events>), Error> {
-    let link = &profile.link;
-    let bits = Encoder { link, to: Tap::Samples, is_live: false, meter: &meter }.frames(frames);
+) -> Result<Chain<Events>, Error> {
+    let (link, meter) = (&receiver.profile.link, &receiver.meter);
+    let bits = Encoder { link, to: Tap::Samples, is_live: false, meter }.frames(frames);
     let samples = modulate(link, bits, Signal { audio: false, ..signal })?;
-    let receiver = Receiver::new(profile, meter);
-    let frames = receiver.hear_samples(samples, signal.band())?;
-    Ok((receiver, frames))
+    let demodulated =
+        receiver.front().demodulate(samples, signal.band(), &StreamTags::default())?;
+    receiver.decode(demodulated, Tap::Frames)
+}
+
+/// Sends known units under the link's security scheme. It never uses the profile's keys or state, so
+/// nothing that it makes is valid on the real link.
+fn protected(profile: &Profile, trial: Trial, board: &Scoreboard) -> Result<Run, Error> {
+    let folder = tempfile::tempdir().map_err(|error| {
+        Failure::Runtime(format!("a trial's keys need room: {error}; set TMPDIR to another folder"))
+    })?;
+    let keys = folder.path().join("keys");
+    profile.generate_keys(&keys)?;
+    let own =
+        (profile.clone().with_keys(Some(keys)).with_start(Some(SystemTime::UNIX_EPOCH + START)))
+            .with_beaconing(Beaconing::default())
+            .with_services(Vec::new());
+    let [sender, recipient] =
+        ["sender", "receiver"].map(|end| own.clone().with_state(Some(folder.path().join(end))));
+    let (security, log, mut rng) = (profile.link.security.clone(), board.clone(), data(trial));
+    let units: Units = Box::new((0..trial.frames).map_while(move |number| {
+        let unit = security.as_ref()?.test_unit(number, &mut |octets| rng.fill(octets))?;
+        log.note_sent(&unit);
+        Some(Ok((unit, format!("test unit {number}"))))
+    }));
+    let receiver = receiver(&recipient);
+    let sending =
+        Sending { profile: &sender, meter: &receiver.meter, to: Tap::Samples, is_live: false };
+    let frames = through_air(&receiver, pack(&sending, units.into())?, trial.signal)?;
+    let delivered = receiver.deliver(frames, receiver.verifier(Tap::Packets)?, Tap::Packets);
+    delivered.relay(Scorer { board: board.clone(), _keys: folder }).start()
+}
+
+/// Notes what the link delivers.
+struct Scorer {
+    board: Scoreboard,
+    _keys: TempDir,
+}
+
+impl Handle for Scorer {
+    fn handle(&mut self, event: Event, events: &mut Vec<Event>) {
+        event.delivered().into_iter().for_each(|(unit, _)| self.board.note_received(unit));
+        events.push(event);
+    }
+}
+
+fn check_open(trial: Trial) -> Result<(), Error> {
+    match trial.loss != 0.0 || trial.drill {
+        true => Err(Error::Options(
+            "--loss and --drill are for the closed loop of a telecommand link, without radios or a sweep of anything but loss".into(),
+        )),
+        false => Ok(()),
+    }
+}
+
+/// The source of a trial's data. The channel draws its noise from the seed itself.
+fn data(trial: Trial) -> Xoshiro256PlusPlus {
+    Xoshiro256PlusPlus::seed_from_u64(!trial.signal.impairments.seed)
 }
 
 /// The frames of `trial`, each noted on `board` as it is sent.
 pub(crate) fn known_frames(link: &Link, trial: Trial, board: &Scoreboard) -> Result<Frames, Error> {
-    if trial.loss != 0.0 || trial.drill {
-        return Err(Error::Options(
-            "--loss and --drill are for the closed loop of a telecommand link, without radios or a sweep of anything but loss".into(),
-        ));
-    }
-    let (frames, log) = (random_frames(link, trial.signal.impairments.seed)?, board.clone());
+    check_open(trial)?;
+    let (framing, log, mut rng) = (link.framing.clone(), board.clone(), data(trial));
+    let bare =
+        (0..).map(move |number| Ok(framing.test_frame(number, &mut |octets| rng.fill(octets))));
+    let frames = link.transport.test_frames(data(trial)).unwrap_or(Ok(Box::new(bare)))?;
     let note =
         move |frame: &Result<Vec<u8>, _>| frame.iter().for_each(|bytes| log.note_sent(bytes));
     Ok(Box::new(frames.take(trial.frames).inspect(note)))
@@ -135,155 +216,9 @@ pub(crate) fn known_frames(link: &Link, trial: Trial, board: &Scoreboard) -> Res
 
 /// The rest of the receiver, with its frames noted on `board`.
 pub(crate) fn score(
-    link: &Link,
     receiver: &Receiver,
-    mut frames: Chain<Events>,
+    frames: Chain<Events>,
     board: &Scoreboard,
 ) -> Chain<Events> {
-    if let Some(commanding) = link.commanding() {
-        frames = frames.relay(Hamming::new(commanding.variant(), &receiver.front.meter));
-    }
-    receiver.deliver(frames.relay(board.clone()), Tap::Packets)
-}
-
-fn random_frames(link: &Link, seed: u64) -> Result<Frames, Error> {
-    // The channel draws its noise from the seed itself.
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(!seed);
-    if let Some(commanding) = link.commanding() {
-        let length = (commanding.max_length - commanding.variant().overhead()).min(TC_DATA);
-        return Ok(Box::new(iter::from_fn(move || {
-            let mut data = vec![0; length];
-            rng.fill(&mut data[..]);
-            commanding.decoder.address.emit(&Payload::Bd(data)).map(Ok)
-        })));
-    }
-    if let Some(cell) = link.cell() {
-        return Ok(Box::new(Slot::all().cycle().map(move |slot| {
-            let mut frame = vec![slot.number(); slot.frame_length(cell.scheme)];
-            rng.fill(&mut frame[1..]);
-            Ok(frame)
-        })));
-    }
-    let (header, length, has_crc): (&[u8], _, _) = match link.framing {
-        Framing::Cadus { code, crc } => (&[], code.frame_length(), crc),
-        _ => (AX25_HEADER, AX25_HEADER.len() + AX25_DATA, false),
-    };
-    if link.downlink().is_some() {
-        let packets = random_packets(rng, true, move |_| AX25_DATA - packet::HEADER_LENGTH);
-        return Ok(Box::new(packets.map(|packet| Ok([AX25_HEADER, &packet].concat()))));
-    }
-    if link.packets.is_none() {
-        return Ok(Box::new(iter::repeat_with(move || {
-            let mut frame = vec![0; length - usize::from(has_crc) * crc::LENGTH];
-            rng.fill(&mut frame[..]);
-            frame[..header.len()].copy_from_slice(header);
-            if has_crc {
-                crc::append(&mut frame);
-            }
-            Ok(frame)
-        })));
-    }
-    let packets =
-        random_packets(rng, link.packet_crc, move |it| it.random_range(16..=16 + 2 * length));
-    multiplex(link, packets.map(|packet| Ok((packet, String::new()))))
-}
-
-/// Packets with data of the `length` drawn for each, which may end in a CRC.
-fn random_packets(
-    mut rng: Xoshiro256PlusPlus,
-    has_crc: bool,
-    length: impl Fn(&mut Xoshiro256PlusPlus) -> usize,
-) -> impl Iterator<Item = Vec<u8>> {
-    (0..0x4000).cycle().filter_map(move |count| {
-        let mut data = vec![0; length(&mut rng)];
-        rng.fill(&mut data[..]);
-        let mut packet = packet::emit(100, count, &data)?;
-        if has_crc {
-            packet.truncate(packet.len() - crc::LENGTH);
-            crc::append(&mut packet);
-        }
-        Some(packet)
-    })
-}
-
-impl Scoreboard {
-    /// The score so far. It is final once the run has ended.
-    pub fn score(&self) -> Score {
-        self.books().score
-    }
-
-    pub(crate) fn note_sent(&self, message: &[u8]) {
-        self.books().send(message);
-    }
-
-    pub(crate) fn note_received(&self, message: &[u8]) {
-        self.books().receive(&Frame::new(0.0, message, true));
-    }
-
-    pub(crate) fn update(&self, change: impl FnOnce(&mut Score)) {
-        change(&mut self.books().score);
-    }
-
-    fn books(&self) -> MutexGuard<'_, Books> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Handle for Scoreboard {
-    fn handle(&mut self, event: Event, events: &mut Vec<Event>) {
-        if let Event::Frame(frame) = &event {
-            self.books().receive(frame);
-        }
-        events.push(event);
-    }
-}
-
-impl Books {
-    fn send(&mut self, frame: &[u8]) {
-        self.score.sent += 1;
-        self.waiting.push_back(frame.into());
-        self.waiting_octets += frame.len();
-        if self.waiting_octets > REMEMBERED_OCTETS {
-            self.forget(1);
-        }
-    }
-
-    fn receive(&mut self, frame: &Frame) {
-        let print = &frame.bytes[..frame.bytes.len().min(PRINT)];
-        let alike = |sent: &Vec<u8>| 4 * differing_bits(print, sent) < 8 * print.len() as u64;
-        let exact = self.waiting.iter().position(|sent| sent[..] == frame.bytes[..]);
-        let arrived = exact.is_some() && frame.intact;
-        self.score.exact += u64::from(arrived);
-        self.score.wrong += u64::from(!arrived && frame.intact);
-        if let Some(place) = exact.or_else(|| self.waiting.iter().position(alike)) {
-            self.score.bits += 8 * frame.bytes.len() as u64;
-            self.score.bit_errors += differing_bits(&frame.bytes, &self.waiting[place]);
-            // A likeness may be chance, and must not cost the frames before it their originals.
-            self.forget(exact.map_or(0, |place| place + 1));
-        }
-    }
-
-    fn forget(&mut self, frames: usize) {
-        self.waiting_octets -= self.waiting.drain(..frames).map(|sent| sent.len()).sum::<usize>();
-    }
-}
-
-fn differing_bits(a: &[u8], b: &[u8]) -> u64 {
-    a.iter().zip(b).map(|(a, b)| u64::from((a ^ b).count_ones())).sum()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn lost_damaged_and_false_frames_are_told_apart() {
-        let mut books = Books::default();
-        [0x00, 0x0F, 0xF0, 0xFF].iter().for_each(|&fill| books.send(&[fill; 4]));
-        books.receive(&Frame::new(0.0, &[0x0F; 4], true));
-        books.receive(&Frame::new(0.0, &[0xF0, 0xF0, 0xF3, 0xF0], false));
-        books.receive(&Frame::new(0.0, &[0x33; 4], true));
-        books.receive(&Frame::new(0.0, &[0xFF; 4], true));
-        assert_eq!(books.score, Score { sent: 4, exact: 2, wrong: 1, bits: 96, bit_errors: 2 });
-    }
+    receiver.deliver(frames.relay(board.clone()), None, Tap::Frames)
 }

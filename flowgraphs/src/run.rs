@@ -1,39 +1,75 @@
 //! A graph while it runs.
 
-use std::io::Write;
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender, select};
-use downrange_blocks::{Event, Failure, Frame, Meter, Totals};
-use futuresdr::runtime::{self, Flowgraph, Runtime, config};
+use crossbeam_channel::{Receiver, Select, Sender};
+use downrange_blocks::{Custody, Event, Failure, Frame, Meter, Totals};
+use futuresdr::runtime::{self, Flowgraph, Runtime};
 
-use crate::beacon::guard::BeaconVerifier;
 use crate::supervisor::Supervisor;
 use crate::telecommand::downlink::Readout;
 use crate::{Error, SignalSnapshot};
 
 /// The longest that [`Run::poll`] waits.
 const POLL: Duration = Duration::from_millis(100);
+/// The longest that a graph which has ended is given to close its radio and its files.
+const CLOSING: Duration = Duration::from_secs(2);
 /// Batches of events that may wait for the caller before the graph has to.
 pub(crate) const QUEUED_BATCHES: usize = 16;
-/// Octets in the file of a usual stream buffer, at most.
-const LARGEST_BUFFER: u64 = 4 << 20;
 
 /// A running graph, which reads its input from the first [`Run::poll`] on. Dropping it stops the graph.
 pub struct Run {
+    /// That of its source.
     meter: Meter,
-    events: Receiver<Vec<Event>>,
+    links: Vec<RunningLink>,
     ending: Receiver<Result<(), String>>,
     outcome: Option<Result<(), String>>,
     /// The sources wait for the first poll, so that a watch misses nothing.
     is_held: bool,
     /// What must be over before the run is.
     companion: Option<JoinHandle<()>>,
-    /// What the events must pass on their way to the caller.
-    guard: Option<Box<BeaconVerifier>>,
+
     /// Where a decoder's reports also go.
     readout: Option<Readout>,
+}
+
+/// The end of one link in a running graph.
+pub(crate) struct RunningLink {
+    /// What its warnings start with, among several links.
+    pub name: Option<String>,
+    meter: Meter,
+    events: Receiver<Vec<Event>>,
+    custody: Option<Arc<dyn Custody>>,
+    /// The caller has events of which it has not said whether they were written.
+    is_unsettled: bool,
+}
+
+impl RunningLink {
+    pub fn new(
+        meter: Meter,
+        events: Receiver<Vec<Event>>,
+        custody: Option<Arc<dyn Custody>>,
+    ) -> Self {
+        Self { name: None, meter, events, custody, is_unsettled: false }
+    }
+
+    fn take(&mut self, events: &mut Vec<Event>) {
+        events.extend(self.events.try_iter().take(self.events.len()).flatten());
+        if let Some(custody) = self.custody.as_ref().filter(|_| !events.is_empty()) {
+            self.is_unsettled = true;
+            self.meter.control.check(custody.hand_over(events));
+        }
+    }
+
+    fn settle(&mut self, unwritten: &[Event]) {
+        if let Some(custody) =
+            self.custody.as_ref().filter(|_| std::mem::take(&mut self.is_unsettled))
+        {
+            self.meter.control.check(custody.settle(unwritten));
+        }
+    }
 }
 
 /// Starts the thread of a run, or of its companion.
@@ -55,7 +91,7 @@ impl Run {
     pub(crate) fn start(
         graph: Result<Flowgraph, runtime::Error>,
         meter: Meter,
-        events: Receiver<Vec<Event>>,
+        links: Vec<RunningLink>,
     ) -> Result<Self, Error> {
         let graph = graph.map_err(|error| Error::Runtime(error.to_string()))?;
         let (sender, ending) = crossbeam_channel::bounded(1);
@@ -71,24 +107,11 @@ impl Run {
             sender.send(ran.as_ref().map(drop).map_err(ToString::to_string)).ok();
         };
         spawn("flowgraph", run)?;
-        Ok(Self::held(meter, events, ending))
+        Ok(Self::held(meter, links, ending))
     }
 
-    fn held(
-        meter: Meter,
-        events: Receiver<Vec<Event>>,
-        ending: Receiver<Result<(), String>>,
-    ) -> Self {
-        Self {
-            meter,
-            events,
-            ending,
-            outcome: None,
-            is_held: true,
-            companion: None,
-            guard: None,
-            readout: None,
-        }
+    fn held(meter: Meter, links: Vec<RunningLink>, ending: Receiver<Result<(), String>>) -> Self {
+        Self { meter, links, ending, outcome: None, is_held: true, companion: None, readout: None }
     }
 
     /// A run of `work`, which conducts other runs.
@@ -106,7 +129,7 @@ impl Run {
             outlet.meter.control.check(work(&outlet));
             sender.send(Ok(())).ok();
         })?;
-        Ok(Self::held(meter, events, ending))
+        Ok(Self::held(meter.clone(), vec![RunningLink::new(meter, events, None)], ending))
     }
 
     /// Stops it, and says whether it had failed.
@@ -149,11 +172,6 @@ impl Run {
         self.abandon()
     }
 
-    pub(crate) fn with_guard(mut self, guard: Option<BeaconVerifier>) -> Self {
-        self.guard = guard.map(Box::new);
-        self
-    }
-
     fn release(&mut self) {
         if std::mem::take(&mut self.is_held) {
             self.meter.control.hold(false);
@@ -163,54 +181,83 @@ impl Run {
     /// Replaces `events` with those that have come, after waiting a moment for the first. Returns
     /// false when the graph has ended and all its events have been given.
     pub fn poll(&mut self, events: &mut Vec<Event>) -> bool {
-        events.clear();
+        let mut links = vec![std::mem::take(events)];
+        let is_running = self.poll_links(&mut links);
+        *events = links.swap_remove(0);
+        events.extend(links.into_iter().flatten());
+        is_running
+    }
+
+    /// The same with a list for each link, in the order in which the links were given. Each has its
+    /// own events in order, and those of the source.
+    pub fn poll_links(&mut self, links: &mut Vec<Vec<Event>>) -> bool {
+        links.resize_with(self.links.len(), Vec::new);
+        links.iter_mut().for_each(Vec::clear);
+        self.keep_unwritten(&[]);
         self.release();
         if self.outcome.is_none() {
-            select! {
-                recv(self.events) -> batch => events.extend(batch.unwrap_or_default()),
-                recv(self.ending) -> outcome => {
-                    self.outcome = Some(outcome.unwrap_or_else(|_| Err("it panicked".into())));
-                }
-                default(POLL) => self.outcome = self.meter.control.is_stuck().then_some(Ok(())),
-            }
+            self.wait();
         }
-        events.extend(self.events.try_iter().take(self.events.len()).flatten());
-        self.meter.log.take_notes(events);
-        self.readout.iter().for_each(|readout| readout.take(events));
-        let is_running = self.outcome.is_none() || !events.is_empty();
-        if let Some(guard) = &mut self.guard {
-            self.meter.control.check(guard.pass(events, !is_running));
+        let mut notes = Vec::new();
+        self.meter.log.take_notes(&mut notes);
+        for (link, events) in self.links.iter_mut().zip(&mut *links) {
+            link.take(events);
+            events.extend_from_slice(&notes);
+            self.readout.iter().for_each(|readout| readout.take(events));
         }
-        is_running || !events.is_empty()
+        self.outcome.is_none() || links.iter().any(|events| !events.is_empty())
+    }
+
+    /// Waits a moment for events, or for the end.
+    fn wait(&mut self) {
+        let mut select = Select::new();
+        let ending = select.recv(&self.ending);
+        self.links.iter().for_each(|link| _ = select.recv(&link.events));
+        self.outcome = match select.ready_timeout(POLL) {
+            Ok(ready) if ready == ending => match self.ending.try_recv() {
+                Err(error) => error.is_disconnected().then(|| Err("it panicked".into())),
+                outcome => outcome.ok(),
+            },
+            Ok(_) => None,
+            Err(_) => self.meter.control.is_stuck().then_some(Ok(())),
+        };
     }
 
     /// Says which of the events of the last [`Self::poll`] could not be written. The accepted
     /// beacons among them stay in the state folder, and the next run gives them first.
     /// Without this call, all count as written.
     pub fn keep_unwritten(&mut self, events: &[Event]) {
-        if let Some(guard) = &mut self.guard {
-            self.meter.control.check(guard.settle_outbox(events));
-        }
+        self.links.iter_mut().for_each(|link| link.settle(events));
     }
 
-    /// The totals so far.
+    /// The totals so far of the first link.
     pub fn totals(&self) -> Totals {
-        self.meter.totals()
+        self.links[0].meter.totals()
+    }
+
+    /// Those of each link.
+    pub fn link_totals(&self) -> Vec<Totals> {
+        self.links.iter().map(|link| link.meter.totals()).collect()
     }
 
     /// What the graph has had to say about its input since the last call.
     pub fn take_warnings(&self) -> Vec<String> {
-        self.meter.log.take_warnings()
+        let mut warnings = self.meter.log.take_warnings();
+        for RunningLink { name, meter, .. } in &self.links {
+            let whose = name.as_ref().map_or(String::new(), |name| format!("{name}: "));
+            warnings.extend(meter.log.take_warnings().into_iter().map(|it| whose.clone() + &it));
+        }
+        warnings
     }
 
-    /// Asks for snapshots of the signal. A receiver of samples then gives about ten a second.
+    /// Asks for snapshots of the first link's signal. A receiver of samples then gives about ten a second.
     pub fn watch(&self) {
-        self.meter.monitor.watch();
+        self.links[0].meter.monitor.watch();
     }
 
     /// The snapshots since the last call.
     pub fn take_snapshots(&self) -> Vec<SignalSnapshot> {
-        self.meter.monitor.take_snapshots()
+        self.links[0].meter.monitor.take_snapshots()
     }
 
     /// Ends the input. What has been read is still decoded, and given by [`Self::poll`].
@@ -225,6 +272,9 @@ impl Run {
             self.keep_unwritten(&events);
         }
         self.dismiss_companion();
+        if !self.meter.control.is_stuck() {
+            self.ending.recv_timeout(CLOSING).ok();
+        }
         match (self.meter.control.take_failure(), self.outcome.take()) {
             (Some(failure), _) => Err(failure.into()),
             (None, Some(Err(cause))) => Err(Error::Runtime(cause)),
@@ -240,6 +290,8 @@ impl Run {
 
 impl Drop for Run {
     fn drop(&mut self) {
+        self.keep_unwritten(&[]);
+        self.links.iter().flat_map(|link| &link.custody).for_each(|custody| custody.close());
         self.stop();
         self.release();
         self.dismiss_companion();
@@ -273,39 +325,4 @@ impl Outlet {
         let intact = |event| if let Event::Frame(frame) = event { Some(frame) } else { None };
         is_running.then(|| events.into_iter().filter_map(intact).filter(|f| f.intact).collect())
     }
-}
-
-/// Sets what no graph of ours may run without.
-pub(crate) fn configure() {
-    // The control port takes orders from anyone on the machine, a web page included.
-    config::set("ctrlport_enable", false);
-    // A block's inbox may be full of frames, so this bounds the memory behind a slow output.
-    config::set("queue_size", 256);
-}
-
-/// FutureSDR maps each stream buffer from a temporary file, and crashes if it cannot have one.
-pub(crate) fn check_room() -> Result<(), runtime::Error> {
-    let probe = || {
-        let mut file = tempfile::tempfile()?;
-        file.set_len(LARGEST_BUFFER)?;
-        file.write_all(&[0; 1 << 16])
-    };
-    probe().map_err(|error| {
-        runtime::Error::RuntimeError(format!(
-            "its buffers need room in {}: {error}; set TMPDIR to another folder, such as /dev/shm",
-            std::env::temp_dir().display()
-        ))
-    })
-}
-
-/// Keeps FutureSDR from taking a `config.toml` in the current folder for its own.
-///
-/// This leaves the current folder for a moment, so call it before any thread is started.
-pub fn ignore_local_settings() -> std::io::Result<()> {
-    let Ok(here) = std::env::current_dir() else { return Ok(()) };
-    if !here.join("config.toml").exists() || std::env::set_current_dir("/").is_err() {
-        return Ok(());
-    }
-    configure();
-    std::env::set_current_dir(here)
 }

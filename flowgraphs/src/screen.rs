@@ -11,7 +11,7 @@ pub(crate) fn screened(link: &Link, mut frame: Frame) -> Event {
 }
 
 fn screen(link: &Link, frame: &mut Frame) {
-    if frame.intact && !link.owns(&frame.bytes) {
+    if frame.intact && !link.transport.owns(&frame.bytes) {
         frame.disown();
     }
 }
@@ -26,7 +26,7 @@ pub(crate) struct Screened<D> {
 impl<D: Detect> Screened<D> {
     /// `make` is given a meter on which counting has no effect.
     pub fn new(link: &Link, meter: &Meter, make: impl FnOnce(&Meter) -> D) -> Self {
-        Self { synchroniser: make(&meter.aside()), link: *link, meter: meter.clone() }
+        Self { synchroniser: make(&meter.aside()), link: link.clone(), meter: meter.clone() }
     }
 
     fn after(&mut self, events: &mut Vec<Event>, find: impl FnOnce(&mut D, &mut Vec<Event>)) {

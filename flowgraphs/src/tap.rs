@@ -51,3 +51,10 @@ impl fmt::Display for Tap {
         f.write_str(NAMES.iter().find(|(_, tap)| tap == self).map_or("", |(name, _)| name))
     }
 }
+
+impl Tap {
+    /// Whether what lies here is a stream that has no units.
+    pub(crate) fn is_stream(self) -> bool {
+        self < Self::Cadus
+    }
+}

@@ -1,7 +1,7 @@
 //! The transmitting graph.
 //!
 //! ```text
-//! packets > frames > CADUs > padding > NRZ-M > convolutional code > bits > modulator > channel
+//! packets > security > frames > framer > fill > NRZ-M > convolutional code > bits > modulator > channel
 //! ```
 
 use std::iter;
@@ -12,17 +12,17 @@ use downrange_blocks::{Precompensator, Slicer, Unkey, Unpacker};
 use downrange_captures::{ByteFile, CaptureError, RecordingWriter, Track, Unit};
 use downrange_dsp::channel::{Channel, Impairments};
 use downrange_dsp::coding::Codeblock;
-use downrange_protocols::Multiplexer;
+use downrange_framings::FrameLength;
 use num_complex::Complex32;
 
 use crate::chain::Chain;
 use crate::encoder::Encoder;
-use crate::front::Band;
+use crate::frame_source::frame_events;
+use crate::modems::Band;
 use crate::profile::link::Link;
-use crate::profile::modem::Family;
-use crate::receive::{PIECE, frame_events};
+use crate::receive::PIECE;
 use crate::telecommand::send;
-use crate::{Error, Profile, RadioOutput, Run, Tap, beacon, ldacs, mission};
+use crate::{Error, Plaintext, Profile, RadioOutput, Run, Sending, Tap};
 
 /// The samples that a transmitter makes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -77,7 +77,7 @@ pub enum Output<'a> {
 }
 
 impl Output<'_> {
-    fn tap(&self) -> Result<Tap, Error> {
+    pub(crate) fn tap(&self) -> Result<Tap, Error> {
         match self {
             Self::Recording(..) | Self::Radio(_) => Ok(Tap::Samples),
             Self::Events(Tap::Samples) => {
@@ -101,52 +101,33 @@ pub fn transmit(
     }
     let (link, meter) = (&profile.link, &Meter::default());
     [from, to].into_iter().try_for_each(|tap| check_tap(link, tap))?;
-    let encoder = Encoder { link, to, is_live: matches!(output, Output::Radio(_)), meter };
-    let channel_rate = link.modem.channel_bit_rate();
-    let bits = match (from, link.commanding()) {
-        (Tap::Symbols, _) => {
-            encoder.source(Octets::new(input), channel_rate).then(Slicer).then(Key)
-        }
-        (Tap::Bits, _) => encoder.source(Octets::new(input), channel_rate / 8.0).then(Key),
-        (Tap::Cadus, _) => {
+    let (encoder, channel_rate) = (Encoder::new(link, &output, meter)?, link.stream.symbol_rate);
+    let bits = match from {
+        Tap::Symbols => encoder.source(Octets::new(input), channel_rate).then(Slicer).then(Key),
+        Tap::Bits => encoder.source(Octets::new(input), channel_rate / 8.0).then(Key),
+        Tap::Cadus => {
             encoder.encode(encoder.source(Octets::new(input), link.bit_rate() / 8.0).then(Key))
         }
-        (Tap::Cltus, _) => {
+        Tap::Cltus => {
             let whole = input.marks_units();
             encoder.cltus(send::file_cltus(input, meter), whole)
         }
-        (_, commanding) => {
-            let frames = match (from, commanding) {
-                (Tap::Frames, _) => beacon::sender::sealed(link, file_frames(link, input, meter)),
-                (_, Some(commanding)) if to < Tap::Packets => {
-                    let units = send::units_of(profile, &commanding, (input, from), to, meter)?;
-                    match to {
-                        Tap::Frames => units,
-                        Tap::Cltus => return cltu_events(units, meter),
-                        _ => return send_bits(link, encoder.cltus(units, true), output),
-                    }
-                }
-                (_, Some(_)) => {
-                    return Err(Error::Options("commands become frames, and not packets".into()));
-                }
-                (_, None) if let Some(cell) = link.cell() => {
-                    ldacs::send::frames(profile, cell, input, &encoder)?
-                }
-                (_, None) if let Some(beacons) = link.beacons => {
-                    beacon::sender::frames(profile, beacons, input, &encoder)?
-                }
-                (_, None) => {
-                    let packets = units(input, Unit::SpacePacket, meter);
-                    match link.carriage {
-                        Some(carriage) => mission::link::frames(profile, carriage, packets, meter)?,
-                        None => multiplex(link, packets)?,
-                    }
-                }
-            };
-            return send_frames(link, frames, output, meter);
+        Tap::Frames => return send_frames(link, file_frames(link, input, meter), output, meter),
+        _ => {
+            let sending = Sending { profile, meter, to, is_live: encoder.is_live };
+            let packed = pack(&sending, Plaintext::of_file(input, from))?;
+            return link.transport.send(link, packed, output, meter);
         }
     };
     send_bits(link, bits, output)
+}
+
+/// The frames that carry `plaintext`, under the link's security scheme if it has one.
+pub(crate) fn pack(sending: &Sending<'_>, plaintext: Plaintext) -> Result<Frames, Error> {
+    match &sending.profile.link.security {
+        Some(security) => security.protect(sending, plaintext),
+        None => sending.profile.link.transport.pack(sending, plaintext),
+    }
 }
 
 pub(crate) fn send_frames(
@@ -158,14 +139,11 @@ pub(crate) fn send_frames(
     match (output.tap()?, link.commanding()) {
         (Tap::Frames, _) => frame_events(link, frames.map(|it| Ok((it?, None))), meter).start(),
         (Tap::Cltus, Some(commanding)) => cltu_events(send::cltus(&commanding, frames), meter),
-        (to, _) => {
-            let encoder = Encoder { link, to, is_live: matches!(output, Output::Radio(_)), meter };
-            send_bits(link, encoder.frames(frames), output)
-        }
+        _ => send_bits(link, Encoder::new(link, &output, meter)?.frames(frames), output),
     }
 }
 
-fn cltu_events(cltus: Frames, meter: &Meter) -> Result<Run, Error> {
+pub(crate) fn cltu_events(cltus: Frames, meter: &Meter) -> Result<Run, Error> {
     let counter = meter.clone();
     let cltus = cltus.map(move |cltu| {
         counter.update(|totals| totals.sent_frames += u64::from(cltu.is_ok()));
@@ -174,9 +152,10 @@ fn cltu_events(cltus: Frames, meter: &Meter) -> Result<Run, Error> {
     Chain::events(cltus, meter).start()
 }
 
-fn send_bits(link: &Link, bits: Chain<Keyed>, output: Output<'_>) -> Result<Run, Error> {
+pub(crate) fn send_bits(link: &Link, bits: Chain<Keyed>, output: Output<'_>) -> Result<Run, Error> {
     let (to, meter) = (output.tap()?, &bits.meter());
-    let cadu = link.code().and_then(|code| NonZeroUsize::new(code.cadu_length())).unwrap_or(PIECE);
+    let cadu =
+        link.codeblock().and_then(|code| NonZeroUsize::new(code.cadu_length())).unwrap_or(PIECE);
     match (output, to) {
         (Output::Recording(signal, track, open), _) => {
             signal.check_shiftable(track.is_some())?;
@@ -229,21 +208,29 @@ fn units_with<T>(
 }
 
 pub(crate) fn frame_unit(link: &Link) -> Unit {
-    link.code().map_or(Unit::Line, |code| Unit::Fixed(code.frame_length()))
+    match link.framing.length() {
+        FrameLength::Fixed(length) => Unit::Fixed(length),
+        _ => Unit::Line,
+    }
 }
 
 fn file_frames(link: &Link, file: ByteFile, meter: &Meter) -> Frames {
-    Box::new(units(file, frame_unit(link), meter).map(|unit| unit.map(|(bytes, _)| bytes)))
+    let security = link.security.clone();
+    Box::new(units(file, frame_unit(link), meter).map(move |unit| {
+        let (frame, _) = unit?;
+        security.iter().try_for_each(|security| security.check_frame(&frame)).map(|()| frame)
+    }))
 }
 
 pub(crate) fn code_of(link: &Link) -> Result<Codeblock, Error> {
-    link.code().ok_or_else(|| Error::Options("this link has no CADUs; use bits or frames".into()))
+    link.codeblock()
+        .ok_or_else(|| Error::Options("this link has no CADUs; use bits or frames".into()))
 }
 
 /// Checks that the link has what lies at `tap`.
 pub(crate) fn check_tap(link: &Link, tap: Tap) -> Result<(), Error> {
     match tap {
-        Tap::Symbols | Tap::Bits | Tap::Cadus if link.cell().is_some() => {
+        Tap::Symbols | Tap::Bits | Tap::Cadus if !link.modem.has_symbols() => {
             Err(Error::Options(format!("this link has no stream of {tap}; use frames")))
         }
         Tap::Cadus => code_of(link).map(drop),
@@ -254,40 +241,6 @@ pub(crate) fn check_tap(link: &Link, tap: Tap) -> Result<(), Error> {
     }
 }
 
-/// Packs packets into frames, and fills the last frame up. A bad packet is reported after the
-/// frames of all those before it.
-pub(crate) fn multiplex(
-    link: &Link,
-    packets: impl Iterator<Item = Result<(Vec<u8>, String), Failure>> + Send + 'static,
-) -> Result<Frames, Error> {
-    let no_packets =
-        || Error::Options("this link's frames carry no packets; use --from frames".into());
-    let (layout, channel) = link.packets.ok_or_else(no_packets)?;
-    let mut multiplexer =
-        Multiplexer::new(layout, channel).map_err(|error| Error::Options(error.to_string()))?;
-    let (mut packets, mut failure) = (Some(packets), None);
-    Ok(Box::new(iter::from_fn(move || {
-        loop {
-            if let Some(frame) = multiplexer.pop() {
-                return Some(Ok(frame));
-            }
-            let Some(source) = &mut packets else { return failure.take().map(Err) };
-            let pushed = source.next().map(|packet| {
-                let (bytes, place) = packet?;
-                multiplexer.push(&bytes).map_err(|error| {
-                    Failure::Input(format!(
-                        "{place}: {error}; for a file of frames use --from frames"
-                    ))
-                })
-            });
-            if !matches!(pushed, Some(Ok(()))) {
-                (packets, failure) = (None, pushed.and_then(Result::err));
-                multiplexer.flush();
-            }
-        }
-    })))
-}
-
 pub(crate) fn modulate(
     link: &Link,
     bits: Chain<Keyed>,
@@ -296,14 +249,14 @@ pub(crate) fn modulate(
     let modulator = Modulator::new(link.modem.modulator(signal.rate)?);
     let (mut impairments, half_bandwidth_hz) = (signal.impairments, link.modem.half_bandwidth_hz());
     impairments.offset_hz += signal.offset_hz;
-    let radio = match (signal.audio, link.modem.family) {
+    let radio = match (signal.audio, link.modem.audio()) {
         (false, _) => None,
-        (true, Family::Psk(..) | Family::Ofdm(_)) => {
+        (true, None) => {
             return Err(Error::Options("this link's signal is IQ; give a complex --format".into()));
         }
-        (true, Family::Packet(modem)) => {
+        (true, Some(modem)) => {
             if !modem.is_fm() && signal.offset_hz == 0.0 {
-                impairments.offset_hz += (1.25 * link.modem.baud).min(signal.rate / 4.0);
+                impairments.offset_hz += (1.25 * link.modem.baud()).min(signal.rate / 4.0);
             }
             let room_hz = half_bandwidth_hz..=signal.rate / 2.0 - half_bandwidth_hz;
             if !modem.is_fm() && !room_hz.contains(&impairments.offset_hz) {

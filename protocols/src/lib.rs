@@ -20,6 +20,7 @@ pub mod mission;
 mod mux;
 pub mod packet;
 mod salvage;
+pub mod sync;
 pub mod tc;
 pub mod tesla;
 

@@ -1,5 +1,6 @@
 //! The shells that turn plain objects into blocks. All of FutureSDR's scheduling rules are here.
 
+mod boxed;
 mod detector;
 mod relay;
 mod source;

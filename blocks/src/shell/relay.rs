@@ -35,6 +35,13 @@ impl<H: Handle> Relay<H> {
         _: &mut BlockMeta,
         message: Pmt,
     ) -> Result<Pmt> {
+        let message = match Event::together_in(message) {
+            Ok(events) => {
+                events.into_iter().for_each(|event| self.part.handle(event, &mut self.events));
+                return Event::post_together(&mut self.events, ports).await.map(|()| Pmt::Ok);
+            }
+            Err(message) => message,
+        };
         if matches!(message, Pmt::Finished) {
             self.part.finish(&mut self.events);
             io.finished = true;

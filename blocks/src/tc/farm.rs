@@ -1,26 +1,18 @@
 //! The transfer layer as a block.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use downrange_protocols::frame::Channel;
-use downrange_protocols::tc::cltu::Candidate;
 use downrange_protocols::tc::{Settings, Signal, Transfer, Transit};
 use futuresdr::runtime::dev::prelude::*;
 
 use super::Tc;
+use super::jobs::{Job, Jobs, channel};
 use crate::{Event, Meter, Packet};
 
 /// Jobs at which the sources are held back, until half are done. The block cannot leave them in its
 /// inbox, through which the ring comes back too.
 const BACKLOG: usize = 1024;
-
-enum Job {
-    Pass(Event),
-    /// Lets time pass for a decoder, and says whether its status is then wanted.
-    Tick(usize, Option<Duration>, bool),
-    Admit(usize, Candidate),
-}
 
 /// A block that takes candidates on `in`, and runs the FARM of each decoder. It posts each turn on
 /// `ring`, takes it back on `back`, and posts what came of it on `out`.
@@ -30,8 +22,7 @@ enum Job {
 #[null_kernel]
 pub struct Farm {
     decoders: Vec<(Transfer, Channel)>,
-    timed: bool,
-    jobs: VecDeque<Job>,
+    jobs: Jobs,
     /// A transit is in the ring, and whether its status is wanted.
     away: Option<bool>,
     ending: bool,
@@ -42,16 +33,11 @@ pub struct Farm {
 impl Farm {
     /// The FARMs of `decoders`. Unless the input is `timed`, each CLTU waits for all pulses.
     pub fn new(decoders: &[Settings], timed: bool, meter: &Meter) -> Self {
-        let channel = |s: &Settings| Channel {
-            spacecraft: s.address.spacecraft,
-            virtual_channel: s.address.virtual_channel,
-        };
-        let decoders =
+        let decoders: Vec<_> =
             decoders.iter().map(|settings| (Transfer::new(settings), channel(settings))).collect();
         Self {
+            jobs: Jobs::new(decoders.len(), timed),
             decoders,
-            timed,
-            jobs: VecDeque::new(),
             away: None,
             ending: false,
             is_holding: false,
@@ -66,22 +52,10 @@ impl Farm {
         _: &mut BlockMeta,
         message: Pmt,
     ) -> Result<Pmt> {
-        let each = 0..self.decoders.len();
-        if matches!(message, Pmt::Finished) {
-            self.ending = true;
-            self.jobs.extend(each.clone().map(|n| Job::Tick(n, None, false)));
-        }
+        self.ending |= matches!(message, Pmt::Finished);
         match Event::from_message(message) {
-            Some(Event::Tc(now, happened)) => match *happened {
-                Tc::Tick => self.jobs.extend(each.map(|n| Job::Tick(n, Some(now), true))),
-                Tc::Candidate(candidate) => each.for_each(|n| {
-                    self.jobs.push_back(Job::Tick(n, Some(now), false));
-                    self.jobs.extend((!self.timed).then_some(Job::Tick(n, None, false)));
-                    self.jobs.push_back(Job::Admit(n, candidate.clone()));
-                }),
-                other => self.jobs.push_back(Job::Pass(other.at(now))),
-            },
-            other => self.jobs.extend(other.map(Job::Pass)),
+            None if self.ending => self.jobs.end(),
+            event => event.into_iter().for_each(|event| self.jobs.add(event)),
         }
         self.proceed(io, ports).await
     }
@@ -126,7 +100,7 @@ impl Farm {
     }
 
     async fn proceed(&mut self, io: &mut WorkIo, ports: &mut MessageOutputs) -> Result<Pmt> {
-        while let Some(job) = self.jobs.pop_front_if(|_| self.away.is_none()) {
+        while let Some(job) = self.jobs.queue.pop_front_if(|_| self.away.is_none()) {
             let (n, transit, wanted) = match job {
                 Job::Pass(event) => {
                     event.post("out", ports).await?;
@@ -138,7 +112,8 @@ impl Farm {
             self.away = Some(wanted);
             Tc::Transit(n, transit).at(Duration::ZERO).post("ring", ports).await?;
         }
-        let is_behind = self.jobs.len() >= if self.is_holding { BACKLOG / 2 } else { BACKLOG };
+        let is_behind =
+            self.jobs.queue.len() >= if self.is_holding { BACKLOG / 2 } else { BACKLOG };
         if std::mem::replace(&mut self.is_holding, is_behind) != is_behind {
             self.meter.control.hold(is_behind);
         }

@@ -7,13 +7,16 @@
 //! ```
 //!
 //! The FARM must know whether its buffer is free before it takes the next frame. So it sends each
-//! round the ring, and waits for it to come back.
+//! round the ring, and waits for it to come back. [`Decoders`] is the same ring as one relay, for
+//! a graph that puts nothing of its own into it.
 
 mod authenticator;
+mod decoders;
 mod distributor;
 mod farm;
 mod finder;
 mod hamming;
+mod jobs;
 mod line;
 mod search;
 mod telemetry;
@@ -21,19 +24,23 @@ mod telemetry;
 use std::time::Duration;
 
 pub use authenticator::Authenticator;
+pub use decoders::Decoders;
 pub use distributor::Distributor;
 use downrange_protocols::tc::cltu::{Candidate, Cltu};
 use downrange_protocols::tc::fop::Notice;
 use downrange_protocols::tc::report::{Analysis, Status};
 use downrange_protocols::tc::{Signal, Transit};
 pub use farm::Farm;
-pub use finder::{Finder, idle_sequence};
+pub use finder::Finder;
 pub use hamming::Hamming;
 pub use line::{LineReport, Outcome};
 pub use search::CltuSearch;
 pub use telemetry::Telemetry;
 
 use crate::Event;
+
+#[allow(deprecated)]
+pub use crate::compat::idle_sequence;
 
 /// Something that has happened on a telecommand link.
 #[derive(Clone, Debug, PartialEq)]

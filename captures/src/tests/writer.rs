@@ -59,7 +59,7 @@ fn a_wav_has_the_standard_header() {
 
 #[test]
 fn a_long_wav_becomes_rf64_in_place() {
-    let layout = wav::FrameLayout::new(2.4e6, None, false).unwrap();
+    let layout = wav::WavLayout::new(2.4e6, None, false).unwrap();
     assert!(layout.header(Some((1 << 32) - 76)).starts_with(b"RIFF\xFC\xFF\xFF\xFF"));
     let header = layout.header(Some(1 << 32));
     assert!(header.starts_with(b"RF64\xFF\xFF\xFF\xFFWAVEds64\x1C\0\0\0"));

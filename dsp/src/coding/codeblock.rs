@@ -3,7 +3,8 @@
 
 use downrange_protocols::crc;
 
-use super::reed_solomon::{self, Basis, MAX_DATA, PARITY};
+use super::reed_solomon::{MAX_DATA, PARITY};
+use super::{Basis, BlockCode, ReedSolomon};
 use crate::error::{ConfigError, within};
 
 /// The attached sync marker (section 9.3).
@@ -12,8 +13,8 @@ pub const ASM: [u8; 4] = [0x1A, 0xCF, 0xFC, 0x1D];
 /// So many equal octets in a row are no chance.
 const TELLING_RUN: usize = 8;
 
-/// One period of x^8 + x^7 + x^5 + x^3 + 1, started from all ones.
-static RANDOMIZER: [u8; 255] = {
+/// The CCSDS randomizer: one period of x^8 + x^7 + x^5 + x^3 + 1, started from all ones.
+pub static RANDOMIZER: [u8; 255] = {
     let (mut table, mut register, mut bit) = ([0; 255], 0xFFu8, 0);
     while bit < 8 * 255 {
         table[bit / 8] = table[bit / 8] << 1 | register >> 7;
@@ -54,7 +55,7 @@ impl<'a> DecodedFrame<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Codeblock {
     frame_length: usize,
-    reed_solomon: Option<(Basis, usize)>,
+    reed_solomon: Option<ReedSolomon>,
     randomized: bool,
     crc: bool,
 }
@@ -68,17 +69,8 @@ impl Codeblock {
 
     /// Adds `interleave` Reed-Solomon codewords, each shortened to its share of the frame.
     pub fn with_reed_solomon(self, basis: Basis, interleave: usize) -> Result<Self, ConfigError> {
-        within("the interleaving depth", interleave, 1..=8)?;
-        if !self.frame_length.is_multiple_of(interleave)
-            || self.frame_length > MAX_DATA * interleave
-        {
-            let allowed = format!(
-                "a multiple of the interleaving depth ({interleave}) and at most {}",
-                MAX_DATA * interleave
-            );
-            return Err(ConfigError::new("the frame length", allowed, self.frame_length));
-        }
-        Ok(Self { reed_solomon: Some((basis, interleave)), ..self })
+        let code = ReedSolomon::new(basis, interleave, self.frame_length)?;
+        Ok(Self { reed_solomon: Some(code), ..self })
     }
 
     /// Says whether the randomizer is used.
@@ -86,7 +78,7 @@ impl Codeblock {
         Self { randomized, ..self }
     }
 
-    /// Says whether the frame's last two octets are its CRC.
+    /// Says whether the frame ends in a frame error control field (FECF), which is a CRC-16.
     pub fn with_crc(self, crc: bool) -> Self {
         Self { crc, ..self }
     }
@@ -103,7 +95,7 @@ impl Codeblock {
 
     /// Octets in a CADU: ASM, frame and parity.
     pub fn cadu_length(&self) -> usize {
-        ASM.len() + self.frame_length + self.reed_solomon.map_or(0, |(_, depth)| depth * PARITY)
+        ASM.len() + self.reed_solomon.map_or(self.frame_length, |code| code.block_length())
     }
 
     pub(crate) fn has_crc(&self) -> bool {
@@ -117,14 +109,15 @@ impl Codeblock {
     /// If Reed-Solomon is the only check: how many octets a block may be shifted by and still
     /// decode, to a frame that was never sent.
     pub(crate) fn blind_shift(&self) -> Option<usize> {
-        let (_, depth) = self.reed_solomon.filter(|_| !self.crc)?;
+        let depth = self.reed_solomon.filter(|_| !self.crc)?.depth;
         Some(PARITY / 2 * depth)
     }
 
     /// Whether the only check is the full-length Reed-Solomon code. That is cyclic, and holds the
     /// randomizer and each word of one repeated octet, so it also passes an inverted block.
     pub(crate) fn is_cyclic(&self) -> bool {
-        !self.crc && self.reed_solomon.is_some_and(|(_, n)| self.frame_length == MAX_DATA * n)
+        !self.crc
+            && self.reed_solomon.is_some_and(|code| self.frame_length == MAX_DATA * code.depth)
     }
 
     /// Whether `frame` looks as if the randomizer had been applied to it once too often, which
@@ -144,44 +137,21 @@ impl Codeblock {
         if frame.len() != self.frame_length {
             return Err(ConfigError::new("the frame's length", self.frame_length, frame.len()));
         }
+        output.extend(ASM);
         let start = output.len();
-        output.extend(ASM.iter().chain(frame));
-        output.resize(start + self.cadu_length(), 0);
-        let block = &mut output[start + ASM.len()..];
-        if let Some((basis, depth)) = self.reed_solomon {
-            for first in 0..depth {
-                let parity =
-                    reed_solomon::parity(basis, frame[first..].iter().copied().step_by(depth));
-                let places = block[frame.len() + first..].iter_mut().step_by(depth);
-                places.zip(parity).for_each(|(place, symbol)| *place = symbol);
-            }
+        match self.reed_solomon {
+            Some(code) => code.encode(frame, output),
+            None => output.extend_from_slice(frame),
         }
-        self.randomize(block);
+        self.randomize(&mut output[start..]);
         Ok(())
     }
 
     /// Decodes, in place, all that follows an ASM.
     pub(crate) fn decode<'a>(&self, block: &'a mut [u8]) -> DecodedFrame<'a> {
         self.randomize(block);
-        let (mut intact, mut corrected, received) = (true, 0, ends(block));
-        if let Some((basis, depth)) = self.reed_solomon {
-            let codeword = &mut [0; MAX_DATA + PARITY][..block.len() / depth];
-            for first in 0..depth {
-                for (symbol, &octet) in
-                    codeword.iter_mut().zip(block[first..].iter().step_by(depth))
-                {
-                    *symbol = octet;
-                }
-                let Some(count) = reed_solomon::correct(basis, codeword) else {
-                    intact = false;
-                    break;
-                };
-                corrected += count;
-                for (octet, &symbol) in block[first..].iter_mut().step_by(depth).zip(&*codeword) {
-                    *octet = symbol;
-                }
-            }
-        }
+        let received = ends(block);
+        let (corrected, intact) = self.reed_solomon.map_or((0, true), |code| code.correct(block));
         let bytes = &block[..self.frame_length];
         let intact = intact && (!self.crc || crc::holds(bytes));
         let end_errors = [0, 1].map(|end| received[end] ^ ends(block)[end]);

@@ -1,16 +1,4 @@
-//! NRZ-M, and the ways in which a demodulator can leave its bits.
-
-/// What a demodulator cannot know about its own output. Polarity is always among it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Ambiguity {
-    /// One bit a symbol: nothing more.
-    Polarity,
-    /// Two rails: their order and the polarity of each.
-    Rails,
-    /// Two rails half a symbol apart: also which values belong to one symbol.
-    StaggeredRails,
-}
+//! NRZ-M.
 
 /// Sends a one as a change of level and a zero as none.
 #[derive(Clone, Debug, Default)]

@@ -4,6 +4,7 @@
 //! before it a channel access data unit (CADU). The stream of CADUs may then be NRZ-M coded and
 //! convolutionally coded.
 
+mod block_code;
 mod codeblock;
 pub(crate) mod convolutional;
 mod deframer;
@@ -16,15 +17,18 @@ mod repair;
 pub(crate) mod terminated;
 mod viterbi;
 
-pub use codeblock::{ASM, Codeblock, DecodedFrame};
+pub use block_code::BlockCode;
+pub use codeblock::{ASM, Codeblock, DecodedFrame, RANDOMIZER};
 pub use convolutional::{Convention, ConvolutionalEncoder};
 pub use deframer::Deframer;
-pub use line::{Ambiguity, NrzmEncoder};
+pub use line::NrzmEncoder;
 pub use punctured::{PuncturedEncoder, PuncturedViterbi};
 pub use rate::Rate;
-pub use reed_solomon::Basis;
+pub use reed_solomon::{Basis, ReedSolomon};
 pub use repair::{CodedDeframer, HdlcDeframer};
 pub use viterbi::Viterbi;
+
+pub use crate::sync::Ambiguity;
 
 #[allow(deprecated)]
 pub use crate::compat::MARKER;

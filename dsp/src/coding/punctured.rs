@@ -5,6 +5,7 @@ use fearless_simd::{Level, dispatch};
 use super::viterbi::normalise;
 use super::{ASM, Ambiguity, Convention, ConvolutionalEncoder, Rate};
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
+use crate::sync::{Reading, SyncWord};
 
 /// The bits that one lane settles: whole octets, and whole rounds of every pattern.
 const UNIT: usize = 840;
@@ -58,7 +59,7 @@ impl PuncturedEncoder {
 }
 
 /// For each value of a job, the symbol that it is and its sign, which is zero if it is not sent.
-type Reading = Vec<(u16, i8)>;
+type Depuncturing = Vec<(u16, i8)>;
 
 /// Takes soft symbols and gives packed bits of unknown polarity.
 #[derive(Debug)]
@@ -68,7 +69,7 @@ pub struct PuncturedViterbi {
     /// Symbols in a unit, and units in a batch.
     stride: usize,
     batch: usize,
-    readings: Vec<Reading>,
+    readings: Vec<Depuncturing>,
     current: usize,
     /// What a wrong reading has cost of late.
     wrong_cost: u32,
@@ -90,11 +91,11 @@ struct Twin {
 
 impl Twin {
     fn settle(&mut self, unit: &mut [u8]) {
-        let asm = u32::from_be_bytes(ASM);
+        let asm = SyncWord::new(u32::from_be_bytes(ASM).into(), 32);
         for (octet, mask) in unit.iter().zip(&self.mask) {
             for (window, is_taken) in self.windows.iter_mut().zip([false, true]) {
                 *window = *window << 8 | u64::from(if is_taken { octet ^ mask } else { *octet });
-                if (0..8).any(|shift| [asm, !asm].contains(&((*window >> shift) as u32))) {
+                if (0..8).any(|shift| asm.is_in(*window >> shift, 0)) {
                     self.is_taken = is_taken;
                 }
             }
@@ -110,32 +111,28 @@ impl PuncturedViterbi {
     /// A decoder whose latency suits `bit_rate`, in decoded bits a second.
     pub fn new(rate: Rate, ambiguity: Ambiguity, bit_rate: f64) -> Self {
         let (pattern, period, level) = (rate.pattern(), rate.bits() + 1, crate::kernels::level());
-        // Symbols may be swapped in pairs that start at even or at odd places, and every other negated.
-        let (swaps, signs): (&[Option<usize>], &[i8]) = match ambiguity {
-            Ambiguity::Polarity => (&[None], &[1]),
-            Ambiguity::Rails => (&[None, Some(0)], &[1, -1]),
-            Ambiguity::StaggeredRails => (&[None, Some(0), Some(1)], &[1, -1]),
-        };
-        let reading = |swap: Option<usize>, sign: i8, phase: usize| {
+        let reading = |rails: Reading, phase: usize| {
             let kept =
                 |n: usize| pattern[(n + pattern.len() * BEFORE - 2 * BEFORE) % pattern.len()];
             let mut symbol =
                 HISTORY + phase - (0..2 * BEFORE).map(|n| usize::from(kept(n))).sum::<usize>();
             let value = |n: usize| {
-                let place = swap.map_or(symbol, |start| ((symbol + start) ^ 1) - start);
+                let (place, sign) = (
+                    rails.source(symbol as u64),
+                    if rails.negates(symbol as u64) { -1 } else { 1 },
+                );
                 symbol += usize::from(kept(n));
-                (place as u16, kept(n) as i8 * if place % 2 == 1 { sign } else { 1 })
+                (place as u16, kept(n) as i8 * sign)
             };
             Vec::from_iter((0..2 * STEPS).map(value))
         };
-        let ways = swaps.iter().flat_map(|&swap| signs.iter().map(move |&sign| (swap, sign)));
         let mut decoder = Self {
             level,
             trellis: Trellis::new(level, SEGMENT),
             stride: UNIT / rate.bits() * period,
             batch: ((bit_rate * BATCH_S) as usize / UNIT).clamp(1, MAX_LANES),
-            readings: ways
-                .flat_map(|(swap, sign)| (0..period).map(move |it| reading(swap, sign, it)))
+            readings: (ambiguity.readings().iter())
+                .flat_map(|&rails| (0..period).map(move |it| reading(rails, it)))
                 .collect(),
             current: 0,
             wrong_cost: 0,
@@ -144,7 +141,7 @@ impl PuncturedViterbi {
             spread: Vec::new(),
             twin: None,
         };
-        if signs.len() > 1 {
+        if ambiguity.readings().contains(&Reading::NEGATED) {
             decoder.soft.resize(HISTORY + 2 * decoder.stride, -10);
             decoder.soft.fill(-10);
             let (bits, costs) = decoder.run(&[(0, period)]);

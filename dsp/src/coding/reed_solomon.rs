@@ -2,7 +2,10 @@
 
 use std::sync::LazyLock;
 
+use super::BlockCode;
 use super::galois::Field;
+use crate::error::{ConfigError, within};
+use crate::{Llr, hard_octet};
 
 /// Check symbols in a CCSDS codeword, and the most in any.
 pub(crate) const PARITY: usize = 32;
@@ -43,15 +46,90 @@ impl Basis {
     }
 }
 
+/// The CCSDS code on one frame: interleaved codewords, each shortened to its share of the frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ReedSolomon {
+    basis: Basis,
+    pub(super) depth: usize,
+    frame_length: usize,
+}
+
+impl ReedSolomon {
+    /// The code with `interleave` codewords for frames of `frame_length` octets.
+    pub fn new(basis: Basis, interleave: usize, frame_length: usize) -> Result<Self, ConfigError> {
+        within("the interleaving depth", interleave, 1..=8)?;
+        if !frame_length.is_multiple_of(interleave) || frame_length > MAX_DATA * interleave {
+            let allowed = format!(
+                "a multiple of the interleaving depth ({interleave}) and at most {}",
+                MAX_DATA * interleave
+            );
+            return Err(ConfigError::new("the frame length", allowed, frame_length));
+        }
+        Ok(Self { basis, depth: interleave, frame_length })
+    }
+
+    /// Its basis and its interleaving depth.
+    pub fn parameters(&self) -> (Basis, usize) {
+        (self.basis, self.depth)
+    }
+
+    /// Corrects a codeblock in place. Gives the octets changed, and whether every codeword is one.
+    pub(super) fn correct(&self, block: &mut [u8]) -> (usize, bool) {
+        let (depth, mut corrected) = (self.depth, 0);
+        let codeword = &mut [0; MAX_DATA + PARITY][..block.len() / depth];
+        for first in 0..depth {
+            for (symbol, &octet) in codeword.iter_mut().zip(block[first..].iter().step_by(depth)) {
+                *symbol = octet;
+            }
+            let Some(count) = correct(self.basis, codeword) else { return (corrected, false) };
+            corrected += count;
+            for (octet, &symbol) in block[first..].iter_mut().step_by(depth).zip(&*codeword) {
+                *octet = symbol;
+            }
+        }
+        (corrected, true)
+    }
+}
+
+impl BlockCode for ReedSolomon {
+    fn data_length(&self) -> usize {
+        self.frame_length
+    }
+
+    fn block_length(&self) -> usize {
+        self.frame_length + self.depth * PARITY
+    }
+
+    fn encode(&self, data: &[u8], output: &mut Vec<u8>) {
+        output.extend_from_slice(data);
+        let start = output.len();
+        output.resize(start + self.depth * PARITY, 0);
+        for first in 0..self.depth {
+            let parity = parity(self.basis, data[first..].iter().copied().step_by(self.depth));
+            let places = output[start + first..].iter_mut().step_by(self.depth);
+            places.zip(parity).for_each(|(place, symbol)| *place = symbol);
+        }
+    }
+
+    fn decode(&self, llrs: &[Llr], data: &mut Vec<u8>) -> Option<usize> {
+        data.clear();
+        data.extend(llrs.chunks(8).map(hard_octet));
+        data.resize(self.block_length(), 0);
+        let (corrected, is_codeword) = self.correct(data);
+        data.truncate(self.frame_length);
+        is_codeword.then_some(corrected)
+    }
+}
+
 /// The CCSDS check symbols for up to [`MAX_DATA`] data symbols.
-pub(crate) fn parity(basis: Basis, data: impl Iterator<Item = u8>) -> [u8; PARITY] {
+fn parity(basis: Basis, data: impl Iterator<Item = u8>) -> [u8; PARITY] {
     let Ccsds { code, to_dual, from_dual } = &*CCSDS;
     code.parity(data.map(|octet| basis.convert(from_dual, octet)))
         .map(|it| basis.convert(to_dual, it))
 }
 
 /// As [`Code::correct`], for a CCSDS codeword.
-pub(crate) fn correct(basis: Basis, codeword: &mut [u8]) -> Option<usize> {
+fn correct(basis: Basis, codeword: &mut [u8]) -> Option<usize> {
     let Ccsds { code, to_dual, from_dual } = &*CCSDS;
     codeword.iter_mut().for_each(|octet| *octet = basis.convert(from_dual, *octet));
     let corrected = code.correct(codeword);

@@ -8,6 +8,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::{Ambiguity, Convention};
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, SOFT_LIMIT, TAIL, Trellis};
+use crate::sync::Reading;
 
 /// The mean magnitude that soft values are scaled to.
 const MEAN_SOFT: u32 = 12;
@@ -58,17 +59,22 @@ impl Viterbi {
         let segment = if bit_rate < 200e3 { 256 } else { 1024 };
         let batch = ((bit_rate * BATCH_S) as usize / segment).clamp(2, MAX_LANES);
         let (swapped, inverted) = (convention.swapped(), convention.inverted());
+        // The code's pairs may start anywhere, and each may be read as the rails may. A pair that is
+        // read across a symbol's boundary starts at an even place.
+        let allows = |is_used: bool, reading| !is_used || ambiguity.readings().contains(&reading);
         let pairings = (0..16)
-            .map(|n| Pairing {
-                odd: n & 1 != 0,
-                swapped: swapped ^ (n & 2 != 0),
-                inverted: inverted ^ (n & 4 != 0),
-                far: n & 8 != 0,
+            .map(|n| [1, 2, 4, 8].map(|bit| n & bit != 0))
+            .filter(|&[odd, swaps, negates, far]| {
+                allows(swaps, Reading::SWAPPED)
+                    && allows(negates, Reading::NEGATED)
+                    && allows(far, Reading::RESTAGGERED)
+                    && !(far && odd)
             })
-            .filter(|p| match ambiguity {
-                Ambiguity::Polarity => !p.far && (p.swapped, p.inverted) == (swapped, inverted),
-                Ambiguity::Rails => !p.far,
-                Ambiguity::StaggeredRails => !(p.far && p.odd),
+            .map(|[odd, swaps, negates, far]| Pairing {
+                odd,
+                swapped: swapped ^ swaps,
+                inverted: inverted ^ negates,
+                far,
             })
             .collect();
         Self {

@@ -18,9 +18,11 @@ pub(crate) mod tone;
 pub use demodulator::PskDemodulator;
 pub use modulator::PskModulator;
 
-use crate::Pulse;
+use num_complex::{Complex, Complex32};
+
 use crate::coding::Ambiguity;
 use crate::error::{ConfigError, within};
+use crate::{Demodulate, Pulse};
 
 /// The fewest samples a symbol that hold the signal.
 pub const MIN_SAMPLES_PER_SYMBOL: f64 = 1.5;
@@ -66,6 +68,28 @@ impl Psk {
     pub fn new(constellation: Constellation, baud: f64, pulse: Pulse) -> Result<Self, ConfigError> {
         pulse.check()?;
         Ok(Self { constellation, baud: within("the symbol rate", baud, 10.0..=2e9)?, pulse })
+    }
+
+    /// [`PskDemodulator::new`], compiled as this crate is, whatever the caller's optimisation.
+    #[inline(never)]
+    pub fn demodulator(
+        self,
+        sample_rate: f64,
+        offset_hz: f64,
+        search_hz: f64,
+    ) -> Result<Box<dyn Demodulate<Complex32>>, ConfigError> {
+        Ok(Box::new(PskDemodulator::new(self, sample_rate, offset_hz, search_hz)?))
+    }
+
+    /// The same for whole numbers, which is faster.
+    #[inline(never)]
+    pub fn whole_number_demodulator(
+        self,
+        sample_rate: f64,
+        offset_hz: f64,
+        search_hz: f64,
+    ) -> Result<Box<dyn Demodulate<Complex<i16>>>, ConfigError> {
+        Ok(Box::new(PskDemodulator::new(self, sample_rate, offset_hz, search_hz)?))
     }
 
     /// How far the spectrum reaches from the carrier.

@@ -31,7 +31,7 @@ impl Clock {
     }
 
     /// The system's time, or this clock's if that is not set.
-    pub(super) fn true_time(&self) -> GpsTime {
+    pub(crate) fn true_time(&self) -> GpsTime {
         Self::virtual_from(SystemTime::now()).unwrap_or(*self).now()
     }
 
@@ -43,7 +43,7 @@ impl Clock {
         self.start
     }
 
-    pub(super) fn now(&self) -> GpsTime {
+    pub(crate) fn now(&self) -> GpsTime {
         self.start.after(self.started.map_or(self.skipped, |started| started.elapsed()))
     }
 

@@ -10,8 +10,8 @@ use downrange_state::mission::KeyStore;
 use super::keys::{counter_warning, first_key, require_state};
 use super::operate::POLL;
 use super::{Clock, Mission};
-use crate::profile::carriage::Ax25Transport;
 use crate::run::Outlet;
+use crate::transports::ax25::Ax25Transport;
 use crate::{Error, Run, Wire};
 use downrange_state::fresh_key;
 
@@ -100,7 +100,7 @@ pub fn emulate(mission: &Mission, mut emulation: Emulation) -> Result<Run, Error
     let key = first_key(&mission.up)?;
     require_state(&mission.up)?;
     let flight = Flight::new(mission, key, emulation.is_launched, emulation.clock.now())?;
-    let (mut up, data) = (emulation.up.take(), mission.data.link.packets);
+    let (mut up, data) = (emulation.up.take(), mission.data.link.packets());
     Run::of_thread(move |outlet| {
         let ran =
             Emulator { emulation, flight, data, has_refused_replay: false, outlet }.run(&mut up);

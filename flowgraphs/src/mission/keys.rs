@@ -11,12 +11,10 @@ use crate::{Error, Profile};
 /// Clocks may differ by this much without a word.
 const CLOCK_SLACK: Duration = Duration::from_secs(60);
 
-pub(super) fn first_key(profile: &Profile) -> Result<Key, Error> {
-    let Some(path) = &profile.keys else {
-        return Err(Error::Options(
-            "commands are encrypted: give --keys FILE (`downrange keygen mission-up FILE` makes one)".into(),
-        ));
-    };
+pub(crate) fn first_key(profile: &Profile) -> Result<Key, Error> {
+    let advice =
+        "commands are encrypted: give --keys FILE (`downrange keygen mission-up FILE` makes one)";
+    let path = profile.key_file_or(|_| advice.into())?;
     Ok(downrange_state::mission::read_key(path)?)
 }
 
@@ -35,13 +33,13 @@ pub(super) fn counter_warning(whose: &str, ahead: Duration, lead: Duration) -> O
 }
 
 /// What a station that is about to send to the real spacecraft should know of its state folder.
-pub(super) fn state_warnings(uplink: &Profile, keyring: &Keyring, now: GpsTime) -> Vec<String> {
-    let is_counted = uplink.link.uplink().is_some_and(|it| it.cipher == Cipher::Gcm);
+pub(crate) fn state_warnings(uplink: &Profile, keyring: &Keyring, now: GpsTime) -> Vec<String> {
+    let is_counted = uplink.link.uplink().is_some_and(|(_, it)| it.cipher == Cipher::Gcm);
     let ahead = counter_warning("the state folder's", keyring.counter_lead(now), keyring.lead());
     ahead.filter(|_| is_counted).into_iter().chain(rehearsal_warning(uplink)).collect()
 }
 
-pub(super) fn require_state(profile: &Profile) -> Result<&std::path::Path, Error> {
+pub(crate) fn require_state(profile: &Profile) -> Result<&std::path::Path, Error> {
     profile.state.as_deref().ok_or_else(|| {
         Error::Options("give --state DIR, a folder for the acting key and the counters".into())
     })

@@ -3,7 +3,6 @@
 mod clock;
 mod emulate;
 pub(crate) mod keys;
-pub(crate) mod link;
 
 mod operate;
 mod simulate;
@@ -22,7 +21,7 @@ pub use emulate::{Emulation, emulate};
 pub use operate::{Session, operate};
 pub use simulate::{Simulation, simulate};
 
-use crate::profile::carriage::Ax25Transport;
+use crate::transports::ax25::Ax25Transport;
 use crate::{Error, Profile, profile};
 
 const DEMO: &str = "demo";
@@ -154,12 +153,12 @@ impl Mission {
 
     fn uplink(&self) -> Result<(Ax25Transport, Uplink), Error> {
         let wrong = || Error::Options("the uplink needs frame.payload = \"commands\"".into());
-        self.up.link.carriage.zip(self.up.link.uplink()).ok_or_else(wrong)
+        self.up.link.uplink().ok_or_else(wrong)
     }
 
     fn downlink(&self) -> Result<(Ax25Transport, Downlink), Error> {
         let wrong = || Error::Options("the downlink needs frame.payload = \"housekeeping\"".into());
-        self.down.link.carriage.zip(self.down.link.downlink()).ok_or_else(wrong)
+        self.down.link.downlink().ok_or_else(wrong)
     }
 }
 

@@ -11,8 +11,8 @@ use downrange_state::mission::{CommandLog, KeyStore};
 use super::keys::{first_key, require_state, state_warnings};
 
 use super::{Clock, Mission};
-use crate::profile::carriage::Ax25Transport;
 use crate::run::Outlet;
+use crate::transports::ax25::Ax25Transport;
 use crate::{Error, Run, Wire};
 
 /// The longest that a request to stop goes unseen.
@@ -64,7 +64,7 @@ pub fn operate(
 ) -> Result<Run, Error> {
     let key = first_key(&mission.up)?;
     require_state(&mission.up)?;
-    let (clock, link, is_blind) = (session.clock, mission.up.link, down.is_none());
+    let (clock, link, is_blind) = (session.clock, mission.up.link.clone(), down.is_none());
     conduct(
         mission,
         session,

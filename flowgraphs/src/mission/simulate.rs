@@ -159,7 +159,7 @@ impl Sky {
     /// Without an archive, nobody listens on that band.
     fn transfer(&mut self, time: GpsTime, dump: Dump, outlet: &Outlet) -> Result<(), Failure> {
         let (profile, (first, count)) = (self.mission.data.clone(), dump.slots());
-        let Some((archive, (layout, channel))) = self.archive.as_ref().zip(profile.link.packets)
+        let Some((archive, (layout, channel))) = self.archive.as_ref().zip(profile.link.packets())
         else {
             return Ok(());
         };

@@ -1,15 +1,11 @@
 //! Link profiles: finding one, reading it, and what others may know of it.
 
 mod archive;
-pub(crate) mod beacons;
-pub(crate) mod carriage;
-pub(crate) mod cell;
-pub(crate) mod commanding;
+mod capabilities;
 mod counts;
-mod keys;
 pub(crate) mod link;
-pub(crate) mod modem;
-mod need;
+mod requirements;
+mod tables;
 #[cfg(test)]
 mod tests;
 
@@ -19,11 +15,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use downrange_framings::{Framing, Settings};
 use downrange_protocols::mission::Dictionary;
-use keys::Values;
-use link::Link;
+
+pub use capabilities::{Capabilities, Report, Timestamps};
+pub use tables::Tables;
 
 use crate::Beaconing;
+use link::Link;
 
 const BUILT_IN: &[(&str, &str)] = &[
     ("xband", include_str!("../../links/xband.toml")),
@@ -54,7 +53,7 @@ pub struct ProfileError {
 #[derive(Clone, Debug)]
 pub struct Profile {
     name: String,
-    values: Values,
+    settings: Settings,
     pub(crate) link: Link,
     pub(crate) keys: Option<PathBuf>,
     pub(crate) state: Option<PathBuf>,
@@ -72,11 +71,20 @@ impl Profile {
 
     /// The built-in profile or the file that `link` names, with each `KEY=VALUE` of `overrides`.
     pub fn load(link: impl AsRef<Path>, overrides: &[String]) -> Result<Self, ProfileError> {
-        let (path, name) = (link.as_ref(), link.as_ref().display().to_string());
+        Self::load_in(&Tables::default(), link.as_ref(), overrides)
+    }
+
+    /// The same with the parts in `tables`.
+    pub fn load_in(
+        tables: &Tables,
+        link: &Path,
+        overrides: &[String],
+    ) -> Result<Self, ProfileError> {
+        let name = link.display().to_string();
         match BUILT_IN.iter().find(|(known, _)| *known == name) {
-            Some((_, text)) => Self::parse(&name, text, overrides),
-            None => match read(path, "link", Self::built_in()) {
-                Ok(text) => Self::parse(&name, &text, overrides),
+            Some((_, text)) => Self::parse_in(tables, &name, text, overrides),
+            None => match read(link, "link", Self::built_in()) {
+                Ok(text) => Self::parse_in(tables, &name, &text, overrides),
                 Err(cause) => Err(ProfileError { name, cause }),
             },
         }
@@ -84,13 +92,23 @@ impl Profile {
 
     /// The profile that `text` spells out, with each `KEY=VALUE` of `overrides`.
     pub fn parse(name: &str, text: &str, overrides: &[String]) -> Result<Self, ProfileError> {
+        Self::parse_in(&Tables::default(), name, text, overrides)
+    }
+
+    /// The same with the parts in `tables`.
+    pub fn parse_in(
+        tables: &Tables,
+        name: &str,
+        text: &str,
+        overrides: &[String],
+    ) -> Result<Self, ProfileError> {
         let error = |cause| ProfileError { name: name.into(), cause };
-        let mut values = Values::parse(text).map_err(error)?;
-        overrides.iter().try_for_each(|assignment| values.set(assignment)).map_err(error)?;
+        let mut settings = Settings::parse(&tables.keys(), text).map_err(error)?;
+        overrides.iter().try_for_each(|assignment| settings.set(assignment)).map_err(error)?;
         Ok(Self {
             name: name.into(),
-            link: Link::new(&values).map_err(error)?,
-            values,
+            link: Link::new(tables, &settings).map_err(error)?,
+            settings,
             keys: None,
             state: None,
             dictionary: None,
@@ -137,6 +155,22 @@ impl Profile {
         self
     }
 
+    /// The same link under another name.
+    pub fn with_name(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
+    /// How its frames are marked off, and how they read.
+    pub fn framing(&self) -> &dyn Framing {
+        &*self.link.framing
+    }
+
+    /// Whether its soft symbols are those of `other` on the same signal.
+    pub(crate) fn shares_modem_with(&self, other: &Self) -> bool {
+        self.link.carries == other.link.carries
+            && self.settings.agrees_with(&other.settings, "modem")
+    }
+
     /// The built-in name, or the file's.
     pub fn name(&self) -> &str {
         &self.name
@@ -144,7 +178,7 @@ impl Profile {
 
     /// What the profile says of itself. It may be empty.
     pub fn description(&self) -> &str {
-        self.values.text("description").unwrap_or_default()
+        self.settings.text("description").unwrap_or_default()
     }
 
     /// Bits a second before the convolutional code, which is the rate that Eb/N0 refers to.
@@ -154,23 +188,7 @@ impl Profile {
 
     /// Whether the link's frames carry Space Packets, or authenticated messages in their place.
     pub fn has_packets(&self) -> bool {
-        let Link { packets, carriage, .. } = self.link;
-        packets.is_some() || carriage.is_some() || self.is_telecommand() || self.has_messages()
-    }
-
-    /// Whether it carries authenticated messages: beacons or broadcasts.
-    pub fn has_messages(&self) -> bool {
-        self.has_beacons() || self.has_broadcasts()
-    }
-
-    /// Whether it carries broadcasts under TESLA.
-    pub fn has_broadcasts(&self) -> bool {
-        self.link.cell().is_some()
-    }
-
-    /// Whether it carries authenticated beacons.
-    pub fn has_beacons(&self) -> bool {
-        self.link.beacons.is_some()
+        self.link.capabilities.has_packets
     }
 
     /// The sample rate that the transmitter uses unless it is told another.
@@ -178,34 +196,19 @@ impl Profile {
         self.link.modem.usual_sample_rate()
     }
 
-    /// Whether its frames are AX.25.
-    pub fn is_ax25(&self) -> bool {
-        matches!(self.link.framing, link::Framing::Hdlc { .. })
-    }
-
-    /// Whether it is a telecommand link.
-    pub fn is_telecommand(&self) -> bool {
-        self.link.commanding().is_some()
-    }
-
-    /// Whether it is one whose decoder has an authentication unit.
-    pub fn has_signed_segments(&self) -> bool {
-        self.link.commanding().is_some_and(|link| link.authenticated)
-    }
-
     /// Whether either end needs a key file.
     pub fn has_keys(&self) -> bool {
-        self.has_signed_segments() || self.link.uplink().is_some() || self.has_messages()
+        self.link.security.is_some()
     }
 
     /// Whether its signal can also be audio, as from a voice receiver.
     pub fn has_audio(&self) -> bool {
-        matches!(self.link.modem.family, modem::Family::Packet(_))
+        self.link.modem.audio().is_some()
     }
 
     /// The profile as the text of a file.
     pub fn to_toml(&self) -> String {
-        self.values.to_toml()
+        self.settings.to_toml()
     }
 }
 

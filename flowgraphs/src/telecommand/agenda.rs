@@ -11,6 +11,7 @@ use downrange_protocols::tc::Order;
 use downrange_protocols::tc::frame::Payload;
 use downrange_protocols::tc::report::Status;
 
+use super::commanding::Commanding;
 use super::damage::Damage;
 use super::expectation::{Expectation, Report};
 use super::ground::Ground;
@@ -18,7 +19,6 @@ use super::input::Lines;
 use super::script::{Line, Step};
 use super::sender::TcSender;
 use super::verification::{Finding, PATIENCE, Progress, Route, Verification, View};
-use crate::profile::commanding::Commanding;
 
 /// Lines that are read before their turn.
 const READ_AHEAD: usize = 16;

@@ -8,27 +8,25 @@ use std::iter;
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
-use downrange_blocks::tc::{Authenticator, Distributor, Farm, Finder, Hamming, Tc, Telemetry};
+use downrange_blocks::tc::{Decoders, Finder, Tc, Telemetry};
 use downrange_blocks::{Event, Failure, Handle, Meter};
 use downrange_dsp::coding::Ambiguity;
-use downrange_protocols::tc::auth::{AuStatus, AuthenticationUnit, KnapsackUnit};
+use downrange_protocols::tc::auth::AuthenticationUnit;
+use downrange_protocols::tc::cltu;
 use downrange_protocols::tc::frame::Variant;
-use downrange_protocols::tc::{Authentication, Distribution, cltu};
 
-use super::keys;
+use super::commanding::Commanding;
 use crate::chain::{Chain, Events};
 use crate::datagrams::datagram;
-use crate::profile::commanding::Commanding;
 use crate::transmit::TimedUnit;
-use crate::{Error, Profile, Tap};
-use downrange_state::pss::TcStore;
+use crate::{Profile, Receiving, Tap};
 
 /// How often a live decoder is told the time, and so how often its telemetry goes out.
 const TICK: Duration = Duration::from_millis(250);
 
 /// The CLTUs in `transmissions`. Those without a time of their own are timed as if they came back
 /// to back. Each is a transmission of its own if it is `whole`.
-pub(crate) fn replay(
+pub(super) fn replay(
     profile: &Profile,
     link: &Commanding,
     transmissions: impl Iterator<Item = Result<TimedUnit, Failure>> + Send + 'static,
@@ -48,7 +46,7 @@ pub(crate) fn replay(
 }
 
 /// The CLTUs in the datagrams of `socket`, which each hold what lies at `from`, timed by the clock.
-pub(crate) fn listen(
+pub(super) fn listen(
     link: &Commanding,
     socket: UdpSocket,
     from: Tap,
@@ -76,7 +74,7 @@ pub(crate) fn listen(
 }
 
 /// Follows each CLEAN frame with its CLTU.
-struct CltuEncoder(Variant);
+pub(crate) struct CltuEncoder(pub Variant);
 
 impl Handle for CltuEncoder {
     fn handle(&mut self, event: Event, events: &mut Vec<Event>) {
@@ -90,43 +88,15 @@ impl Handle for CltuEncoder {
     }
 }
 
-/// From CLTUs to whatever lies at `to`. Unless they are `timed`, each waits for all pulses.
-pub(crate) fn decode(
-    profile: &Profile,
+/// From candidates to segments, packets and telemetry, in a decoder for each of `units`.
+pub(crate) fn decoders(
     link: &Commanding,
-    cltus: Chain<Events>,
-    timed: bool,
-    to: Tap,
-) -> Result<Chain<Events>, Error> {
-    let (meter, decoders) = (cltus.meter(), link.decoders());
-    let frames = cltus.relay(Hamming::new(link.variant(), &meter));
-    match to {
-        Tap::Cltus => return Ok(frames.relay(CltuEncoder(link.variant()))),
-        Tap::Frames => return Ok(frames),
-        _ => {}
-    }
-    let mut layers = Vec::new();
-    for (n, settings) in decoders.iter().enumerate() {
-        let unit = link.authenticated.then(|| -> Result<Box<dyn AuthenticationUnit>, Error> {
-            let (key, meter) = (keys::fixed_key(profile, n)?, meter.clone());
-            let store = profile
-                .state
-                .as_ref()
-                .map(|folder| TcStore::open(folder, "decoder", settings.address))
-                .transpose()?;
-            let recovery =
-                store.as_ref().map_or(Ok(AuStatus::COLD.recovery), TcStore::load_recovery_lac)?;
-            let keep = move |count| {
-                store.as_ref().is_none_or(|store| {
-                    meter.control.check(store.save_recovery_lac(count)).is_some()
-                })
-            };
-            Ok(Box::new(KnapsackUnit::new(key, recovery, keep)))
-        });
-        layers.push(Authentication::new(settings, unit.transpose()?));
-    }
-    let distributor = Distributor(decoders.iter().map(Distribution::new).collect());
-    let reports =
-        frames.ring(Farm::new(&decoders, timed, &meter), Authenticator(layers), distributor);
-    Ok(reports.relay(Telemetry::new(link.downlink)))
+    units: Vec<Option<Box<dyn AuthenticationUnit>>>,
+    receiving: &Receiving<'_>,
+) -> (Decoders, Telemetry) {
+    let each = link.decoders().into_iter().zip(units).collect();
+    (
+        Decoders::new(each, receiving.arrival.is_timed, receiving.meter),
+        Telemetry::new(link.downlink),
+    )
 }

@@ -65,11 +65,11 @@ pub fn radiate_telemetry(
     downlink: &Profile,
     air: RadioOutput,
 ) -> Result<Run, Error> {
-    let (link, readout, meter) = (downlink.link, Readout::default(), Meter::default());
+    let (link, readout, meter) = (downlink.link.clone(), Readout::default(), Meter::default());
     let Some(shape) = profile.link.commanding().map(|commanding| commanding.downlink) else {
         return Err(Error::Options("only a telecommand decoder has telemetry".into()));
     };
-    if link.code().map(|code| code.frame_length()) != Some(shape.frame_length()) {
+    if link.codeblock().map(|code| code.frame_length()) != Some(shape.frame_length()) {
         return Err(Error::Options(format!(
             "the downlink must carry TM frames of {} octets; change its frame.length, or downlink.length",
             shape.frame_length()
@@ -77,12 +77,13 @@ pub fn radiate_telemetry(
     }
     let (mut reporter, reports, rate, watch) =
         (Reporter::new(shape), readout.clone(), air.rate(), meter.clone());
+    let paced = link.clone();
     let frames = iter::from_fn(move || {
         while !watch.control.is_stopped() {
             let totals = watch.totals();
-            let ahead_s = encoder(&link, &watch).elapsed_s() - totals.written as f64 / rate;
+            let ahead_s = encoder(&paced, &watch).elapsed_s() - totals.written as f64 / rate;
             let is_due =
-                totals.sent_frames == 0 || ahead_s < LEAD_S.max(HELD_BITS / link.bit_rate());
+                totals.sent_frames == 0 || ahead_s < LEAD_S.max(HELD_BITS / paced.bit_rate());
             match is_due.then(|| reports.next()).flatten() {
                 Some(mut status) => return Some(Ok(reporter.read_out(&mut status))),
                 None => thread::sleep(POLL),

@@ -11,8 +11,8 @@ use downrange_protocols::tc::fop::{Directive, Fop, Notice, State};
 use downrange_protocols::tc::frame::Payload;
 use downrange_protocols::tc::report::Status;
 
+use super::commanding::Commanding;
 use super::verification::{Progress, View};
-use crate::profile::commanding::Commanding;
 
 pub(super) struct Ground {
     link: Commanding,

@@ -7,9 +7,9 @@ use downrange_blocks::{Failure, Meter};
 use downrange_captures::{ByteFile, Unit};
 use downrange_protocols::tc::{Order, segment};
 
+use super::commanding::Commanding;
 use super::script::{self, Line, Manner, Step};
 use super::sender::TcSender;
-use crate::profile::commanding::Commanding;
 use crate::transmit::units;
 use crate::{Error, Tap};
 

@@ -12,6 +12,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::agenda::Agenda;
+use super::commanding::Commanding;
 use super::damage::Damage;
 use super::ground::Ground;
 use super::input::{self, Means};
@@ -19,7 +20,6 @@ use super::return_path::{ReturnPath, TmFrames};
 use super::sender::TcSender;
 use crate::chain::Chain;
 use crate::encoder::Encoder;
-use crate::profile::commanding::Commanding;
 use crate::{Error, Output, Profile, Run, Tap};
 
 /// The longest that the timer goes unwatched.

@@ -6,9 +6,9 @@ use downrange_protocols::duration::parse_seconds;
 use downrange_protocols::tc::auth::{AuStatus, Command, Lac};
 use downrange_protocols::tc::{Order, cpdu};
 
+use super::commanding::Commanding;
 use super::damage::Damage;
 use super::expectation::{Expectation, Report};
-use crate::profile::commanding::Commanding;
 
 const NAMES: &str = "unlock, set-vr, data, segment, reset, pulse, dummy, select-fixed-key, \
     select-programmable-key, load-fixed-key, set-lac, change-key-block, reload-key, recover, assume, wait and expect";

@@ -3,23 +3,19 @@
 use std::time::{Duration, Instant};
 use std::{iter, thread};
 
-use downrange_blocks::tc::idle_sequence;
 use downrange_blocks::{Failure, Frames, Meter};
 use downrange_captures::{ByteFile, Unit};
-use downrange_dsp::coding::Ambiguity;
+use downrange_framings::cltu::{encode_checked, idle_sequence};
 use downrange_protocols::tc::cltu;
-use downrange_protocols::tc::frame::Variant;
 
+use super::commanding::Commanding;
 use super::input::{self, Means};
 use super::script::{Line, Step};
 use super::sender::TcSender;
-use crate::profile::commanding::Commanding;
 use crate::profile::link::Link;
 use crate::transmit::units;
 use crate::{Error, Profile, Tap};
 
-/// Octets of the idle sequence after each CLTU, on one rail and on two.
-const IDLE: [usize; 2] = [2, 24];
 /// On the air, a `wait` is made of pauses of this length, or of one octet.
 const PAUSE_S: f64 = 0.01;
 
@@ -91,21 +87,7 @@ pub(crate) fn pause(link: &Link) -> Vec<u8> {
 /// The CLTUs of `frames`.
 pub(crate) fn cltus(link: &Commanding, frames: Frames) -> Frames {
     let variant = link.variant();
-    Box::new(frames.map(move |frame| cltu(variant, &frame?)))
-}
-
-/// The CLTU of a frame from a file.
-pub(crate) fn cltu(variant: Variant, frame: &[u8]) -> Result<Vec<u8>, Failure> {
-    let most = variant.max_length();
-    if variant.is_cut_unnoticeably(frame) {
-        return Err(Failure::Input(format!(
-            "the frame {} is shorter than its length field",
-            hex::encode(frame)
-        )));
-    }
-    let refusal =
-        || Failure::Input(format!("a frame has {} octets, and the most is {most}", frame.len()));
-    (frame.len() <= most).then(|| cltu::encode(variant, frame)).ok_or_else(refusal)
+    Box::new(frames.map(move |frame| encode_checked(variant, &frame?).map_err(Failure::Input)))
 }
 
 /// The lines of a file of CLTUs, or the pieces of a binary one.
@@ -122,28 +104,5 @@ pub(crate) fn file_cltus(mut file: ByteFile, meter: &Meter) -> Frames {
             .map(|count| (count > 0).then(|| part[..count].to_vec()))
             .map_err(Failure::from)
             .transpose()
-    }))
-}
-
-pub(super) fn idle(link: &Link) -> Vec<u8> {
-    idle_sequence(
-        link.modem.ambiguity(),
-        IDLE[usize::from(link.modem.ambiguity() != Ambiguity::Polarity)],
-    )
-}
-
-/// `cltus` with the acquisition sequence before each transmission, and the idle sequence after each
-/// that is `whole`. An empty one stays empty.
-pub(crate) fn on_air(link: &Link, cltus: Frames, whole: bool) -> Frames {
-    let (acquisition, idle) = (idle_sequence(link.modem.ambiguity(), link.preamble), idle(link));
-    let (bursts, mut started) = (link.gap_s > 0.0 && whole, false);
-    Box::new(cltus.map(move |cltu| {
-        let cltu = cltu?;
-        if cltu.is_empty() {
-            return Ok(cltu);
-        }
-        let before =
-            if std::mem::replace(&mut started, true) && !bursts { &[][..] } else { &acquisition };
-        Ok([before, &cltu, if whole { &idle } else { &[] }].concat())
     }))
 }

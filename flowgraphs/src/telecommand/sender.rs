@@ -6,10 +6,9 @@ use downrange_protocols::tc::frame::{Payload, Variant};
 use downrange_protocols::tc::{Order, Sender};
 use zeroize::Zeroizing;
 
+use super::commanding::Commanding;
 use super::damage::Damage;
-use super::keys;
 use super::script::{Line, Manner, Step};
-use crate::profile::commanding::Commanding;
 use crate::{Error, Profile};
 use downrange_state::pss::TcStore;
 
@@ -35,7 +34,8 @@ pub(super) struct Batch {
 
 impl TcSender {
     pub fn open(profile: &Profile, link: &Commanding) -> Result<Self, Error> {
-        let key = link.authenticated.then(|| keys::fixed_key(profile, 0)).transpose()?;
+        let key =
+            link.authenticated.then(|| crate::security::pss::fixed_key(profile, 0)).transpose()?;
         let fixed = key.as_ref().map(downrange_state::pss::fingerprint).unwrap_or_default();
         let mut mirror = key.map(|key| Registers::new(key, AuStatus::COLD.recovery));
         let store = profile

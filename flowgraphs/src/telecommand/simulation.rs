@@ -7,27 +7,28 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use downrange_blocks::tc::{Farm, Finder, Hamming, Tc, idle_sequence};
+use downrange_blocks::tc::{Decoders, Finder, Hamming, Tc};
 use downrange_blocks::{Event, Failure, Handle, Meter};
 use downrange_dsp::channel::Channel;
 use downrange_dsp::coding::{Ambiguity, Codeblock, Deframer};
 use downrange_dsp::packet::{self, Form, PacketDemodulator, Waveform};
-use downrange_dsp::{Demodulate, Modulate, Pulse};
+use downrange_dsp::{Demodulate, Modulate, Pulse, hard_octet};
+use downrange_framings::cltu::{idle_between, idle_sequence};
 use downrange_protocols::tc::auth::{AuStatus, AuthenticationUnit, Key, KnapsackUnit, Registers};
 use downrange_protocols::tc::frame::Payload;
 use downrange_protocols::tc::report::Status;
 use downrange_protocols::tc::telemetry::Reporter;
-use downrange_protocols::tc::{Decoder, Order, Signal, Transit, cltu, segment};
+use downrange_protocols::tc::{Order, Signal, cltu, segment};
 use num_complex::Complex32;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::ground::Ground;
-use super::keys;
 use super::script::{Line, Manner, Step};
-use super::send;
+
+use super::commanding::Commanding;
 use super::sender::TcSender;
-use crate::profile::commanding::Commanding;
+use crate::modems::Demodulation;
 use crate::{Error, Profile, Scoreboard, Trial};
 
 /// Samples a symbol of the downlink.
@@ -88,9 +89,9 @@ pub(crate) struct Simulation {
 
     uplink: SimulatedChannel,
     finder: Finder,
-    hamming: Hamming,
-    decoder: Decoder,
-    status: Status,
+    decoder: (Hamming, Decoders),
+    /// Its reports, once it has had its first tick.
+    status: Option<Status>,
     ready_at: Duration,
     delivered: (u32, Duration),
 
@@ -105,11 +106,17 @@ pub(crate) struct Simulation {
     meter: Meter,
 }
 
-fn cold_decoder(link: &Commanding, key: Option<&Key>, recovery: u8) -> Decoder {
+/// The parts that `rx` has behind its CLTU search, for the decoder that the sender addresses.
+fn cold_decoder(
+    link: &Commanding,
+    key: Option<&Key>,
+    recovery: u8,
+    meter: &Meter,
+) -> (Hamming, Decoders) {
     let unit = key.map(|key| {
         Box::new(KnapsackUnit::new(key.clone(), recovery, |_| true)) as Box<dyn AuthenticationUnit>
     });
-    Decoder::new(&link.decoder, unit)
+    (Hamming::new(link.variant(), meter), Decoders::new(vec![(link.decoder, unit)], true, meter))
 }
 
 impl Simulation {
@@ -120,8 +127,8 @@ impl Simulation {
         board: &Scoreboard,
         meter: &Meter,
     ) -> Result<Self, Error> {
-        let (modem, signal) = (profile.link.modem, trial.signal);
-        if profile.link.convolutional.is_some() || !super::LOSSES.contains(&trial.loss) {
+        let (modem, signal) = (&profile.link.modem, trial.signal);
+        if profile.link.stream.code.is_some() || !super::LOSSES.contains(&trial.loss) {
             return Err(Error::Options(
                 "the closed loop needs coding.convolutional = \"none\", and a loss from 0 to 0.9"
                     .into(),
@@ -129,10 +136,13 @@ impl Simulation {
         }
         let mut impairments = signal.impairments;
         impairments.offset_hz += signal.offset_hz;
+        let Demodulation::Symbols(demodulator) = modem.demodulator(signal.band())? else {
+            return Err(crate::receive::no_symbols());
+        };
         let uplink = SimulatedChannel {
             modulator: modem.modulator(signal.rate)?,
             channel: Channel::new(impairments, signal.rate, profile.bit_rate())?,
-            demodulator: modem.demodulator(signal.band())?,
+            demodulator,
             arrived: Vec::new(),
         };
         let baud = link.downlink_baud;
@@ -159,8 +169,9 @@ impl Simulation {
             Codeblock::new(link.downlink.frame_length())?.with_randomizer(true).with_crc(true);
         let frame_s = 8.0 * code.cadu_length() as f64 / baud;
 
-        let key = link.authenticated.then(|| keys::simulated_key(profile)).transpose()?;
-        let mut decoder = cold_decoder(&link, key.as_ref(), AuStatus::COLD.recovery);
+        let key =
+            link.authenticated.then(|| crate::security::pss::simulated_key(profile)).transpose()?;
+        let decoder = cold_decoder(&link, key.as_ref(), AuStatus::COLD.recovery, meter);
         let is_plain =
             link.authenticated && !segment::is_authenticated(link.map, link.decoder.pointer);
         let mishaps =
@@ -194,12 +205,11 @@ impl Simulation {
             sent: 0,
             confirmed: 0,
             outgoing: idle_sequence(modem.ambiguity(), profile.link.preamble).into(),
-            idle: send::idle(&profile.link),
+            idle: idle_between(modem.ambiguity()),
             owed: 0.0,
             uplink,
             finder: Finder::new(link.variant(), modem.ambiguity()),
-            hamming: Hamming::new(link.variant(), meter),
-            status: decoder.advance(None).status,
+            status: None,
             decoder,
             ready_at: Duration::ZERO,
             delivered: (0, Duration::ZERO),
@@ -249,7 +259,8 @@ impl Simulation {
                 self.outgoing.extend(cltu::encode(self.link.variant(), &stray.unwrap_or_default()));
             }
             Some(Mishap::PowerLoss) => {
-                self.decoder = cold_decoder(&self.link, self.key.as_ref(), self.status.au.recovery)
+                let recovery = self.status.map_or(AuStatus::COLD, |status| status.au).recovery;
+                self.decoder = cold_decoder(&self.link, self.key.as_ref(), recovery, &self.meter);
             }
             Some(Mishap::KeyReload) => self.order(Order::ReloadKey { fixed: false })?,
             None if self.ground.wants_more() && (self.sent as usize) < self.trial.frames => {
@@ -287,31 +298,28 @@ impl Simulation {
     }
 
     fn decode(&mut self, soft: &[i8]) {
-        self.decoder.distribution.set_ready(self.map, self.now >= self.ready_at);
-        let transit = self.decoder.advance(Some(self.now));
-        self.note(transit);
+        self.decoder.1.set_ready(self.map, self.now >= self.ready_at);
         let (mut cltus, mut events) = (Vec::new(), Vec::new());
         soft.iter().for_each(|&soft| self.finder.push(0, soft, Duration::ZERO, &mut cltus));
-        cltus
-            .into_iter()
-            .for_each(|cltu| self.hamming.handle(Tc::Cltu(cltu).at(self.now), &mut events));
-        for event in events {
-            if let Event::Tc(_, happened) = event
-                && let Tc::Candidate(candidate) = *happened
-            {
-                let transit = self.decoder.receive(&candidate);
-                self.note(transit);
-            }
+        for happened in [Tc::Tick].into_iter().chain(cltus.into_iter().map(Tc::Cltu)) {
+            self.decoder.handle(happened.at(self.now), &mut events);
         }
+        events.retain(|event| self.note(event));
+        self.events.extend(events);
         self.meter.update(|totals| totals.signal = self.uplink.demodulator.status());
     }
 
-    fn note(&mut self, transit: Transit) {
-        let old = self.status.far.old && !transit.has_frame;
-        self.status = transit.status;
-        self.status.far.old = old;
-        for (_, signal) in &transit.signals {
-            if let Signal::Segment(segment) = signal {
+    /// Takes note of what the decoder has given, and says whether the run is to give it too.
+    fn note(&mut self, event: &Event) -> bool {
+        let Event::Tc(_, happened) = event else { return !matches!(event, Event::Frame(_)) };
+        match **happened {
+            Tc::Status(mut status) | Tc::Report(mut status) => {
+                let is_report = matches!(**happened, Tc::Report(_));
+                status.far.old = !is_report && self.status.is_some_and(|last| last.far.old);
+                self.status = Some(status);
+                return is_report;
+            }
+            Tc::Signal(_, Signal::Segment(ref segment)) => {
                 let is_next =
                     segment[1..] == [&[MARK][..], &self.delivered.0.to_be_bytes()].concat();
                 self.delivered = (self.delivered.0 + u32::from(is_next), self.now);
@@ -319,18 +327,19 @@ impl Simulation {
                     *if is_next { &mut score.exact } else { &mut score.wrong } += 1
                 });
             }
+            _ => {}
         }
-        self.events.extend(Farm::outcome(transit, Default::default(), &self.meter));
+        true
     }
 
     fn send_down(&mut self) {
-        let (mut frame, mut cadu) = (self.reporter.read_out(&mut self.status), Vec::new());
+        let Some(status) = &mut self.status else { return };
+        let (mut frame, mut cadu) = (self.reporter.read_out(status), Vec::new());
         frame[7] ^= u8::from(self.rng.random_bool(self.trial.loss));
         self.code.encode(&frame, &mut cadu).unwrap_or_default();
         self.heard.extend(self.downlink.carry(&cadu));
-        let pack =
-            |soft: &[i8; 8]| soft.iter().fold(0, |bits, &soft| bits << 1 | u8::from(soft > 0));
-        let bits: Vec<u8> = self.heard.as_chunks().0.iter().map(pack).collect();
+
+        let bits: Vec<u8> = self.heard.chunks_exact(8).map(hard_octet).collect();
         self.heard.drain(..8 * bits.len());
         self.deframer.push(&bits, |_, frame| self.ground.hear(frame.bytes, self.now));
     }

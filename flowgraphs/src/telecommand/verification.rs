@@ -14,11 +14,11 @@ use downrange_protocols::tc::frame::Payload;
 use downrange_protocols::tc::report::{Analysis, Authorisation, Far, PacketVerdict, Status};
 use downrange_protocols::tc::segment;
 
+use super::commanding::Commanding;
 use super::damage::Damage;
 use super::expectation::Report;
 use super::script::Line;
 use super::sender::Batch;
-use crate::profile::commanding::Commanding;
 
 /// A decoder acknowledges a frame before its other units have seen it. A report that would look the
 /// same before and after is believed once this has passed.

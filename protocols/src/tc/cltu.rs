@@ -6,6 +6,7 @@ use core::time::Duration;
 
 use super::frame::Variant;
 use super::hamming::{self, Codeblock, INFORMATION};
+use crate::sync::SyncWord;
 
 /// Symbol streams that one decoder takes.
 pub const MAX_INPUTS: usize = 8;
@@ -13,7 +14,11 @@ pub const MAX_INPUTS: usize = 8;
 pub const IDLE: u8 = 0x55;
 /// How long the selected input's clock may be gone.
 const CLOCK_TIMEOUT: Duration = Duration::from_secs(1);
-const START: u16 = 0xEB90;
+/// The start sequence.
+pub const START: SyncWord = SyncWord::new(START_BITS as u64, 16);
+/// The bit errors that it may have.
+pub const START_ERRORS: u32 = 1;
+const START_BITS: u16 = 0xEB90;
 const CCSDS_TAIL: Codeblock = [0xC5, 0xC5, 0xC5, 0xC5, 0xC5, 0xC5, 0xC5, 0x79];
 
 /// The most codeblocks in a CLTU. CCSDS sets no limit, and ours holds 14 frames of the longest.
@@ -40,7 +45,7 @@ pub fn encode(variant: Variant, frames: &[u8]) -> Vec<u8> {
     octets.resize(frames.len().next_multiple_of(INFORMATION), IDLE);
     let blocks = octets.as_chunks().0.iter().map(|&information| hamming::encode(information));
     let tail = if variant == Variant::Pss { [IDLE; 8] } else { CCSDS_TAIL };
-    START.to_be_bytes().into_iter().chain(blocks.chain([tail]).flatten()).collect()
+    START_BITS.to_be_bytes().into_iter().chain(blocks.chain([tail]).flatten()).collect()
 }
 
 /// The codeblocks between a start sequence and the first that was rejected, upright.
@@ -159,11 +164,11 @@ impl Searcher {
         let Some(selected) = &mut self.selected else {
             (line.recent, line.count) =
                 (line.recent << 1 | u16::from(bit), line.count.saturating_add(1));
-            let errors = (line.recent ^ START).count_ones();
-            if line.count >= 16 && !(2..=14).contains(&errors) {
+            if line.count >= 16 && START.is_in(line.recent.into(), START_ERRORS) {
+                let inverted = START.errors(line.recent.into()) > START_ERRORS;
                 let cltu =
                     Cltu { input, span: (now, now), codeblocks: Vec::new(), abandoned: false };
-                self.selected = Some(Selected { cltu, inverted: errors > 8, word: 0, bits: 0 });
+                self.selected = Some(Selected { cltu, inverted, word: 0, bits: 0 });
                 self.inputs.iter_mut().for_each(|line| line.count = 0);
             }
             return timed_out;

@@ -7,7 +7,7 @@
 
 use std::collections::VecDeque;
 
-use super::{DUE_ERRORS, Deframer, MARGIN, Place, SEARCH_ERRORS};
+use super::{DUE_ERRORS, Deframer, FIRST, Place, SEARCH_ERRORS};
 
 /// Errors allowed in the 16 bits on each side of the joint between an ASM and a block.
 const JOINT_ERRORS: u32 = 2;
@@ -88,7 +88,7 @@ impl Deframer {
         let frame = &self.block[..self.code.frame_length()];
         if !self.code.is_randomized() && frame.iter().all(|&octet| octet == frame[0]) {
             // Silence is such a frame, so it must be seen to last from one ASM to the next.
-            let is_last = self.end() < next.bit + 32 + 8 * self.view() as u64;
+            let is_last = self.correlator.end() < next.bit + 32 + 8 * self.view() as u64;
             return head.is_joined() && (tail.is_joined() || is_last && last == 0);
         }
         // A shortened block can be shifted only over octets of zero, and the randomizer leaves none.
@@ -98,7 +98,7 @@ impl Deframer {
 
     /// The wrong bits of the ASM at `place`. With NRZ-M either polarity is right.
     fn wrong_bits(&self, place: Place) -> u32 {
-        let wrong = (self.word(place) >> 32) as u32 ^ self.asm;
+        let wrong = self.correlator.wrong_bits(place) as u32;
         if self.nrzm && wrong.count_ones() > 16 { !wrong } else { wrong }
     }
 
@@ -106,11 +106,8 @@ impl Deframer {
     fn has_rival(&self, place: Place, octets: i64) -> bool {
         let bar = self.wrong_bits(place).count_ones().min(SEARCH_ERRORS + 1);
         let bit = place.bit.saturating_add_signed(8 * octets);
-        let is_better = |&mapping| {
-            let errors = self.errors(Place { bit, mapping, inverted: false });
-            errors.min(32 - errors) < bar
-        };
-        bar > 0 && bit >= 8 * MARGIN as u64 && self.mappings.iter().any(is_better)
+        let is_better = |rival: Place| self.correlator.errors(rival) < bar;
+        bar > 0 && bit >= FIRST && self.correlator.places(bit).any(is_better)
     }
 }
 

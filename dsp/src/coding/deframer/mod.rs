@@ -7,10 +7,10 @@
 
 mod alignment;
 
-use fearless_simd::{Level, dispatch};
-
-use super::line::{Ambiguity, NrzmEncoder, nrzm_decode};
-use super::{ASM, Codeblock, DecodedFrame};
+use super::line::{NrzmEncoder, nrzm_decode};
+use super::{ASM, Ambiguity, Codeblock, DecodedFrame};
+use crate::sync::SyncWord;
+use crate::sync::correlator::{Correlator, FIRST, MARGIN, Place};
 use alignment::Experience;
 
 /// Errors allowed in an ASM that is due. Random bits get this close once in a thousand times.
@@ -23,48 +23,17 @@ const SEARCH_ERRORS: u32 = 4;
 const PAIR_ERRORS: u32 = 6;
 /// Frames over which the flywheel runs without an ASM, and how far back it is followed.
 const FLYWHEEL_FRAMES: u64 = 3;
-/// Octets kept on both sides of the stream, so that reads of whole words need no special cases.
-const MARGIN: usize = 16;
-
-const ODD_BITS: u64 = 0x5555_5555_5555_5555;
-
-/// One guess at how the bits on the rails have been rearranged.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-struct Mapping {
-    /// The bits of each pair are exchanged, where pairs start at places of this parity.
-    swap_from: Option<u64>,
-    /// Every second bit is inverted.
-    alternate: bool,
-}
-
-/// A place in the stream, and how to read from it.
-#[derive(Clone, Copy, Debug)]
-struct Place {
-    bit: u64,
-    mapping: Mapping,
-    inverted: bool,
-}
-
-impl Place {
-    fn at(self, bit: u64) -> Self {
-        Self { bit, ..self }
-    }
-}
 
 /// Takes packed bits and gives frames.
 #[derive(Debug)]
 pub struct Deframer {
-    level: Level,
     code: Codeblock,
     nrzm: bool,
-    /// The ASM as it appears on the line.
-    asm: u32,
-    mappings: Vec<Mapping>,
+    /// It looks for the ASM as that appears on the line.
+    correlator: Correlator,
     /// Bits in a CADU.
     span: u64,
-    stream: Vec<u8>,
-    /// The place of the first bit of `stream`. The first bit received is at `8 * MARGIN`.
-    origin: u64,
+
     /// No ASM starts between the last frame and here.
     searched: u64,
     /// Where the last frame delivered starts, and whether it was intact.
@@ -80,24 +49,14 @@ impl Deframer {
     pub fn new(code: Codeblock, nrzm: bool, ambiguity: Ambiguity) -> Self {
         let mut encoder = NrzmEncoder::default();
         let asm = if nrzm { ASM.map(|octet| encoder.encode(octet)) } else { ASM };
-        let swaps = [None, Some(0), Some(1)].into_iter();
-        let mappings = swaps
-            .flat_map(|swap_from| [false, true].map(|alternate| Mapping { swap_from, alternate }))
-            .take(match ambiguity {
-                Ambiguity::Polarity => 1,
-                Ambiguity::Rails => 4,
-                Ambiguity::StaggeredRails => 6,
-            });
+        let word = SyncWord::new(u32::from_be_bytes(asm).into(), 32);
         Self {
-            level: crate::kernels::level(),
             code,
             nrzm,
-            asm: u32::from_be_bytes(asm),
-            mappings: mappings.collect(),
+            correlator: Correlator::new(word, ambiguity),
             span: 8 * code.cadu_length() as u64,
-            stream: vec![0; MARGIN],
-            origin: 0,
-            searched: 8 * MARGIN as u64,
+
+            searched: FIRST,
             last: None,
             due: None,
             block: Vec::new(),
@@ -113,30 +72,24 @@ impl Deframer {
     /// Takes more bits. Hands each frame to `deliver`, with the number of bits received before its
     /// ASM. Damaged frames are included where there is no doubt that they are frames.
     pub fn push(&mut self, bits: &[u8], mut deliver: impl FnMut(u64, DecodedFrame<'_>)) {
-        self.stream.extend_from_slice(bits);
+        self.correlator.push(bits);
         // A frame is judged with the ASM after it in view.
         let view = 8 * self.view() as u64;
-        self.scan(self.end().saturating_sub(self.span + view), &mut deliver);
+        self.scan(self.correlator.end().saturating_sub(self.span + view), &mut deliver);
         let keep_from = self.searched.saturating_sub(FLYWHEEL_FRAMES * self.span + view);
-        let spent = (keep_from.saturating_sub(self.origin) / 8) as usize;
-        self.stream.drain(..spent);
-        self.origin += 8 * spent as u64;
+        self.correlator.forget(keep_from);
     }
 
     /// Ends the stream, and delivers the frames that are still held back.
     pub fn finish(mut self, mut deliver: impl FnMut(u64, DecodedFrame<'_>)) {
-        let horizon = (self.end() + 1).saturating_sub(self.span);
-        self.stream.resize(self.stream.len() + self.view(), 0);
+        let horizon = (self.correlator.end() + 1).saturating_sub(self.span);
+        self.correlator.pad(self.view());
         self.scan(horizon, &mut deliver);
     }
 
     /// Octets that may be looked at on each side of a CADU.
     fn view(&self) -> usize {
         MARGIN + self.code.blind_shift().unwrap_or(0)
-    }
-
-    fn end(&self) -> u64 {
-        self.origin + 8 * self.stream.len() as u64
     }
 
     fn checked(&self) -> bool {
@@ -153,7 +106,8 @@ impl Deframer {
             if follows && due >= horizon {
                 return;
             }
-            let on_time = self.due.filter(|&due| due.bit < horizon && self.errors(due) <= allowed);
+            let on_time =
+                self.due.filter(|&due| due.bit < horizon && self.correlator.errors(due) <= allowed);
             if !(follows && on_time.is_some()) && self.search(due.min(horizon), deliver) {
                 continue;
             }
@@ -171,10 +125,9 @@ impl Deframer {
     /// Searches up to `limit`, and says whether a frame was found.
     fn search(&mut self, limit: u64, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) -> bool {
         while self.searched < limit {
-            let bit = dispatch!(self.level, _ => self.next_candidate(limit));
+            let bit = self.correlator.next_candidate(self.searched, limit, SEARCH_ERRORS);
             self.searched = (bit + 1).min(limit);
-            for n in (0..2 * self.mappings.len()).take_while(|_| bit < limit) {
-                let place = Place { bit, mapping: self.mappings[n / 2], inverted: n % 2 == 1 };
+            for place in self.correlator.places(bit).take_while(|_| bit < limit) {
                 if self.is_frame(place) {
                     self.accept(place, deliver);
                     return true;
@@ -184,30 +137,8 @@ impl Deframer {
         false
     }
 
-    /// The first place before `limit` that looks like an ASM under any mapping, or `limit`.
-    #[inline(always)]
-    fn next_candidate(&self, limit: u64) -> u64 {
-        let mut first = self.searched;
-        while first < limit {
-            let mut hits = 0u32;
-            for &mapping in &self.mappings {
-                let word = self.word(Place { bit: first, mapping, inverted: false });
-                for shift in 0..32 {
-                    let errors = ((word >> (32 - shift)) as u32 ^ self.asm).count_ones();
-                    let near = errors.wrapping_sub(SEARCH_ERRORS + 1) >= 31 - 2 * SEARCH_ERRORS;
-                    hits |= u32::from(near) << shift;
-                }
-            }
-            if hits != 0 {
-                return limit.min(first + u64::from(hits.trailing_zeros()));
-            }
-            first += 32;
-        }
-        limit
-    }
-
     fn is_frame(&mut self, place: Place) -> bool {
-        let errors = self.errors(place);
+        let errors = self.correlator.errors(place);
         // Noise passes a CRC once in 65,536 tries, so a lone ASM must be rare in noise itself.
         let alone = match (self.code.has_reed_solomon(), self.code.has_crc()) {
             (true, _) => SEARCH_ERRORS,
@@ -215,15 +146,14 @@ impl Deframer {
         };
         let inside_last = self.last.is_some_and(|(last, _)| place.bit < last.bit + self.span);
         errors <= SEARCH_ERRORS
-            && (errors + self.errors(place.at(place.bit + self.span)) <= PAIR_ERRORS
+            && (errors + self.correlator.errors(place.at(place.bit + self.span)) <= PAIR_ERRORS
                 || errors == 0 && !inside_last
                 || errors <= alone && self.checked() && self.decode(place).intact)
     }
 
     /// Delivers the frame at `place`, after any before it that only now prove to be frames.
     fn accept(&mut self, place: Place, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) {
-        let first = 8 * MARGIN as u64;
-        let floor = self.last.map_or(first, |(last, intact)| {
+        let floor = self.last.map_or(FIRST, |(last, intact)| {
             // A damaged frame may have lost bits, and then the next starts within its span.
             last.bit + if intact { self.span } else { 32 }
         });
@@ -234,12 +164,13 @@ impl Deframer {
             else {
                 continue;
             };
-            let (errors, constant) = (self.errors(place.at(bit)), self.is_constant(place.at(bit)));
+            let (errors, constant) =
+                (self.correlator.errors(place.at(bit)), self.is_constant(place.at(bit)));
             let (marked, vouched) = (errors <= DUE_ERRORS, self.checked() && !constant);
             let frame = self.judge(place.at(bit));
             if in_flywheel || marked || vouched && frame.intact {
                 deliver(
-                    bit - first,
+                    bit - FIRST,
                     DecodedFrame { intact: frame.intact && (marked || vouched), ..frame },
                 );
             }
@@ -247,7 +178,7 @@ impl Deframer {
         let checked = self.checked();
         let frame = self.judge(place);
         let intact = frame.intact;
-        deliver(place.bit - first, frame);
+        deliver(place.bit - FIRST, frame);
         // Unless a check vouches for the frame's length, the next ASM may lie within it.
         self.searched = place.bit + if intact && checked { self.span - 32 } else { 32 };
         self.last = Some((place, intact));
@@ -265,41 +196,19 @@ impl Deframer {
 
     /// Silence decodes to repeating bits, and those can be Reed-Solomon codewords.
     fn is_constant(&self, place: Place) -> bool {
-        let middle = self.word(place.at(place.bit + self.span / 2));
+        let middle = self.correlator.bits(place.at(place.bit + self.span / 2));
         self.span >= 192 && middle == middle.rotate_left(8)
-    }
-
-    fn errors(&self, place: Place) -> u32 {
-        ((self.word(place) >> 32) as u32 ^ self.asm).count_ones()
-    }
-
-    /// The 64 bits from `place` on.
-    #[inline(always)]
-    fn word(&self, place: Place) -> u64 {
-        // Starting an octet early leaves room to exchange a pair that the first bit ends.
-        let offset = place.bit - self.origin - 8;
-        let octets = self.stream[(offset / 8) as usize..].first_chunk().unwrap_or(&[0; 16]);
-        let mut bits = u128::from_be_bytes(*octets);
-        let odd = u128::from(ODD_BITS) << 64 | u128::from(ODD_BITS);
-        if let Some(parity) = place.mapping.swap_from {
-            let second = odd << parity;
-            bits = (bits & second) << 1 | (bits >> 1) & second;
-        }
-        if place.mapping.alternate {
-            bits ^= odd;
-        }
-        (bits >> (56 - offset % 8)) as u64 ^ u64::from(place.inverted).wrapping_neg()
     }
 
     fn decode(&mut self, place: Place) -> DecodedFrame<'_> {
         let length = self.code.cadu_length() - ASM.len();
         self.block.clear();
         for bit in (place.bit + 32..place.bit + self.span).step_by(64) {
-            self.block.extend(self.word(place.at(bit)).to_be_bytes());
+            self.block.extend(self.correlator.bits(place.at(bit)).to_be_bytes());
         }
         let block = &mut self.block[..length];
         if self.nrzm {
-            nrzm_decode(block, self.asm & 1 == 1);
+            nrzm_decode(block, self.correlator.word.wrong_bits(0) & 1 == 1);
         }
         self.code.decode(block)
     }

@@ -1,0 +1,72 @@
+//! One source that feeds any number of links, in one graph.
+
+use downrange_blocks::Meter;
+use downrange_captures::Recording;
+
+use crate::chain::Graph;
+use crate::front::{Demodulated, Samples};
+use crate::receive::{Receiver, Symbols};
+use crate::security::Arrival;
+use crate::{Error, Profile, Run, Tap, Tuning};
+
+/// Starts receiving each of `links` from one `recording`, as far as [`Tap::Frames`] or
+/// [`Tap::Packets`]. [`Run::poll_links`] keeps their events apart. Links that have the same modem
+/// on the same frequency share its demodulator.
+pub fn receive_links(
+    recording: Recording,
+    links: &[(Profile, Tuning)],
+    to: Tap,
+) -> Result<Run, Error> {
+    if links.is_empty() || !matches!(to, Tap::Frames | Tap::Packets) {
+        return Err(Error::Options(
+            "several links are received as far as frames or packets".into(),
+        ));
+    }
+    let (graph, source, info) = (Graph::new(), Meter::default(), recording.info().clone());
+    // For each link, the first whose soft symbols are the same.
+    let owners = Vec::from_iter(links.iter().enumerate().map(|(n, (profile, tuning))| {
+        let is_same = |(other, theirs): &(Profile, Tuning)| {
+            profile.shares_modem_with(other) && tuning.offset_in(&info) == theirs.offset_in(&info)
+        };
+        links.iter().position(is_same).filter(|_| profile.link.modem.has_symbols()).unwrap_or(n)
+    }));
+    let mut receivers = Vec::<Receiver>::new();
+    for ((profile, _), &owner) in links.iter().zip(&owners) {
+        let meter = receivers
+            .get(owner)
+            .iter()
+            .fold(source.beside(), |meter, it| meter.with_demodulator_of(&it.meter));
+        receivers.push(Receiver::new(profile, meter, Arrival::of_recording(profile, &info)));
+    }
+    let fronts =
+        Vec::from_iter(receivers.iter().zip(links).map(|(it, (_, tuning))| (it.front(), *tuning)));
+    let samples = Samples::open(&graph, recording, &source, &fronts)?;
+    let (mut shared, mut ends) = (Vec::new(), Vec::new());
+    for ((receiver, &(front, tuning)), owner) in receivers.iter().zip(&fronts).zip(owners) {
+        let name = receiver.profile.name();
+        let blame = |error| match error {
+            Error::Options(text) => Error::Options(format!("link {name}: {text}")),
+            other => other,
+        };
+        let branch = |it: &Symbols| Symbols {
+            chain: it.chain.branch(&receiver.meter),
+            timeline: it.timeline.clone(),
+            ..*it
+        };
+        let demodulated = match shared.get(owner) {
+            Some(Some(symbols)) => Demodulated::Symbols(branch(symbols)),
+            _ => front.demodulate_recording(&samples, tuning).map_err(blame)?,
+        };
+        shared.push(if let Demodulated::Symbols(it) = &demodulated {
+            Some(branch(it))
+        } else {
+            None
+        });
+        let (verifier, frames) =
+            (receiver.verifier(to).map_err(blame)?, receiver.decode(demodulated, to)?);
+        let mut end = receiver.deliver(frames, verifier, to).end();
+        end.name = Some(name.into());
+        ends.push(end);
+    }
+    graph.start(source, ends)
+}

@@ -1,0 +1,24 @@
+//! What a link asks of a radio.
+
+use downrange_hardware::RadioRequirements;
+
+use super::Profile;
+
+impl Profile {
+    /// What the link asks of a radio that receives it.
+    pub fn receiver_requirements(&self) -> RadioRequirements {
+        let modem = &self.link.modem;
+        RadioRequirements::new(
+            modem.half_band_hz(),
+            modem.least_sample_rate(),
+            modem.usual_sample_rate(),
+        )
+    }
+
+    /// What it asks of one that sends it.
+    pub fn transmitter_requirements(&self) -> RadioRequirements {
+        let mut requirements = self.receiver_requirements();
+        requirements.half_band_hz = self.link.modem.half_bandwidth_hz();
+        requirements
+    }
+}

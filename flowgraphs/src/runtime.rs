@@ -1,0 +1,43 @@
+//! What FutureSDR must be told, and kept from, before any graph runs.
+
+use std::io::Write;
+
+use futuresdr::runtime::{self, config};
+
+/// Octets in the file of a usual stream buffer, at most.
+const LARGEST_BUFFER: u64 = 4 << 20;
+
+/// Sets what no graph of ours may run without.
+pub(crate) fn configure() {
+    // The control port takes orders from anyone on the machine, a web page included.
+    config::set("ctrlport_enable", false);
+    // A block's inbox may be full of frames, so this bounds the memory behind a slow output.
+    config::set("queue_size", 256);
+}
+
+/// FutureSDR maps each stream buffer from a temporary file, and crashes if it cannot have one.
+pub(crate) fn check_room() -> Result<(), runtime::Error> {
+    let probe = || {
+        let mut file = tempfile::tempfile()?;
+        file.set_len(LARGEST_BUFFER)?;
+        file.write_all(&[0; 1 << 16])
+    };
+    probe().map_err(|error| {
+        runtime::Error::RuntimeError(format!(
+            "its buffers need room in {}: {error}; set TMPDIR to another folder, such as /dev/shm",
+            std::env::temp_dir().display()
+        ))
+    })
+}
+
+/// Keeps FutureSDR from taking a `config.toml` in the current folder for its own.
+///
+/// This leaves the current folder for a moment, so call it before any thread is started.
+pub fn ignore_local_settings() -> std::io::Result<()> {
+    let Ok(here) = std::env::current_dir() else { return Ok(()) };
+    if !here.join("config.toml").exists() || std::env::set_current_dir("/").is_err() {
+        return Ok(());
+    }
+    configure();
+    std::env::set_current_dir(here)
+}
