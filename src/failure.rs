@@ -8,18 +8,13 @@ use downrange_flowgraphs::{Error, ProfileError};
 use downrange_hardware::RadioError;
 use downrange_network::NetworkError;
 
-/// Options that cannot work.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Usage(String);
-
 pub fn usage(message: impl Into<String>) -> anyhow::Error {
-    Usage(message.into()).into()
+    downrange_station::Error::Usage(message.into()).into()
 }
 
 /// 2 for wrong usage, and 1 for any other failure.
 pub fn status(error: &anyhow::Error) -> ExitCode {
-    let is_usage = error.is::<Usage>()
+    let is_usage = error.downcast_ref().is_some_and(downrange_station::Error::is_usage)
         || error.is::<ProfileError>()
         || matches!(error.downcast_ref(), Some(NetworkError::Options(_)))
         || error.downcast_ref().is_some_and(CaptureError::is_usage)

@@ -4,21 +4,13 @@ mod args;
 mod commands;
 mod console;
 mod dashboard;
-mod downlink;
 mod failure;
-mod guard;
 mod interrupt;
-mod json;
-mod network;
 mod number;
-mod origin;
-mod outputs;
 mod panics;
 mod plot;
-mod radio;
 mod start;
-mod steering;
-mod tracking;
+mod tables;
 
 use std::process::ExitCode;
 

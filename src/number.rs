@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use downrange_protocols::duration;
+pub use downrange_station::text::counted;
 
 const PREFIXES: [(&str, i32); 3] = [("G", 9), ("M", 6), ("k", 3)];
 
@@ -64,11 +65,6 @@ pub fn with_unit(value: f64, unit: &str) -> String {
     let digits =
         if power == 0 { &digits } else { digits.trim_end_matches('0').trim_end_matches('.') };
     format!("{} {prefix}{unit}", if digits == "-0" { "0" } else { digits })
-}
-
-/// Writes `1 frame` or `2 frames`.
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 #[cfg(test)]

@@ -43,11 +43,11 @@ mod tests {
     use std::process::Command;
 
     use downrange_flowgraphs::{Input, Profile, Tap, receive};
+    use downrange_station::Origin;
+    use downrange_station::drive::{Pace, drive};
+    use downrange_station::outputs::{Destination, Prepared, Subject};
 
-    use crate::commands::Drive;
-    use crate::console::Progress;
-    use crate::origin::Origin;
-    use crate::outputs::{Destination, Prepared, Subject};
+    use crate::console::Console;
 
     const FRAMES: usize = 3000;
     const OUTPUT: &str = "DOWNRANGE_PANIC_OUTPUT";
@@ -59,9 +59,12 @@ mod tests {
             Ok(Some((0.0, vec![0; 2048])))
         };
         let run = receive(&profile, Input::Merged(Box::new((0..).map(frame))), Tap::Frames)?;
-        let prepared = Prepared::new(vec![(Subject::Frames, Destination::for_units(output)?)])?;
-        let mut outputs = prepared.open(Origin::sent(&profile), None, false)?;
-        Drive::new(&mut outputs, Progress::hidden()).run(run).1
+        let prepared = Prepared::new(
+            vec![(Subject::Frames, Destination::for_units(output)?)],
+            Console::shared(),
+        )?;
+        let mut outputs = prepared.open(&[Origin::new(&profile, None)], None, false)?;
+        Ok(drive(run, &mut outputs, Pace::File, None).1?)
     }
 
     /// The hook belongs to the whole process, so the test runs itself in another.

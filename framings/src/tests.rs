@@ -83,7 +83,7 @@ fn test_frames_come_back_under_each_reading() {
             "frame.length = 100\ncoding = { repeat = true, scrambler = 'ccsds' }",
             Ambiguity::StaggeredRails,
         ),
-        ("tc-pss", "", Ambiguity::StaggeredRails),
+        ("tc-pss", "", Ambiguity::Rails),
         ("ax25", "coding.scrambler = 'g3ruh'", Ambiguity::Polarity),
     ] {
         let framing = framing(kind, text).unwrap();
@@ -94,7 +94,8 @@ fn test_frames_come_back_under_each_reading() {
                 let sign = if reading.negates(place) { -sign } else { sign };
                 soft[reading.source(place) as usize] = sign * upright[place as usize];
             }
-            assert!(received(&*framing, ambiguity, &soft) == frames, "{kind} {text} {reading:?}");
+            let found = received(&*framing, ambiguity, &soft);
+            assert!(found == frames, "{kind} {text} {reading:?}: {} frames", found.len());
         }
     }
 }

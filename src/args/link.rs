@@ -4,10 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use downrange_flowgraphs::{Profile, ProfileError};
+use downrange_station::overwriting;
 
-use crate::{console, guard};
+use crate::console;
+use crate::tables;
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 pub struct Link {
     /// A built-in link (see `downrange links`) or a TOML file
     pub link: PathBuf,
@@ -25,11 +27,11 @@ pub struct Link {
 impl Link {
     /// The files that no output may overwrite.
     pub fn files(&self) -> Vec<PathBuf> {
-        [vec![self.link.clone()], guard::secrets(&self.keys, &self.state)].concat()
+        [vec![self.link.clone()], overwriting::secrets(&self.keys, &self.state)].concat()
     }
 
     pub fn load(&self) -> Result<Profile, ProfileError> {
-        let profile = Profile::load(&self.link, &self.set)?;
+        let profile = tables::load(&self.link, &self.set)?;
         // Scripts give one set of options to all the links of a mission, so this is not refused.
         if self.keys.is_some() && !profile.has_keys() {
             console::say("warning: this link authenticates nothing, so --keys is not used");

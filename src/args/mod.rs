@@ -1,14 +1,25 @@
 //! The command line.
 
+mod downlink;
+mod further_link;
 mod link;
 mod loopback;
+pub mod network;
+mod radio;
 mod rx;
 mod signal;
+mod steering;
+mod tracking;
 mod tx;
 
+pub use further_link::FurtherLink;
+pub use link::Link;
 pub use loopback::Loopback;
+pub use radio::RadioOptions;
 pub use rx::Rx;
 pub use signal::fades;
+pub use steering::SteeringOptions;
+pub use tracking::Tracking;
 pub use tx::Tx;
 
 use std::ops::RangeInclusive;

@@ -5,22 +5,26 @@ use std::path::PathBuf;
 use clap::Args;
 use downrange_captures::SampleFormat;
 use downrange_flowgraphs::Tap;
+use downrange_station::Start;
 
 use super::link::Link;
+use crate::args::RadioOptions;
+use crate::args::SteeringOptions;
+use crate::args::downlink::DownlinkOptions;
 use crate::dashboard::DashboardOptions;
-use crate::downlink::DownlinkOptions;
 use crate::number::{parse, parse_duration, parse_positive};
-use crate::radio::RadioOptions;
-use crate::start::Start;
-use crate::steering::SteeringOptions;
 
 #[derive(Debug, Args)]
+#[command(
+    override_usage = "downrange rx [OPTIONS] <LINK> <INPUT> [OUTPUT]\n       downrange rx [OPTIONS] <INPUT> --link <LINK@OFFSET>..."
+)]
 pub struct Rx {
     #[command(flatten)]
     pub link: Link,
     /// A recording, - for standard input, soapy:driver=NAME, rtl_tcp://HOST:PORT, or
     /// udp://HOST:PORT to listen at; or nats://HOST:PORT to collect from all stations
-    pub input: PathBuf,
+    #[arg(required_unless_present = "links")]
+    pub input: Option<PathBuf>,
     /// Where the stage named by --to goes [default: standard output]
     #[arg(requires = "to")]
     pub output: Option<PathBuf>,
@@ -36,6 +40,10 @@ pub struct Rx {
     /// How far the signal is from the centre of the samples
     #[arg(long, value_name = "HZ", value_parser = parse, allow_hyphen_values = true)]
     pub offset: Option<f64>,
+    /// Decode this link too, such as ax25-bpsk@-25k, with any freq=HZ, name=NAME, keys=FILE, state=DIR or
+    /// profile keys after commas. In a destination, {link} stands for each link's name; may be repeated
+    #[arg(long = "link", value_name = "LINK@OFFSET")]
+    pub links: Vec<super::FurtherLink>,
     /// What the input holds: samples, symbols, bits, cadus, cltus or frames
     #[arg(long, value_name = "STAGE", default_value = "samples")]
     pub from: Tap,
@@ -82,7 +90,7 @@ pub struct Rx {
     #[command(flatten)]
     pub archive: crate::commands::ArchiveOptions,
     #[command(flatten)]
-    pub network: crate::network::NetworkOptions,
+    pub network: crate::args::network::NetworkOptions,
     #[command(flatten)]
     pub dashboard: DashboardOptions,
     #[command(flatten)]

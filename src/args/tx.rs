@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use clap::Args;
 use downrange_captures::SampleFormat;
 use downrange_flowgraphs::Tap;
+use downrange_station::Start;
 
 use super::asset;
 use super::link::Link;
 use super::signal::SignalOptions;
-use crate::downlink::DownlinkOptions;
+use crate::args::RadioOptions;
+use crate::args::SteeringOptions;
+use crate::args::downlink::DownlinkOptions;
 use crate::number::parse_positive;
-use crate::radio::RadioOptions;
-use crate::start::Start;
-use crate::steering::SteeringOptions;
 
 #[derive(Debug, Args)]
 pub struct Tx {

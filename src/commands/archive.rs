@@ -1,24 +1,22 @@
 //! `downrange archive`, and the same for `downrange rx`.
 
 mod add;
-mod archiver;
+
 mod export;
 mod missing;
 mod status;
 
-pub use archiver::Archiver;
-
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 use downrange_captures::archive::{Shape, Slots};
 use downrange_flowgraphs::{Mission, Profile, Tap, parse_integer};
 use downrange_protocols::mission::GpsTime;
 use downrange_protocols::packet::IDLE_APID;
+use downrange_station::ArchivePlan;
 
 use crate::args::Rx;
 use crate::failure::usage;
-use crate::guard;
 
 #[derive(Debug, Subcommand)]
 pub enum ArchiveCommand {
@@ -143,22 +141,20 @@ pub fn archive(command: &ArchiveCommand) -> anyhow::Result<()> {
     }
 }
 
-/// Starts the transfer that `rx` is to add, if there is one. It is to write to `outputs` too.
+/// The transfer that `rx` is to add, if there is one.
 pub fn for_rx(
     rx: &Rx,
     mission: Option<&Mission>,
     profile: &Profile,
-    outputs: &[PathBuf],
-) -> anyhow::Result<Option<Archiver>> {
+) -> anyhow::Result<Option<ArchivePlan>> {
     let Some(folder) = &rx.archive.archive else { return Ok(None) };
     if let Some(to) = rx.to.filter(|&to| to < Tap::Frames) {
         return Err(usage(format!("--to {to} stops before there are frames for --archive")));
     }
-    let shape = with_mission(profile.archive_shape()?, mission);
-    let archiver = Archiver::start(folder, &shape, rx.archive.slots, rx.json)?;
-    protect(folder, outputs)?;
-    // From CADUs on, times are made up as if no frame had been lost.
-    Ok(Some(archiver.with_clock(rx.from < Tap::Cadus)))
+    let mut plan =
+        ArchivePlan::new(folder.clone(), with_mission(profile.archive_shape()?, mission));
+    (plan.slots, plan.announces_commits) = (rx.archive.slots, rx.json);
+    Ok(Some(plan))
 }
 
 fn with_mission(shape: Shape, mission: Option<&Mission>) -> Shape {
@@ -166,12 +162,6 @@ fn with_mission(shape: Shape, mission: Option<&Mission>) -> Shape {
         Some(mission) => mission.add_ring(shape),
         None => shape,
     }
-}
-
-/// Checks that none of `outputs` is a file of the archive in `folder`, under whatever name.
-fn protect(folder: &Path, outputs: &[PathBuf]) -> anyhow::Result<()> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    guard::check(&Vec::from_iter(entries.map(|entry| entry.path())), outputs)
 }
 
 fn apid(text: &str) -> Result<u16, &'static str> {

@@ -3,10 +3,11 @@
 use anyhow::anyhow;
 use clap::Subcommand;
 use downrange_protocols::beacon::Message;
+use downrange_station::json;
 
+use crate::console;
+use crate::console::print;
 use crate::failure::usage;
-use crate::outputs::Stream;
-use crate::{console, json};
 
 #[derive(Debug, Subcommand)]
 pub enum BeaconCommand {
@@ -27,7 +28,7 @@ pub enum BeaconCommand {
 }
 
 pub fn beacon(command: &BeaconCommand) -> anyhow::Result<()> {
-    Stream::print(&match command {
+    print(&match command {
         BeaconCommand::Encode { fields } => {
             let form = |word: &str| usage(format!("write FIELD=VALUE, not {word:.40}"));
             let pairs = fields.iter().map(|word| word.split_once('=').ok_or_else(|| form(word)));

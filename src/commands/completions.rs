@@ -2,9 +2,9 @@
 
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
+use downrange_station::outputs::Stream;
 
 use crate::args::Arguments;
-use crate::outputs::Stream;
 
 #[derive(Debug, Args)]
 pub struct Completions {
@@ -17,5 +17,5 @@ pub fn completions(options: &Completions) -> anyhow::Result<()> {
     let mut stream = Stream::standard_output();
     let mut command = Arguments::command();
     clap_complete::generate(options.shell, &mut command, "downrange", &mut stream.pending);
-    stream.flush()
+    Ok(stream.flush()?)
 }

@@ -1,21 +1,24 @@
 //! `downrange keygen`.
 
-use downrange_flowgraphs::{Profile, generate_beacon_keys, generate_keys};
+use downrange_flowgraphs::generate_beacon_keys;
 
 use crate::args::Keygen;
 use crate::console;
 use crate::failure::usage;
+use crate::tables;
 
 pub fn keygen(options: &Keygen) -> anyhow::Result<()> {
-    let profile = Profile::load(&options.link, &options.set)?;
-    match &Vec::from_iter(options.asset.iter().cloned().flatten())[..] {
-        [] => generate_keys(&profile, &options.file)?,
-        assets if profile.has_beacons() => generate_beacon_keys(assets, &options.file)?,
+    let profile = tables::load(&options.link, &options.set)?;
+    let public = match &Vec::from_iter(options.asset.iter().cloned().flatten())[..] {
+        [] => profile.generate_keys(&options.file)?,
+        assets if profile.capabilities().has_assets => {
+            generate_beacon_keys(assets, &options.file).map(|()| None)?
+        }
         _ => return Err(usage("--asset is for a link with beacons")),
-    }
+    };
     console::say(&format!("wrote {}, which only you can read", options.file.display()));
-    if profile.has_broadcasts() {
-        console::say(&format!("receivers need only {}.pub", options.file.display()));
+    if let Some(public) = public {
+        console::say(&format!("receivers need only {}", public.display()));
     }
     Ok(())
 }

@@ -5,13 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 use clap::Args;
-use downrange_flowgraphs::{Broadcast, Event, Profile, Signal, Trial, loopback};
+use downrange_flowgraphs::{Broadcast, Event, Signal, Trial, loopback};
 use downrange_protocols::ldacs::{SUPER_FRAME_US, Slot};
+use downrange_station::json::{line, rounded};
 use serde_json::{Value, json};
 
-use crate::json::{line, rounded};
-use crate::outputs::Stream;
+use crate::console::print;
 use crate::plot::{self, Axes, Curve};
+use crate::tables;
 
 /// What the paper adds for flight and processing.
 const ALLOWANCE_MS: f64 = 3.58;
@@ -46,7 +47,7 @@ struct Row {
 fn measure(placement: &str, more: &[&str]) -> anyhow::Result<BTreeMap<Slot, (f64, f64)>> {
     let placement = format!("security.placement={placement}");
     let keys = Vec::from_iter([&placement, PERIOD].iter().chain(more).map(|key| key.to_string()));
-    let profile = Profile::load("ldacs", &keys)?;
+    let profile = tables::load("ldacs", &keys)?;
     let mut signal = Signal::new(profile.usual_sample_rate());
     (signal.impairments.ebn0_db, signal.impairments.offset_hz) = (Some(22.0), 5e3);
     let ((mut run, board), mut events, mut found) =
@@ -179,14 +180,14 @@ fn overhead() -> anyhow::Result<String> {
 pub fn latency(options: &Latency) -> anyhow::Result<()> {
     let rows = rows()?;
     if options.json {
-        rows.iter().try_for_each(|row| Stream::print(&line(&row.json())))?;
-        Stream::print(&line(&json!({ "event": "summary", "link": "ldacs" })))?;
+        rows.iter().try_for_each(|row| print(&line(&row.json())))?;
+        print(&line(&json!({ "event": "summary", "link": "ldacs" })))?;
     } else {
         let head = format!(
             "{:<35}{:<27}{:<34}ours to the paper's\n{:<35}mean      P95   octets       min    mean     P95     max     mean     P95",
             "Latency in ms", "the paper", "measured", "Key placed in"
         );
-        Stream::print(&rows.iter().fold(head, |text, row| text + "\n" + &row.text()))?;
+        print(&rows.iter().fold(head, |text, row| text + "\n" + &row.text()))?;
     }
     let Some(folder) = &options.plots else { return Ok(()) };
     let curves =

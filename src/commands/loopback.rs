@@ -5,22 +5,23 @@ use std::path::PathBuf;
 use clap::Args;
 use downrange_captures::SampleFormat;
 use downrange_flowgraphs::{
-    Profile, RadioOutput, Run, Score, Scoreboard, Totals, Trial, bench, capture,
+    Profile, RadioOutput, Run, Score, Scoreboard, Totals, Trial, TrialUnit, bench, capture,
 };
 use downrange_hardware::{Gain, Radio, Request, check_pair};
+use downrange_station::drive::Pace;
+use downrange_station::outputs::{Outputs, Stream};
+use downrange_station::{json, overwriting, radio};
 use serde_json::{Value, json};
 
-use super::conclude;
-use super::drive::{Drive, Pace};
 use super::sweep::{Knob, Step, Sweep};
+use super::{conclude, see_through};
 use crate::args::Loopback;
-use crate::console::{Progress, printable, summary};
+use crate::console::print;
+use crate::console::{Console, Progress, printable, summary};
 use crate::dashboard::Dashboard;
 use crate::failure::usage;
+use crate::interrupt;
 use crate::number::{parse, parse_positive};
-use crate::origin::Origin;
-use crate::outputs::{Outputs, Stream};
-use crate::{guard, interrupt, json, radio};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Two radios")]
@@ -79,14 +80,14 @@ struct Ends {
 pub fn loopback(options: &Loopback) -> anyhow::Result<()> {
     let profile = options.link.load()?;
     let files = options.plot.iter().cloned().chain(options.dashboard.files());
-    guard::check(&options.link.files(), &Vec::from_iter(files))?;
+    overwriting::check(&options.link.files(), &Vec::from_iter(files))?;
     let mut trial = Trial::new(options.count, options.signal.signal(&profile));
     (trial.loss, trial.drill) = (options.loss, options.drill);
     let ends = Ends::new(options, &profile)?;
     let knob = options.sweep.as_ref().map(|sweep| sweep.knob);
     trial.open_loop = ends.is_some() || knob.is_some_and(|knob| knob != Knob::Loss);
     let refusal = match knob {
-        Some(Knob::Loss) if trial.open_loop || !profile.is_telecommand() => {
+        Some(Knob::Loss) if trial.open_loop || !profile.capabilities().has_return_path => {
             Some("a sweep over loss is for the closed loop of a telecommand link, without radios")
         }
         Some(Knob::Loss) if trial.loss != 0.0 => Some("the sweep sets the loss; leave --loss out"),
@@ -99,11 +100,11 @@ pub fn loopback(options: &Loopback) -> anyhow::Result<()> {
     match &options.sweep {
         Some(sweep) => run_sweep(options, &profile, sweep, trial, ends),
         None => {
-            let mut dashboard = Dashboard::open(&options.dashboard, &profile)?;
-            if let Some(dashboard) = &mut dashboard {
+            let dashboard = Dashboard::open(&options.dashboard, &profile)?;
+            if let Some(dashboard) = &dashboard {
                 let way = if ends.is_some() { "two radios" } else { "the channel model" };
                 let source = format!("loopback through {way}");
-                dashboard.describe(source, options.bench.freq, Origin::sent(&profile));
+                dashboard.describe(source, options.bench.freq);
             }
             let started = Started { dashboard, ..start(&profile, trial, ends.as_ref(), false)? };
             report(&profile, trial, started, profile.name(), options.json).map(drop)
@@ -144,49 +145,16 @@ fn start(
 ) -> anyhow::Result<Started> {
     let Some(Ends { tx, rx }) = ends else { return Started::simulated(profile, trial) };
     let impairments = trial.signal.impairments;
-    let mut need = profile.need_to_send();
+    let mut need = profile.transmitter_requirements();
     need.half_band_hz += impairments.offset_hz.abs();
-    let air = RadioOutput::new(radio::transmitter(&tx.0, need, &tx.1, quiet)?, impairments);
-    let receiver = radio::receiver(&rx.0, profile.need(), &rx.1, quiet)?;
+    let air = RadioOutput::new(
+        radio::transmitter(&tx.0, need, &tx.1, &Console::new(quiet))?,
+        impairments,
+    );
+    let receiver =
+        radio::receiver(&rx.0, profile.receiver_requirements(), &rx.1, &Console::new(quiet))?;
     let (run, board) = bench(profile, trial, air, capture(profile, receiver))?;
     Ok(Started { run, board, is_live: true, dashboard: None })
-}
-
-/// What a trial counts.
-#[derive(Clone, Copy, PartialEq)]
-enum Unit {
-    Frame,
-    /// Under COP-1.
-    Segment,
-    /// Under TESLA.
-    Message,
-}
-
-impl Unit {
-    fn of(profile: &Profile, trial: Trial) -> Self {
-        match trial.open_loop {
-            false if profile.is_telecommand() => Self::Segment,
-            false if profile.has_broadcasts() => Self::Message,
-            _ => Self::Frame,
-        }
-    }
-
-    fn arrived(self) -> fn(&Totals) -> u64 {
-        match self {
-            Self::Frame => |totals| totals.frames + totals.damaged_frames,
-            Self::Segment => |totals| totals.telecommand.segments,
-            Self::Message => |totals| totals.broadcasts.messages,
-        }
-    }
-
-    /// What it is called, if it lies above the frames.
-    fn name(self) -> Option<&'static str> {
-        match self {
-            Self::Frame => None,
-            Self::Segment => Some("segment"),
-            Self::Message => Some("message"),
-        }
-    }
 }
 
 /// A trial that is under way.
@@ -203,12 +171,12 @@ impl Started {
         Ok(Self { run, board, is_live: false, dashboard: None })
     }
 
-    fn complete(mut self, profile: &Profile, trial: Trial) -> (Totals, Score, anyhow::Result<()>) {
-        let progress = Progress::new(Some(trial.frames as u64), Unit::of(profile, trial).arrived());
-        let mut outputs = Outputs::default();
-        let (pace, dashboard) = (Pace::of_radio(self.is_live), self.dashboard.as_mut());
-        let drive = Drive { pace, dashboard, ..Drive::new(&mut outputs, progress) };
-        let (totals, outcome) = drive.run(self.run);
+    fn complete(self, profile: &Profile, trial: Trial) -> (Totals, Score, anyhow::Result<()>) {
+        let progress =
+            Progress::new(Some(trial.frames as u64), profile.trial_unit(&trial).arrived());
+        let mut outputs = Outputs::new(Console::showing(progress));
+        outputs.all.extend(self.dashboard.as_ref().map(Dashboard::output));
+        let (totals, outcome) = see_through(self.run, &mut outputs, Pace::of_radio(self.is_live));
         let reported =
             self.dashboard.map_or(Ok(()), |dashboard| dashboard.close(&totals, &outcome));
         (totals, self.board.score(), outcome.and(reported))
@@ -224,17 +192,17 @@ pub(super) fn report(
     as_json: bool,
 ) -> anyhow::Result<Score> {
     let (totals, score, outcome) = started.complete(profile, trial);
-    let unit = Unit::of(profile, trial);
+    let unit = profile.trial_unit(&trial);
     if as_json {
         let mut summary = json::scored(profile.name(), &totals, &score);
-        if unit != Unit::Frame {
-            summary = json::verified(summary, profile, &totals);
+        if unit != TrialUnit::Frame {
+            summary = json::reported(summary, profile, &totals);
         }
         conclude(summary, &outcome)?;
     } else {
-        let rows = summary::received(profile, &totals, unit == Unit::Segment).join("\n");
+        let rows = summary::received(profile, &totals, unit != TrialUnit::Frame).join("\n");
         let result = summary::scored(&score, unit.name());
-        Stream::print(&printable(&format!("{heading}\n{rows}\n{result}")))?;
+        print(&printable(&format!("{heading}\n{rows}\n{result}")))?;
     }
     outcome.map(|()| score)
 }
@@ -264,12 +232,12 @@ fn run_sweep(
         }
         let started = start(profile, trial, ends.as_ref(), !steps.is_empty())?;
         if steps.is_empty() && !options.json {
-            Stream::print(&sweep.heading())?;
+            print(&sweep.heading())?;
         }
         let (totals, score, outcome) = started.complete(profile, trial);
         let step = Step { value, totals, score };
         outcome?;
-        Stream::print(&if options.json {
+        print(&if options.json {
             json::line(&step_event(profile, sweep, &step))
         } else {
             step.row(sweep.knob)
@@ -294,7 +262,7 @@ fn step_event(profile: &Profile, sweep: &Sweep, step: &Step) -> Value {
     let mut object = json::scored(profile.name(), &step.totals, &step.score);
     (object["event"], object[sweep.knob.key()]) = ("step".into(), step.value.into());
     match sweep.knob {
-        Knob::Loss => json::commanded(object, profile, &step.totals),
+        Knob::Loss => json::reported(object, profile, &step.totals),
         _ => object,
     }
 }

@@ -2,16 +2,16 @@
 
 use clap::Args;
 use downrange_dsp::orbit::{Look, Observer, Orbit, OrbitError, Pass};
+use downrange_station::Start;
+use downrange_station::json::{line, rounded};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
+use crate::args::Tracking;
+use crate::console::print;
 use crate::console::{self, printable};
 use crate::failure::usage;
-use crate::json::{line, rounded};
 use crate::number::{parse, parse_duration, parse_positive};
-use crate::outputs::Stream;
-use crate::start::Start;
-use crate::tracking::Tracking;
 
 #[derive(Debug, Args)]
 pub struct Passes {
@@ -49,9 +49,9 @@ pub fn passes(options: &Passes) -> anyhow::Result<()> {
 
     if options.json {
         for pass in &passes {
-            Stream::print(&line(&object(pass, options.freq)))?;
+            print(&line(&object(pass, options.freq)))?;
         }
-        return Stream::print(&line(&json!({
+        return print(&line(&json!({
             "event": "summary",
             "satellite": orbit.name(),
             "epoch": format!("{:.6}", orbit.epoch()),
@@ -71,7 +71,7 @@ pub fn passes(options: &Passes) -> anyhow::Result<()> {
         ));
         return Ok(());
     }
-    Stream::print(&format!(
+    print(&format!(
         "{} from {:.4}, {:.4}; times are UTC\n{:<21}{:>7}  {:<9}{:>10}  {:<9}{:>8}{:>10}{}",
         printable(&name),
         station.latitude_deg(),
@@ -85,7 +85,7 @@ pub fn passes(options: &Passes) -> anyhow::Result<()> {
         "length",
         if options.freq.is_some() { "  Doppler" } else { "" },
     ))?;
-    passes.iter().try_for_each(|pass| Stream::print(&row(pass, options.freq)))
+    passes.iter().try_for_each(|pass| print(&row(pass, options.freq)))
 }
 
 fn moments(orbit: &Orbit, station: Observer, pass: &Pass) -> Result<Moments, OrbitError> {

@@ -10,28 +10,30 @@ use downrange_flowgraphs::{
     Beaconing, Output, Profile, RadioOutput, ReturnPath, Tap, TcCounts, command, transmit,
 };
 use downrange_hardware::{Radio, check_pair};
+use downrange_station::Origin;
+use downrange_station::drive::Pace;
+use downrange_station::input::{listen, open_octets};
+use downrange_station::outputs::{Destination, Listing, Prepared, Subject};
+use downrange_station::overwriting::{self, is_standard};
+use downrange_station::{Downlink, Start, Summary};
+use downrange_station::{json, radio};
 use jiff::Timestamp;
 
-use super::drive::{Drive, Pace};
-use super::{conclude, listen, open_octets};
+use super::{conclude, see_through};
 use crate::args::Tx;
-use crate::console::{self, Progress, summary};
-use crate::downlink::Downlink;
+use crate::console::{self, Console, summary};
 use crate::failure::usage;
-use crate::guard::{self, is_standard};
-use crate::origin::Origin;
-use crate::outputs::{Destination, Listing, Prepared, Subject};
-use crate::start::{Stamping, Start, system_time};
-use crate::{json, radio};
+use crate::start::{Stamping, system_time};
 
 pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let started = Instant::now();
     let (profile, path) = (options.link.load()?, options.output.as_path());
     let radio = radio::named(path)?.filter(|radio| options.to == Tap::Samples || !radio.is_udp());
-    if !profile.has_beacons() && (options.asset.is_some() || options.counter_above.is_some()) {
+    let link = profile.capabilities();
+    if !link.has_assets && (options.asset.is_some() || options.counter_above.is_some()) {
         return Err(usage("--asset and --counter-above are for a link with beacons"));
     }
-    if !profile.has_broadcasts() && !options.also.is_empty() {
+    if !link.has_services && !options.also.is_empty() {
         return Err(usage("--also is for the further services of an LDACS link"));
     }
     let stamping = Stamping::new(options, &profile);
@@ -49,7 +51,7 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
         vec![options.input.clone()],
         options.also.clone(),
     ];
-    guard::check(&inputs.concat(), &paths)?;
+    overwriting::check(&inputs.concat(), &paths)?;
 
     let is_noisy = options.signal.signal(&profile).impairments.ebn0_db.is_some();
     let needs_samples = [
@@ -78,14 +80,15 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
         _ => Some((Subject::Octets, Destination::for_octets(path)?)),
     };
     let from = options.from.unwrap_or_else(|| usual_input(&profile, &options.input));
-    let prepared = Prepared::new(Vec::from_iter(destination))?;
+    let console = Console::shared();
+    let prepared = Prepared::new(Vec::from_iter(destination), console.clone())?;
     let (output, rate) = match (&radio, options.to) {
         (Some(radio), _) => air(options, &profile, radio)?,
         (None, Tap::Samples) => recording(options, &profile, stamping.recording)?,
         (None, to) => (Output::Events(to), None),
     };
     let input = open_octets(&options.input, &profile, from)?;
-    let progress = Progress::new(input.length(), |totals| totals.read);
+    let length = input.length();
     let run = match &options.clcw {
         Some(source) => {
             let seed = options.signal.signal(&profile).impairments.seed;
@@ -95,16 +98,18 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
         None => transmit(&profile, input, from, output)?,
     };
     // Under FOP-1 the operator wants to see what has been radiated and acknowledged.
-    let listing = if options.json { Listing::Json } else { Listing::Text };
+    let listing = if options.json { Listing::JSON } else { crate::console::TEXT };
     let listing = (options.clcw.is_some() && !is_standard(path)).then_some(listing);
-    let mut outputs = prepared.open(Origin::sent(&profile), listing, false)?;
-    let (totals, outcome) =
-        Drive { pace: Pace::of_radio(radio.is_some()), ..Drive::new(&mut outputs, progress) }
-            .run(run);
+    let mut outputs = prepared.open(&[Origin::new(&profile, None)], listing, false)?;
+    console.started(length);
+    let (totals, outcome) = see_through(run, &mut outputs, Pace::of_radio(radio.is_some()));
     let has_lost_reader = outputs.has_lost_reader();
-    let (dropped, closed) = outputs.close();
-    let outcome =
-        outcome.and(closed).and(check_delivery(&totals.telecommand, dropped > 0, has_lost_reader));
+    let (Summary { dropped_units: dropped, .. }, closed) = outputs.close(true);
+    let outcome = outcome.and(closed.map_err(Into::into)).and(check_delivery(
+        &totals.telecommand,
+        dropped > 0,
+        has_lost_reader,
+    ));
 
     let frames = totals.sent_frames.max(totals.frames);
     let mut rows = vec![profile.name().to_owned()];
@@ -120,7 +125,10 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
         let mut summary = json::sent(profile.name(), frames, totals.written, rate);
         summary["underflows"] = totals.underflows.into();
         summary["dropped_units"] = dropped.into();
-        conclude(json::commanded(summary, &profile, &totals), &outcome)?;
+        if link.has_return_path {
+            summary = json::reported(summary, &profile, &totals);
+        }
+        conclude(summary, &outcome)?;
     }
     outcome
 }
@@ -148,9 +156,9 @@ fn check_delivery(
 
 fn return_path(source: &Path, downlink: Option<Downlink>) -> anyhow::Result<ReturnPath> {
     if let Some(downlink) = downlink {
-        return Ok(downlink.receive()?.into());
+        return Ok(downlink.receive(&*Console::shared())?.into());
     }
-    let socket = listen(source, "telemetry")?;
+    let socket = listen(source, "telemetry", &*Console::shared())?;
     Ok(socket.ok_or_else(|| usage("--clcw takes udp://HOST:PORT or a radio"))?.into())
 }
 
@@ -193,9 +201,9 @@ fn air(options: &Tx, profile: &Profile, radio: &Radio) -> anyhow::Result<Samples
         (options.signal.rate, options.format, options.cabled);
     // The decoder's demodulator needs samples behind a CLTU before it gives it up.
     request.sends_silence = options.clcw.is_some();
-    let mut need = profile.need_to_send();
+    let mut need = profile.transmitter_requirements();
     need.half_band_hz += impairments.offset_hz.abs() + options.steering.reach_hz(options.freq);
-    let transmitter = radio::transmitter(radio, need, &request, false)?;
+    let transmitter = radio::transmitter(radio, need, &request, &*Console::shared())?;
     let rate = transmitter.settings().rate;
     let steering = options.steering.open(options.freq, Some(Start::Now.time()), true)?;
     let track = steering.map(|(steering, frequency_hz)| steering.uplink(frequency_hz));
@@ -209,7 +217,7 @@ fn air(options: &Tx, profile: &Profile, radio: &Radio) -> anyhow::Result<Samples
 /// `pass.tc`.
 fn usual_input(profile: &Profile, input: &Path) -> Tap {
     let name = input.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    if profile.is_telecommand() && name.ends_with(".tc") {
+    if profile.capabilities().has_return_path && name.ends_with(".tc") {
         return Tap::Commands;
     }
     if name.split('.').skip(1).any(|ending| ending.starts_with("cltu")) {
@@ -217,6 +225,6 @@ fn usual_input(profile: &Profile, input: &Path) -> Tap {
     }
     let named_frames = name.split('.').skip(1).any(|ending| ending == "frames");
     // A name must not make a message go out unsealed.
-    let named_frames = named_frames && !profile.has_messages();
+    let named_frames = named_frames && !profile.capabilities().protects_any_file;
     if profile.has_packets() && !named_frames { Tap::Packets } else { Tap::Frames }
 }

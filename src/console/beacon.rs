@@ -1,24 +1,10 @@
 //! Beacons and their messages in words.
 
-use downrange_flowgraphs::{Beacon, BeaconCounts};
+use downrange_flowgraphs::Beacon;
 use downrange_protocols::beacon::{Message, Rejection};
 
-use super::summary::{listed, row};
-
-/// The names of the verdict and its reason.
-pub fn verdict(beacon: &Beacon) -> (&'static str, &'static str) {
-    match beacon.verdict {
-        Ok(_) => ("success", "authentic"),
-        Err(Rejection::OldCounter) => ("replay", "old_counter"),
-        Err(Rejection::OutsideWindow) => ("replay", "outside_window"),
-        Err(Rejection::WrongLength) => ("failure", "wrong_length"),
-        Err(Rejection::UnknownAsset) => ("failure", "unknown_asset"),
-        Err(_) => ("failure", "bad_tag"),
-    }
-}
-
 pub fn line(beacon: &Beacon) -> String {
-    let (verdict, reason) = verdict(beacon);
+    let (verdict, reason) = beacon.verdict_words();
     let detail = match (beacon.verdict, beacon.header) {
         (Ok(message), _) => fields(&message).join(", "),
         (Err(Rejection::OutsideWindow), Some(header)) => {
@@ -42,14 +28,4 @@ pub fn line(beacon: &Beacon) -> String {
 pub fn fields(message: &Message) -> Vec<String> {
     let fields = message.fields().into_iter().map(|item| item.to_string());
     [format!("identifier={}", message.identifier())].into_iter().chain(fields).collect()
-}
-
-pub fn counts(counts: &BeaconCounts) -> String {
-    let remarks = [
-        (counts.unshared, "of them checked only here"),
-        (counts.replays, "replayed"),
-        (counts.failures, "failed"),
-    ];
-    let remarks = remarks.map(|(count, what)| (count, format!("{count} {what}")));
-    row("beacons", listed(format!("{} accepted", counts.successes), remarks))
 }

@@ -3,20 +3,26 @@
 pub mod beacon;
 pub mod broadcast;
 pub mod mission;
+mod operator;
 mod progress;
 pub mod summary;
 pub mod telecommand;
 
+pub use downrange_station::text::printable;
+pub use operator::Console;
 pub use progress::Progress;
 
 use std::io::Write;
 
-use downrange_flowgraphs::{Event, Frame};
-use downrange_protocols::ax25::Address;
+use downrange_flowgraphs::Event;
 use downrange_protocols::frame::Channel;
+use downrange_station::outputs::Stream;
+use downrange_station::{Listing, Origin};
 
 use crate::number::counted;
-use crate::origin::Origin;
+
+/// Each event as text.
+pub const TEXT: Listing = Listing(line);
 
 /// Writes a message to standard error.
 pub fn say(message: &str) {
@@ -24,22 +30,18 @@ pub fn say(message: &str) {
     writeln!(std::io::stderr(), "{}", printable(message)).ok();
 }
 
-/// `text` with all that could steer a terminal spelled out. Line ends stay.
-pub fn printable(text: &str) -> String {
-    text.chars()
-        .map(|c| if steers_terminal(c) { c.escape_default().to_string() } else { c.into() })
-        .collect()
-}
-
-/// Whether `c` could move the cursor, start a command or reorder the text around it.
-pub fn steers_terminal(c: char) -> bool {
-    c.is_control() && c != '\n' || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+/// Writes a line to standard output.
+pub fn print(line: &str) -> anyhow::Result<()> {
+    Ok(Stream::print(line)?)
 }
 
 /// An event's line in a listing, if it has one.
-pub fn line(event: &Event, origin: Origin) -> Option<String> {
+pub fn line(event: &Event, origin: &Origin) -> Option<String> {
     let name = |c: Channel| format!("spacecraft {}, channel {}", c.spacecraft, c.virtual_channel);
     let (time_s, text) = match event {
+        Event::Frame(_) if origin.link.as_ref().is_some_and(|it| it.capabilities().sends_fill) => {
+            return None;
+        }
         Event::Frame(frame) => {
             let size = counted(frame.bytes.len() as u64, "octet");
             let kind = match (frame.intact, frame.repaired) {
@@ -50,7 +52,10 @@ pub fn line(event: &Event, origin: Origin) -> Option<String> {
             };
             let content = match frame.header {
                 Some((channel, count)) => format!("{}, count {count}", name(channel)),
-                None => content(frame, origin),
+                None => origin
+                    .framing()
+                    .and_then(|it| it.monitor(&frame.bytes))
+                    .unwrap_or_else(|| hex::encode(&frame.bytes)),
             };
             (frame.time_s, format!("{kind} of {size}: {content}"))
         }
@@ -62,36 +67,13 @@ pub fn line(event: &Event, origin: Origin) -> Option<String> {
         Event::Mission(time, notice) => (time.as_secs_f64(), mission::line(notice)?),
         Event::Broadcast(time, it) => (time.as_secs_f64(), broadcast::line(it)?),
         Event::Beacon(beacon) => (beacon.time_s, beacon::line(beacon)),
+        Event::Verdict(it) if !it.follows_report => {
+            let outcome = if it.is_accepted { "accepted" } else { "REFUSED" };
+            (it.time_s, printable(&format!("{outcome} {}: {}", it.subject, it.reason)))
+        }
         _ => return None,
     };
     let utc = origin.utc(time_s).map_or(String::new(), |utc| utc + "  ");
-    Some(format!("{time_s:9.3} s  {utc}{text}"))
-}
-
-/// The monitor form of AX.25, or else hex.
-pub fn content(frame: &Frame, origin: Origin) -> String {
-    let is_legal = |address: Address| {
-        address.to_string().chars().all(|c| matches!(c, 'A'..='Z' | '0'..='9' | ' ' | '-'))
-    };
-    match origin.ax25(frame) {
-        Some(fields) if is_legal(fields.source) && is_legal(fields.destination) => {
-            fields.to_string()
-        }
-        // The header may be of the spacecraft's own making, and the monitor form would hide bits.
-        Some(fields) => {
-            format!("{} ({}>{})", hex::encode(&frame.bytes), fields.source, fields.destination)
-        }
-        None => hex::encode(&frame.bytes),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn control_codes_are_spelled_out() {
-        assert_eq!(
-            super::printable("é\x1b[2J\r\u{9b}\u{202e}\n"),
-            "é\\u{1b}[2J\\r\\u{9b}\\u{202e}\n"
-        );
-    }
+    let link = origin.name().map_or(String::new(), |name| printable(name) + "  ");
+    Some(format!("{time_s:9.3} s  {utc}{link}{text}"))
 }

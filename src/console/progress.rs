@@ -1,6 +1,5 @@
 //! The progress bar. It is drawn only when standard error is a terminal.
 
-use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use downrange_flowgraphs::Totals;
@@ -30,11 +29,6 @@ impl Progress {
         Self { bar, drawn: None, position }
     }
 
-    /// For a run whose events say how far it is.
-    pub fn hidden() -> Self {
-        Self { bar: ProgressBar::hidden(), drawn: None, position: |_| 0 }
-    }
-
     pub fn show(&mut self, totals: &Totals) {
         if self.drawn.is_some_and(|then| then.elapsed() < REDRAW) {
             return;
@@ -58,13 +52,8 @@ impl Progress {
         self.bar.set_position((self.position)(totals));
     }
 
-    /// Takes the bar away while `print` may write to the same terminal.
-    pub fn around<T>(&self, print: impl FnOnce() -> T) -> T {
-        if std::io::stdout().is_terminal() { self.bar.suspend(print) } else { print() }
-    }
-
-    pub fn warn(&self, warning: &str) {
-        self.bar.suspend(|| super::say(&format!("warning: {warning}")));
+    pub(super) fn bar(&self) -> ProgressBar {
+        self.bar.clone()
     }
 }
 

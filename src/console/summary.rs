@@ -2,9 +2,7 @@
 
 use std::time::Duration;
 
-use downrange_flowgraphs::{
-    BeaconCounts, BroadcastCounts, Diagnosis, Profile, Score, TcCounts, Totals,
-};
+use downrange_flowgraphs::{Diagnosis, Profile, Score, TcCounts, Totals};
 
 use crate::number::{counted, with_unit};
 
@@ -44,8 +42,8 @@ pub fn demodulated(totals: &Totals) -> Vec<String> {
     rows
 }
 
-/// The same, and the later stages. `has_decoder` adds the rows of a telecommand decoder.
-pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<String> {
+/// The same, and the later stages. `has_reports` adds the rows of the link's own parts.
+pub fn received(profile: &Profile, totals: &Totals, has_reports: bool) -> Vec<String> {
     let (mut rows, packets) = (demodulated(totals), &totals.packets);
     let gaps = match packets.missing_frames {
         0 => format!("{} of unknown length", counted(packets.gaps, "gap")),
@@ -67,16 +65,11 @@ pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<St
         ),
     ];
     rows.push(row("frames", listed(format!("{} received", totals.frames), remarks)));
-    if has_decoder {
-        rows.extend(commanded(&totals.telecommand));
-    }
-    if totals.beacons != BeaconCounts::default() {
-        rows.push(super::beacon::counts(&totals.beacons));
-    }
-    if totals.broadcasts != BroadcastCounts::default() {
-        rows.extend(super::broadcast::rows(&totals.broadcasts));
-    }
-    let shows_none = !(profile.is_telecommand() || profile.has_messages());
+    let reports = profile.reports(totals).into_iter().filter(|_| has_reports);
+    rows.extend(reports.flat_map(|report| report.rows).map(|(label, text)| row(label, text)));
+    rows.extend((totals.telecommand.radiated > 0).then(|| fop(&totals.telecommand)));
+    let link = profile.capabilities();
+    let shows_none = !(link.has_return_path || link.has_messages);
     if profile.has_packets() && (packets.packets > 0 || shows_none) {
         let remarks = [
             (packets.salvaged_packets, format!("{} of them salvaged", packets.salvaged_packets)),
@@ -97,25 +90,6 @@ pub fn received(profile: &Profile, totals: &Totals, has_decoder: bool) -> Vec<St
 
 pub fn diagnosed(diagnosis: &Diagnosis) -> [String; 2] {
     [row("found", diagnosis.finding.clone()), row("next", diagnosis.advice.clone())]
-}
-
-fn commanded(counts: &TcCounts) -> Vec<String> {
-    let remark = |count: u64, what: &str| (count, format!("{count} {what}"));
-    let farm = [
-        remark(counts.discarded, "discarded"),
-        remark(counts.illegal, "illegal"),
-        remark(counts.abandoned, "CLTUs abandoned"),
-        remark(counts.waits, "in Wait"),
-        remark(counts.lockouts, "in Lockout"),
-    ];
-    let maps =
-        [remark(counts.refused, "refused"), (counts.pulses, counted(counts.pulses, "pulse"))];
-    let mut rows = vec![
-        row("FARM", listed(format!("{} accepted", counts.accepted), farm)),
-        row("segments", listed(format!("{} delivered", counts.segments), maps)),
-    ];
-    rows.extend((counts.radiated > 0).then(|| fop(counts)));
-    rows
 }
 
 pub fn fop(counts: &TcCounts) -> String {

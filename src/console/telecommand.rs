@@ -4,6 +4,7 @@ use downrange_flowgraphs::{LineReport, Tc};
 use downrange_protocols::tc::fop::Notice;
 use downrange_protocols::tc::report::Status;
 use downrange_protocols::tc::{Signal, segment};
+use downrange_station::text::part;
 
 /// What the lines after an event's first start with.
 const INDENT: &str = "\n               ";
@@ -64,14 +65,4 @@ fn signalled(signal: &Signal) -> Option<String> {
         Signal::AuFailed => "the authentication unit has failed, and no segment will pass".into(),
         _ => return None,
     })
-}
-
-/// Which part of its packet a segment is.
-pub fn part(header: u8) -> &'static str {
-    match segment::flags(header) {
-        (true, true) => "whole",
-        (true, false) => "first",
-        (false, false) => "middle",
-        (false, true) => "last",
-    }
 }

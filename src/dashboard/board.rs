@@ -4,13 +4,12 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use downrange_flowgraphs::{Event, Frame, Profile, SignalSnapshot, Totals};
+use downrange_flowgraphs::{Event, Frame, Profile, SignalSnapshot, Totals, Verdict};
+use downrange_station::Origin;
 
 use super::history::{History, Tally};
 use super::lights::{Light, Lights, Stage};
 use super::row::Row;
-use super::verdict::Verdict;
-use crate::origin::Origin;
 
 /// Three minutes, at ten a second.
 pub const RECENT_ROWS: usize = 1800;
@@ -31,7 +30,6 @@ pub struct Link {
     pub source: Option<String>,
     pub frequency_hz: Option<f64>,
     pub origin: Origin,
-    pub is_telecommand: bool,
 }
 
 #[derive(Clone)]
@@ -56,8 +54,7 @@ pub struct Board {
     pub rows: Recent<Arc<Row>>,
     pub frames: Recent<Frame>,
     pub verdicts: Recent<Arc<Verdict>>,
-    pub accepted: u64,
-    pub refused: u64,
+
     pub pass: History<Arc<Row>>,
     pub tallies: History<Tally>,
     pub latest: Option<Arc<SignalSnapshot>>,
@@ -89,8 +86,7 @@ impl Board {
                 description: profile.description().into(),
                 source: None,
                 frequency_hz: None,
-                origin: Origin::sent(profile),
-                is_telecommand: profile.is_telecommand(),
+                origin: Origin::new(profile, None),
             },
             totals: Totals::default(),
             ending: None,
@@ -100,8 +96,7 @@ impl Board {
             rows: Recent::new(),
             frames: Recent::new(),
             verdicts: Recent::new(),
-            accepted: 0,
-            refused: 0,
+
             pass: History::new(PASS_ROWS),
             tallies: History::new(TALLIES),
             latest: None,
@@ -111,10 +106,10 @@ impl Board {
         }
     }
 
-    pub fn observe(&mut self, totals: &Totals, events: &[Event], snapshots: Vec<SignalSnapshot>) {
+    pub fn observe(&mut self, totals: &Totals, events: &[Event], snapshots: &[SignalSnapshot]) {
         let before_s = self.time_s;
         let before = std::mem::replace(&mut self.totals, *totals);
-        snapshots.into_iter().for_each(|snapshot| self.snapshot(snapshot));
+        snapshots.iter().for_each(|snapshot| self.snapshot(snapshot.clone()));
         events.iter().for_each(|event| self.event(event));
         if self.latest.is_none() && self.frames.is_empty() {
             self.infer(&before);
@@ -191,8 +186,8 @@ impl Board {
         let time_s = match event {
             Event::Frame(frame) => frame.time_s,
             Event::Packet(packet) => packet.time_s,
-            Event::Beacon(beacon) => beacon.time_s,
-            Event::Tc(time, _) | Event::Broadcast(time, _) => time.as_secs_f64(),
+            Event::Verdict(verdict) => verdict.time_s,
+            Event::Tc(time, _) => time.as_secs_f64(),
             _ => return,
         };
         if !time_s.is_finite() {
@@ -202,14 +197,8 @@ impl Board {
         match event {
             Event::Frame(frame) => self.frame(frame),
             Event::Packet(_) => self.lights.mark(Stage::Packets, time_s),
+            Event::Verdict(verdict) => self.verdict(*verdict.clone()),
             _ => {}
-        }
-        if let Some(verdict) = Verdict::of(event) {
-            // An accepted beacon or broadcast is its link's packet.
-            if verdict.is_accepted && !matches!(event, Event::Tc(..)) {
-                self.lights.mark(Stage::Packets, time_s);
-            }
-            self.verdict(verdict);
         }
     }
 
@@ -229,8 +218,12 @@ impl Board {
         self.lights.expect_authentication();
         if verdict.is_accepted {
             self.lights.mark(Stage::Authentication, verdict.time_s);
+            // An accepted message is its link's packet.
+            if self.link.origin.link.as_ref().is_some_and(|it| it.capabilities().has_messages) {
+                self.lights.mark(Stage::Packets, verdict.time_s);
+            }
         }
-        *(if verdict.is_accepted { &mut self.accepted } else { &mut self.refused }) += 1;
+
         self.cursor += 1;
         keep(&mut self.verdicts, LISTED, (self.cursor, Arc::new(verdict)));
     }

@@ -45,13 +45,14 @@ pub struct Lights {
 
 impl Lights {
     pub fn new(profile: &Profile) -> Self {
+        let link = profile.capabilities();
         let is_fast = profile.bit_rate() >= CONTINUOUS_BIT_RATE;
         Self {
             last_s: Default::default(),
             hold_s: if is_fast { SIGNAL_HOLD_S } else { BURST_HOLD_S },
-            has_authentication: profile.has_signed_segments(),
+            has_authentication: profile.has_keys() && link.has_return_path,
             // Segments need not hold packets, so that light comes with the first.
-            has_packets: profile.has_packets() && !profile.is_telecommand(),
+            has_packets: link.has_packets && !link.has_return_path,
         }
     }
 

@@ -43,8 +43,9 @@ pub fn text(board: &Board) -> String {
     for (name, help, count) in counters(&board.totals) {
         family(&format!("{name}_total"), help, &plain(Some(count as f64)));
     }
-    let verdicts = [("accepted", board.accepted), ("refused", board.refused)]
-        .map(|(verdict, count)| (format!("{{verdict=\"{verdict}\"}}"), count as f64));
+    let verdicts =
+        [("accepted", board.totals.verdicts.accepted), ("refused", board.totals.verdicts.refused)]
+            .map(|(verdict, count)| (format!("{{verdict=\"{verdict}\"}}"), count as f64));
     family("authentications_total", "Verdicts of authentication.", &verdicts);
 
     let lights = board.lights();

@@ -13,7 +13,6 @@ mod routes;
 mod row;
 mod server;
 mod state;
-mod verdict;
 
 pub use options::DashboardOptions;
 
@@ -21,12 +20,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use downrange_flowgraphs::{Event, Profile, SignalSnapshot, Totals};
+use downrange_flowgraphs::{Profile, Totals};
+use downrange_station::outputs::Stream;
+use downrange_station::overwriting;
+use downrange_station::{Batch, Demand, Opened, Output};
 
 use crate::failure::usage;
-use crate::origin::Origin;
-use crate::outputs::Stream;
-use crate::{console, guard, interrupt};
+use crate::{console, interrupt};
 use board::{Board, Ending, Shared};
 use server::Server;
 
@@ -34,35 +34,36 @@ pub struct Dashboard {
     board: Shared,
     server: Option<Server>,
     report: Option<PathBuf>,
-    is_interrupted: bool,
+}
+
+/// The board as an output of a run.
+struct BoardOutput {
+    board: Shared,
+    /// The report, until an interrupt has made it write that.
+    early_report: Option<PathBuf>,
 }
 
 impl Dashboard {
     /// Starts the server and tries the report's path, if either is asked for.
     pub fn open(options: &DashboardOptions, profile: &Profile) -> anyhow::Result<Option<Self>> {
         let DashboardOptions { dashboard, report } = options;
-        if dashboard.is_none() && report.is_none() {
+        if !options.is_asked() {
             return Ok(None);
         }
         report.as_deref().map(probe).transpose()?;
         let board = Shared::new(Board::new(profile));
         let server = dashboard.as_ref().map(|at| Server::start(at, board.clone())).transpose()?;
-        Ok(Some(Self { board, server, report: report.clone(), is_interrupted: false }))
+        Ok(Some(Self { board, server, report: report.clone() }))
     }
 
-    /// Says what is being received.
-    pub fn describe(&mut self, source: String, frequency_hz: Option<f64>, origin: Origin) {
-        let source = if source == "-" { "standard input".into() } else { source };
+    /// Says what is being received, where no pass does.
+    pub fn describe(&self, source: String, frequency_hz: Option<f64>) {
         let link = &mut self.board.lock().link;
-        (link.source, link.frequency_hz, link.origin) = (Some(source), frequency_hz, origin);
+        (link.source, link.frequency_hz) = (Some(source), frequency_hz);
     }
 
-    pub fn observe(&mut self, totals: &Totals, events: &[Event], snapshots: Vec<SignalSnapshot>) {
-        self.board.lock().observe(totals, events, snapshots);
-        // Behind a silent pipe the program ends without a `close`, which also reports any failure.
-        if interrupt::is_asked() && !std::mem::replace(&mut self.is_interrupted, true) {
-            self.report.as_deref().filter(|path| is_rewritable(path)).map(|path| self.save(path));
-        }
+    pub fn output(&self) -> Box<dyn Output> {
+        Box::new(BoardOutput { board: self.board.clone(), early_report: self.report.clone() })
     }
 
     /// Writes the report, and lets an open page learn how the run has ended.
@@ -70,21 +71,47 @@ impl Dashboard {
         let error = outcome.as_ref().err().map(|error| format!("{error:#}"));
         self.board.lock().end(totals, Ending { error });
         let saved = self.report.as_deref().map_or(Ok(()), |path| {
-            self.save(path).map(|()| console::say(&format!("report: saved as {}", path.display())))
+            save(&self.board, path)
+                .map(|()| console::say(&format!("report: saved as {}", path.display())))
         });
         self.server.inspect(Server::take_leave);
         saved
     }
+}
 
-    fn save(&self, path: &Path) -> anyhow::Result<()> {
-        let page = page::report(&state::whole(&self.board.copy()));
-        fs::write(path, page).with_context(|| format!("cannot write {}", path.display()))
+impl Output for BoardOutput {
+    fn write(&mut self, batch: &Batch<'_>) -> Result<(), downrange_station::Error> {
+        self.board.lock().observe(&batch.totals, batch.events, batch.snapshots);
+        // Behind a silent pipe the program ends without a `close`, which also reports any failure.
+        let path = self.early_report.take_if(|_| interrupt::is_asked());
+        path.filter(|path| is_rewritable(path)).map(|path| save(&self.board, &path));
+        Ok(())
     }
+
+    fn begin(&mut self, Opened { source, frequency_hz, origins, .. }: &Opened) {
+        let source = if source == "-" { "standard input".into() } else { source.clone() };
+        let link = &mut self.board.lock().link;
+        (link.source, link.frequency_hz, link.origin) =
+            (Some(source), *frequency_hz, origins[0].clone());
+    }
+
+    fn wants_snapshots(&self) -> bool {
+        true
+    }
+
+    fn demand(&self) -> Demand {
+        Demand::Indifferent
+    }
+}
+
+fn save(board: &Shared, path: &Path) -> anyhow::Result<()> {
+    let page = page::report(&state::whole(&board.copy()));
+    fs::write(path, page).with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Fails now and not after the pass, and leaves the path as it was.
 fn probe(path: &Path) -> anyhow::Result<()> {
-    if guard::is_standard(path) {
+    if overwriting::is_standard(path) {
         return Err(usage("--report needs a file, such as pass.html"));
     }
     let is_new = path.symlink_metadata().is_err();

@@ -5,8 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::anyhow;
 use clap::Args;
-
-use crate::outputs::Address;
+use downrange_station::outputs::Address;
 
 #[derive(Debug, Args)]
 pub struct DashboardOptions {
@@ -20,6 +19,10 @@ pub struct DashboardOptions {
 }
 
 impl DashboardOptions {
+    pub fn is_asked(&self) -> bool {
+        self.dashboard.is_some() || self.report.is_some()
+    }
+
     /// The files that will be written.
     pub fn files(&self) -> Vec<PathBuf> {
         self.report.iter().cloned().collect()

@@ -2,9 +2,8 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use downrange_station::json;
 use serde_json::Value;
-
-use crate::json;
 
 const HTML: &str = include_str!("page/index.html");
 const STYLE: &str = include_str!("page/style.css");

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use downrange_station::json;
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, Request, Response, StatusCode};
 
 use super::board::Shared;
 use super::{metrics, page, state};
-use crate::json;
 
 const TEXT: &str = "text/plain; charset=utf-8";
 const NOTHING: &str = "default-src 'none'";

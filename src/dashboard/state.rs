@@ -3,16 +3,14 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use downrange_flowgraphs::{Frame, SignalSnapshot};
-use downrange_protocols::tc::frame::Heading;
+use downrange_flowgraphs::{Frame, SignalSnapshot, Verdict};
+use downrange_station::json::rounded;
 use serde_json::{Value, json};
 
 use super::board::{Board, Link, Recent};
 use super::metrics::counters;
 use super::row::Row;
-use super::verdict::Verdict;
-use crate::console::{self, printable};
-use crate::json::rounded;
+use crate::console::printable;
 
 /// Of a longer frame only the start is given.
 const SHOWN_OCTETS: usize = 2048;
@@ -44,8 +42,8 @@ fn state(board: &Board, after: u64, rows: Value, held: &VecDeque<Arc<SignalSnaps
     });
     let mut sums: Value =
         counters(totals).map(|(name, _, count)| (name, count)).into_iter().collect();
-    sums["accepted"] = board.accepted.into();
-    sums["refused"] = board.refused.into();
+    sums["accepted"] = board.totals.verdicts.accepted.into();
+    sums["refused"] = board.totals.verdicts.refused.into();
     sums["locked_s"] = rounded(totals.signal.locked_s, 4).into();
     sums["esn0_db"] = totals.signal.esn0_db.map(|db| rounded(db, 2)).into();
     let slots = tallies.items().iter().map(|tally| {
@@ -105,16 +103,16 @@ fn symbols(snapshots: &[&Arc<SignalSnapshot>]) -> Option<Value> {
 }
 
 fn frame(frame: &Frame, link: &Link) -> Value {
-    let origin = link.origin;
     let text = match frame.header {
         Some((channel, count)) => Some(format!(
             "spacecraft {}, channel {}, count {count}",
             channel.spacecraft, channel.virtual_channel
         )),
-        None if link.is_telecommand => {
-            Heading::of(&frame.bytes).filter(|_| frame.intact).map(|heading| heading.to_string())
-        }
-        None => origin.ax25(frame).map(|_| printable(&console::content(frame, origin))),
+        None => link
+            .origin
+            .framing()
+            .and_then(|it| it.heading(&frame.bytes, frame.intact))
+            .map(|it| printable(&it)),
     };
     json!({
         "time_s": seconds(frame.time_s),
@@ -132,7 +130,7 @@ fn verdict(verdict: &Verdict) -> Value {
         "time_s": seconds(verdict.time_s),
         "subject": printable(&verdict.subject),
         "accepted": verdict.is_accepted,
-        "reason": verdict.reason,
+        "reason": printable(&verdict.reason),
     })
 }
 

@@ -16,6 +16,7 @@ mod input_files;
 mod ldacs;
 mod limits;
 mod live;
+mod many_links;
 mod mission;
 mod mission_keys;
 mod network;
@@ -29,6 +30,7 @@ mod packet_streams;
 #[cfg(feature = "soapy")]
 mod radios;
 mod repair;
+mod sensitivity;
 mod station;
 mod telecommand;
 mod telecommand_bench;

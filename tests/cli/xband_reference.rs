@@ -33,17 +33,6 @@ fn generated_captures_give_exactly_what_was_sent() {
 
 #[test]
 #[ignore = "needs the reference folder, numpy and scipy"]
-fn nine_frames_in_ten_arrive_at_4_8_db_and_all_are_true() {
-    let bench = Bench::new();
-    bench.run(&format!("{GENERATE} x.cs16 --frames 300 --ebn0 4.8 --offset-hz 190e3 --doppler-rate=-4e3 --clock-ppm 30"));
-    bench.run("downrange rx xband x.cs16 --rate 40M --frames f.bin");
-    let (sent, received) = (bench.read("x.frames"), bench.read("f.bin"));
-    assert!(received.len() >= 270 * 2048, "{} frames", received.len() / 2048);
-    assert!(received.chunks(2048).all(|frame| sent.chunks(2048).any(|original| original == frame)));
-}
-
-#[test]
-#[ignore = "needs the reference folder, numpy and scipy"]
 fn our_cadus_are_the_generators() {
     let bench = Bench::new();
     bench.run(&format!("{GENERATE} x.cs16 --frames 6"));

@@ -8,13 +8,17 @@ use anyhow::{Context, anyhow, ensure};
 use downrange_captures::archive::{self, Archive};
 use downrange_captures::{ByteFile, Unit};
 use downrange_flowgraphs::{Mission, Profile, Tap, Totals};
+use downrange_station::input::open_octets;
+use downrange_station::outputs::Archiver;
+use downrange_station::overwriting;
 use serde_json::{Value, json};
 
-use super::{Add, Archiver, protect, with_mission};
-use crate::commands::{conclude, open_octets};
+use super::{Add, with_mission};
+use crate::commands::conclude;
 use crate::console::{self, Progress};
+use crate::interrupt;
 use crate::number::counted;
-use crate::{guard, interrupt};
+use crate::tables;
 
 const USUAL_LINK: &str = "mission-data";
 /// The longest line of JSON: more than the longest packet takes.
@@ -23,7 +27,7 @@ const MAX_LINE: u64 = 1 << 20;
 pub fn add(options: &Add) -> anyhow::Result<()> {
     let mission = options.mission.as_ref().map(Mission::load).transpose()?;
     let usual = mission.as_ref().map_or(USUAL_LINK, |mission| mission.data().name());
-    let profile = Profile::load(options.link.as_deref().unwrap_or(usual.as_ref()), &options.set)?;
+    let profile = tables::load(options.link.as_deref().unwrap_or(usual.as_ref()), &options.set)?;
     let is_as_before = options.link.is_none() && options.set.is_empty();
     let shape = match is_as_before && archive::is_archive(&options.folder) {
         true => Archive::open(&options.folder)?.shape().clone(),
@@ -31,8 +35,8 @@ pub fn add(options: &Add) -> anyhow::Result<()> {
     };
     let shape = with_mission(shape, mission.as_ref());
     let outputs = Vec::from_iter(options.json.then(|| "-".into()));
-    guard::check(std::slice::from_ref(&options.input), &outputs)?;
-    protect(&options.folder, &outputs)?;
+    overwriting::check(std::slice::from_ref(&options.input), &outputs)?;
+    overwriting::check_archive(&options.folder, &outputs)?;
     let mut input = Frames::open(&options.input, &profile)?;
     let mut archiver = Archiver::start(&options.folder, &shape, options.slots, options.json)?;
 
@@ -54,8 +58,13 @@ pub fn add(options: &Add) -> anyhow::Result<()> {
     drop(progress);
 
     let mut summary = json!({ "event": "summary", "frames": totals.frames });
-    let outcome = archiver.finish(read.is_ok()).and_then(|report| {
-        console::say(&format!("{}\n{}", options.folder.display(), report.row()));
+    let outcome = archiver.finish(read.is_ok()).map_err(Into::into).and_then(|report| {
+        report.warnings().iter().for_each(|warning| console::say(&format!("warning: {warning}")));
+        console::say(&format!(
+            "{}\n{}",
+            options.folder.display(),
+            console::summary::row("archive", report.text())
+        ));
         summary["archive"] = report.json();
         read?;
         ensure!(

@@ -5,19 +5,21 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use downrange_captures::archive::{Archive, Selection};
 use downrange_flowgraphs::{Event, Packet};
+use downrange_station::Origin;
+use downrange_station::outputs::{Destination, Listing, Outputs, Prepared, Subject};
+use downrange_station::overwriting;
+use downrange_station::{Batch, Summary};
 use jiff::Timestamp;
 use serde_json::json;
 
-use super::{Export, protect};
+use super::Export;
 use crate::commands::conclude;
 use crate::console::{
     self,
     summary::{listed, row},
 };
 use crate::failure::usage;
-use crate::origin::Origin;
-use crate::outputs::{Destination, Listing, Outputs, Prepared, Subject};
-use crate::{guard, interrupt};
+use crate::interrupt;
 
 /// Packets that are written at once.
 const BATCH: usize = 256;
@@ -39,20 +41,22 @@ pub fn export(options: &Export) -> anyhow::Result<()> {
         .collect::<anyhow::Result<Vec<_>>>()?;
     let mut paths = Vec::from_iter(destinations.iter().filter_map(|(_, place)| place.path()));
     paths.extend(options.json.then(|| "-".into()));
-    guard::check(&[], &paths)?;
-    protect(&options.folder, &paths)?;
+    overwriting::check(&[], &paths)?;
+    overwriting::check_archive(&options.folder, &paths)?;
     let archive = Archive::open(&options.folder)?;
 
-    let mut prepared = Prepared::new(destinations)?;
+    let mut prepared = Prepared::new(destinations, crate::console::Console::shared())?;
     if options.wait_for_client {
         prepared.wait_for_clients()?;
     }
-    let origin = Origin { start: Some(Timestamp::UNIX_EPOCH), is_ax25: false };
-    let mut outputs = prepared.open(origin, options.json.then_some(Listing::Json), false)?;
+    let mut origin = Origin::default();
+    origin.start = Some(Timestamp::UNIX_EPOCH);
+    let mut outputs = prepared.open(&[origin], options.json.then_some(Listing::JSON), false)?;
     let mut counts = Counts::default();
     let outcome = write(&archive, options, &mut outputs, &mut counts);
-    let ((dropped, closed), Counts { packets, salvaged, repaired }) = (outputs.close(), counts);
-    let outcome = outcome.and(closed);
+    let ((Summary { dropped_units: dropped, .. }, closed), Counts { packets, salvaged, repaired }) =
+        (outputs.close(true), counts);
+    let outcome = outcome.and(closed.map_err(Into::into));
 
     let remarks = [(salvaged, "salvaged"), (repaired, "repaired")];
     let remarks = remarks.map(|(count, what)| (count, format!("{count} of them {what}")));
@@ -102,7 +106,8 @@ fn write(
             anyhow::Ok(())
         });
         outputs.wait_for_network(&mut is_patient);
-        outputs.write(&events).and(read)?;
+        outputs.write(&Batch::of(&events))?;
+        read?;
     }
     Ok(())
 }

@@ -5,17 +5,18 @@ use std::path::Path;
 use anyhow::Context;
 use downrange_captures::archive::{Archive, Slots, Wanted};
 use downrange_flowgraphs::Mission;
+use downrange_station::json::line;
+use downrange_station::outputs::Stream;
+use downrange_station::overwriting;
 use serde_json::json;
 
-use super::{Missing, protect};
+use super::Missing;
 use crate::console::{self, summary::row};
 use crate::failure::usage;
-use crate::json::line;
 use crate::number::counted;
-use crate::outputs::Stream;
 
 pub fn missing(options: &Missing) -> anyhow::Result<()> {
-    protect(&options.folder, &["-".into()])?;
+    overwriting::check_archive(&options.folder, &["-".into()])?;
     let (mut archive, folder) = (Archive::open(&options.folder)?, options.folder.display());
     let mission = match (&options.mission, archive.shape().mission()) {
         (Some(name), _) => Mission::load(name)?,
@@ -89,5 +90,5 @@ pub fn missing(options: &Missing) -> anyhow::Result<()> {
             "warnings": warnings,
         })));
     }
-    output.flush()
+    Ok(output.flush()?)
 }

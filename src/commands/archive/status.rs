@@ -1,16 +1,17 @@
 //! `downrange archive status`.
 
 use downrange_captures::archive::{Archive, Stretch};
+use downrange_station::json::line;
+use downrange_station::overwriting;
 use serde_json::{Value, json};
 
-use super::{Status, protect};
+use super::Status;
+use crate::console::print;
 use crate::console::{printable, summary::row};
-use crate::json::line;
 use crate::number::counted;
-use crate::outputs::Stream;
 
 pub fn status(options: &Status) -> anyhow::Result<()> {
-    protect(&options.folder, &["-".into()])?;
+    overwriting::check_archive(&options.folder, &["-".into()])?;
     let archive = Archive::open(&options.folder)?;
     if options.verify {
         archive.verify()?;
@@ -31,7 +32,7 @@ pub fn status(options: &Status) -> anyhow::Result<()> {
             "verified": options.verify,
         });
         let mut objects = stretches.iter().map(object).chain([summary]);
-        return objects.try_for_each(|object| Stream::print(&line(&object)));
+        return objects.try_for_each(|object| print(&line(&object)));
     }
     let mut rows = vec![format!(
         "{}: {} of {} octets from {}{}",
@@ -46,7 +47,7 @@ pub fn status(options: &Status) -> anyhow::Result<()> {
         ring.map(|(name, slots)| row("mission", format!("{name}, with a ring of {slots} slots"))),
     );
     rows.extend(stretches.iter().flat_map(described));
-    Stream::print(&printable(&rows.join("\n")))
+    print(&printable(&rows.join("\n")))
 }
 
 fn object(stretch: &Stretch) -> Value {

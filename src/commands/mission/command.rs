@@ -11,17 +11,17 @@ use downrange_captures::read_text;
 use downrange_dsp::channel::Fades;
 use downrange_flowgraphs::{Clock, Mission, Run, Session, Simulation, operate, simulate};
 use downrange_protocols::mission::ground::Step;
+use downrange_station::Origin;
+use downrange_station::Start;
+use downrange_station::outputs::{Destination, Listing, Prepared, Subject};
+use downrange_station::overwriting::{self, is_standard};
 
 use super::ports::{self, Ports, Route, Transmitters};
 use super::{Named, follow, summarise};
+use crate::args::SteeringOptions;
 use crate::console;
 use crate::failure::usage;
-use crate::guard::{self, is_standard};
 use crate::number::{duration, parse_time};
-use crate::origin::Origin;
-use crate::outputs::{Destination, Listing, Prepared, Subject};
-use crate::start::Start;
-use crate::steering::SteeringOptions;
 
 const MAX_SCRIPT: u64 = 16 << 20;
 /// A longer lead would run the counter against its end, where it stops following the clock.
@@ -112,8 +112,8 @@ pub fn command(options: &Commanding) -> anyhow::Result<()> {
     let destinations = packets.chain(values).collect::<anyhow::Result<Vec<_>>>()?;
     let mut paths = Vec::from_iter(destinations.iter().filter_map(|(_, each)| each.path()));
     let listing = match options.json {
-        true => Some(Listing::Json),
-        false => (!paths.iter().any(|path| is_standard(path))).then_some(Listing::Text),
+        true => Some(Listing::JSON),
+        false => (!paths.iter().any(|path| is_standard(path))).then_some(crate::console::TEXT),
     };
     paths.extend(listing.map(|_| "-".into()).into_iter().chain(ports::files(&options.ports.tx)?));
     let folder = options.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
@@ -123,13 +123,13 @@ pub fn command(options: &Commanding) -> anyhow::Result<()> {
         Vec::from_iter(options.file.clone()),
         steps.iter().flat_map(Step::files).map(|name| folder.join(name)).collect(),
     ];
-    guard::check(&inputs.concat(), &paths)?;
-    let prepared = Prepared::new(destinations)?;
+    overwriting::check(&inputs.concat(), &paths)?;
+    let prepared = Prepared::new(destinations, crate::console::Console::shared())?;
 
     let mut transmitters = Transmitters::default();
     let (run, start) = start(options, &mission, steps, &mut transmitters)?;
-    let origin = Origin::of_mission(start);
-    let (totals, outcome) = follow(run, prepared.open(origin, listing, false)?);
+    let origin = Origin::new(mission.down(), start.try_into().ok());
+    let (totals, outcome) = follow(run, prepared.open(&[origin], listing, false)?);
     summarise(&mission, (totals, transmitters.join(outcome)), options.json)
 }
 

@@ -6,14 +6,14 @@ use std::time::SystemTime;
 use clap::Args;
 use downrange_captures::Recording;
 use downrange_flowgraphs::{Clock, Emulation, Tap};
+use downrange_station::Origin;
+use downrange_station::Start;
+use downrange_station::outputs::{Listing, Prepared};
+use downrange_station::overwriting;
 
 use super::ports::{self, Ports, Route, Transmitters};
 use super::{Named, follow, summarise};
-use crate::guard;
 use crate::number::{duration, parse_duration, parse_positive};
-use crate::origin::Origin;
-use crate::outputs::{Listing, Prepared};
-use crate::start::Start;
 
 #[derive(Debug, Args)]
 pub struct Emulating {
@@ -46,7 +46,7 @@ pub fn emulate(options: &Emulating) -> anyhow::Result<()> {
     ports.check()?;
     mission.check_secrets()?;
     let inputs = ports.rx.iter().flat_map(|path| Recording::files(path));
-    guard::check(
+    overwriting::check(
         &Vec::from_iter(inputs.chain(options.named.files(&mission))),
         &[ports::files(&ports.tx)?, ports::files(&options.data)?, vec!["-".into()]].concat(),
     )?;
@@ -73,9 +73,13 @@ pub fn emulate(options: &Emulating) -> anyhow::Result<()> {
     if ports.over == Tap::Frames {
         emulation.spacing = mission.dictionary().frame_period();
     }
-    let listing = if options.json { Listing::Json } else { Listing::Text };
-    let origin = Origin::of_mission(start);
-    let outputs = Prepared::new(Vec::new())?.open(origin, Some(listing), false)?;
+    let listing = if options.json { Listing::JSON } else { crate::console::TEXT };
+    let origin = Origin::new(mission.down(), start.try_into().ok());
+    let outputs = Prepared::new(Vec::new(), crate::console::Console::shared())?.open(
+        &[origin],
+        Some(listing),
+        false,
+    )?;
     let (totals, outcome) = follow(downrange_flowgraphs::emulate(&mission, emulation)?, outputs);
     summarise(&mission, (totals, transmitters.join(outcome)), options.json)
 }

@@ -10,16 +10,19 @@ use std::path::PathBuf;
 use clap::Args;
 use downrange_flowgraphs::{Mission, Run, Totals};
 
+use crate::console::print;
+
 pub use command::{Commanding, command};
 pub use emulate::{Emulating, emulate};
 pub use rehearsal::rehearse;
 
+use downrange_station::drive::Pace;
+use downrange_station::json;
+use downrange_station::outputs::Outputs;
+
 use super::conclude;
-use super::drive::{Drive, Pace};
-use crate::console::{self, Progress, printable};
+use crate::console::{self, printable};
 use crate::failure::usage;
-use crate::json;
-use crate::outputs::{Outputs, Stream};
 
 #[derive(Debug, Args)]
 pub struct Describing {
@@ -56,7 +59,8 @@ impl Named {
 
     /// The files that no output may overwrite.
     fn files(&self, mission: &Mission) -> Vec<PathBuf> {
-        [mission.files(), &crate::guard::secrets(&self.keys, &self.state)].concat()
+        [mission.files(), &downrange_station::overwriting::secrets(&self.keys, &self.state)]
+            .concat()
     }
 }
 
@@ -67,15 +71,14 @@ pub fn mission(options: &Describing) -> anyhow::Result<()> {
         None if options.toml => mission.text().trim_end().replace('\t', "    "),
         None => mission.dictionary().overview(),
     };
-    Stream::print(&printable(&text))
+    print(&printable(&text))
 }
 
 /// Sees a run of either end through, and closes its outputs.
 pub(super) fn follow(run: Run, mut outputs: Outputs) -> (Totals, anyhow::Result<()>) {
     // A command that has left must be seen to its verdict, whatever becomes of an output.
-    let (totals, outcome) =
-        Drive { pace: Pace::Radio, ..Drive::new(&mut outputs, Progress::hidden()) }.run(run);
-    (totals, outcome.and(outputs.close().1))
+    let (totals, outcome) = super::see_through(run, &mut outputs, Pace::Radio);
+    (totals, outcome.and(outputs.close(true).1.map_err(Into::into)))
 }
 
 fn summarise(

@@ -10,17 +10,19 @@ use downrange_captures::{Hints, Recording, RecordingWriter, SampleFormat, Target
 use downrange_flowgraphs::{Input, Output, Profile, RadioOutput, Run, Signal, Tap, Tuning, Wire};
 use downrange_flowgraphs::{capture, receive, wire};
 use downrange_hardware::{Gain, Request, check_pair};
+use downrange_station::Origin;
+use downrange_station::drive::Pace;
+use downrange_station::input::{listen, open_octets};
+use downrange_station::outputs::{Destination, Prepared, Subject};
+use downrange_station::overwriting::is_standard;
+use downrange_station::radio;
+use downrange_station::steering::Steering;
 
-use crate::commands::drive::Drive;
-use crate::commands::{listen, open_octets};
-use crate::console::Progress;
+use crate::args::SteeringOptions;
+use crate::commands::see_through;
+use crate::console::Console;
 use crate::failure::usage;
-use crate::guard::is_standard;
 use crate::number::{parse, parse_positive};
-use crate::origin::Origin;
-use crate::outputs::{Destination, Prepared, Subject};
-use crate::radio;
-use crate::steering::{Steering, SteeringOptions};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Links")]
@@ -120,13 +122,13 @@ impl Ports {
             }
             Some(radio) => {
                 let (mut request, mut need) =
-                    (self.request(&radio, link, rate), profile.need_to_send());
+                    (self.request(&radio, link, rate), profile.transmitter_requirements());
                 (request.gain, request.cabled) = (self.tx_gain.clone(), self.cabled);
                 if is_first {
                     (request.antenna, request.ppm) = (self.tx_antenna.clone(), self.tx_ppm);
                 }
                 need.half_band_hz += link.reach_hz();
-                let transmitter = radio::transmitter(&radio, need, &request, false)?;
+                let transmitter = radio::transmitter(&radio, need, &request, &*Console::shared())?;
                 Output::Radio(Box::new(
                     RadioOutput::new(transmitter, Default::default()).following(track),
                 ))
@@ -142,12 +144,15 @@ impl Ports {
                 )
             }
         };
-        let (prepared, origin) = (Prepared::new(destinations)?, Origin::sent(profile));
+        let (prepared, origin) = (
+            Prepared::new(destinations, crate::console::Console::shared())?,
+            Origin::new(profile, None),
+        );
         let (run, wire) = wire(profile, output)?;
         transmitters.0.push(thread::spawn(move || {
-            let mut outputs = prepared.open(origin, None, false)?;
-            let (_, outcome) = Drive::new(&mut outputs, Progress::hidden()).run(run);
-            outcome.and(outputs.close().1)
+            let mut outputs = prepared.open(&[origin], None, false)?;
+            let (_, outcome) = see_through(run, &mut outputs, Pace::File);
+            outcome.and(outputs.close(true).1.map_err(Into::into))
         }));
         Ok(wire)
     }
@@ -157,7 +162,7 @@ impl Ports {
         let (Some(path), profile) = (&self.rx, link.profile) else { return Ok(None) };
         let (mut recording, remote) = match (radio::named(path)?, self.over) {
             (_, Tap::Frames) => {
-                let input = match listen(path, "input")? {
+                let input = match listen(path, "input", &*Console::shared())? {
                     Some(socket) => Input::Datagrams(socket, Tap::Frames),
                     None => Input::File(open_octets(path, profile, Tap::Frames)?, Tap::Frames),
                 };
@@ -165,11 +170,11 @@ impl Ports {
             }
             (Some(radio), _) => {
                 let (mut request, mut need) =
-                    (self.request(&radio, link, self.rx_rate), profile.need());
+                    (self.request(&radio, link, self.rx_rate), profile.receiver_requirements());
                 (request.gain, request.antenna) = (self.rx_gain.clone(), self.rx_antenna.clone());
                 request.ppm = self.rx_ppm;
                 need.half_band_hz += link.reach_hz();
-                let receiver = radio::receiver(&radio, need, &request, false)?;
+                let receiver = radio::receiver(&radio, need, &request, &*Console::shared())?;
                 let remote = receiver.remote();
                 (capture(profile, receiver), Some(remote))
             }
@@ -221,7 +226,7 @@ impl Transmitters {
 }
 
 fn radio(path: &Option<PathBuf>) -> anyhow::Result<Option<downrange_hardware::Radio>> {
-    path.as_deref().map_or(Ok(None), radio::named)
+    Ok(path.as_deref().map_or(Ok(None), radio::named)?)
 }
 
 /// Whether `path` is a radio or a socket, and so lives in real time.

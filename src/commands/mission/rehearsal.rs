@@ -6,14 +6,14 @@ use std::time::{Duration, SystemTime};
 use anyhow::{Context, ensure};
 use downrange_captures::archive::{Archive, Selection, Slots, Wanted};
 use downrange_dsp::channel::Fades;
-use downrange_flowgraphs::{Clock, Mission, Session, Simulation, generate_keys, simulate};
+use downrange_flowgraphs::{Clock, Mission, Session, Simulation, simulate};
+use downrange_station::Origin;
+use downrange_station::outputs::{Listing, Prepared};
 use serde_json::json;
 
 use super::follow;
 use crate::commands::conclude;
 use crate::console::{self, summary::row};
-use crate::origin::Origin;
-use crate::outputs::{Listing, Prepared};
 
 /// It runs over the end of the ring.
 const WANTED: Slots = Slots { first: 14_999_700, count: 600 };
@@ -24,7 +24,7 @@ pub fn rehearse(as_json: bool) -> anyhow::Result<()> {
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
     let [keys, state, archive] = ["keys.toml", "state", "archive"].map(|n| folder.path().join(n));
     let mission = Mission::load("demo")?;
-    generate_keys(mission.up(), &keys)?;
+    mission.up().generate_keys(&keys)?;
     let mission = mission.with_secrets(Some(keys), Some(state));
     let lines = |Slots { first, count }| {
         mission.dictionary().transfer_lines(first, count).context("the mission has no transfers")
@@ -74,8 +74,12 @@ fn pass(
 ) -> anyhow::Result<()> {
     let session =
         Session::new(mission.script(script, Path::new("demo"))?, Clock::virtual_from(start)?);
-    let listing = if as_json { Listing::Json } else { Listing::Text };
-    let origin = Origin::of_mission(start);
-    let outputs = Prepared::new(Vec::new())?.open(origin, Some(listing), false)?;
+    let listing = if as_json { Listing::JSON } else { crate::console::TEXT };
+    let origin = Origin::new(mission.down(), start.try_into().ok());
+    let outputs = Prepared::new(Vec::new(), crate::console::Console::shared())?.open(
+        &[origin],
+        Some(listing),
+        false,
+    )?;
     follow(simulate(mission, session, simulation)?, outputs).1
 }

@@ -7,15 +7,17 @@ use anyhow::anyhow;
 use clap::Args;
 use downrange_captures::SampleFormat;
 use downrange_hardware::{Checkup, Levels, Request, check_radio};
+use downrange_station::json;
+use downrange_station::radio;
 use serde_json::{Value, json};
 
+use crate::args::RadioOptions;
 use crate::commands::conclude;
+use crate::console::print;
 use crate::console::{printable, say};
 use crate::failure::usage;
+use crate::interrupt;
 use crate::number::{counted, duration, parse, parse_duration, parse_positive};
-use crate::outputs::Stream;
-use crate::radio::{self, RadioOptions};
-use crate::{interrupt, json};
 
 /// In the amateur satellite band, which every radio with a preset reaches.
 const USUAL_FREQUENCY_HZ: f64 = 437.5e6;
@@ -85,10 +87,10 @@ impl CheckupOptions {
             false => Err(anyhow!("the radio has failed its test")),
         };
         if as_json {
-            Stream::print(&json::line(&event(&checkup, &faults, &advice)))?;
+            print(&json::line(&event(&checkup, &faults, &advice)))?;
             conclude(json!({ "event": "summary", "passed": faults.is_empty() }), &outcome)?;
         } else {
-            Stream::print(&printable(&report(&checkup, &faults, &advice)))?;
+            print(&printable(&report(&checkup, &faults, &advice)))?;
         }
         outcome
     }

@@ -8,14 +8,15 @@ use std::ops::RangeInclusive;
 
 use downrange_flowgraphs::Profile;
 use downrange_hardware::{Abilities, Description, HAS_SOAPY, RadioRequirements};
+use downrange_station::json;
 use serde_json::{Value, json};
 
 use crate::args::Radios;
+use crate::console::print;
 use crate::console::say;
 use crate::failure::usage;
-use crate::json;
 use crate::number::{counted, with_unit};
-use crate::outputs::Stream;
+use crate::tables;
 
 const NONE_FOUND: &str = "no radio found; plug one in, and install its SoapySDR module, such as \
     soapysdr-module-rtlsdr, soapysdr-module-hackrf or soapysdr-module-uhd. rtl_tcp:// and udp:// \
@@ -36,10 +37,10 @@ pub fn radios(options: &Radios) -> anyhow::Result<()> {
         Err(error) => return Err(error.into()),
     };
     let links = Profile::built_in()
-        .map(|name| Ok((name, Profile::load(name, &[])?.need())))
+        .map(|name| Ok((name, tables::load(name, &[])?.receiver_requirements())))
         .collect::<anyhow::Result<Vec<_>>>()?;
     for radio in &found {
-        Stream::print(&match options.json {
+        print(&match options.json {
             true => json::line(&as_json(radio, &links)),
             false => as_text(radio, &links),
         })?;
@@ -52,7 +53,7 @@ fn conclude(options: &Radios, count: usize, remark: &str) -> anyhow::Result<()> 
     if !options.json {
         return Ok(());
     }
-    Stream::print(&json::line(&json!({ "event": "summary", "radios": count, "soapy": HAS_SOAPY })))
+    print(&json::line(&json!({ "event": "summary", "radios": count, "soapy": HAS_SOAPY })))
 }
 
 /// The links that its sample rates carry, or those that they do not.

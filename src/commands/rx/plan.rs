@@ -1,81 +1,107 @@
-//! What `downrange rx` will read and write, settled before anything is opened.
+//! From the options of `downrange rx` to the plan of a pass.
 
 use std::path::{Path, PathBuf};
 
-use downrange_captures::{Recorder, Recording};
-use downrange_flowgraphs::{Mission, Profile, Tap};
+use downrange_flowgraphs::{Capabilities, Mission, Profile, Tap};
 use downrange_hardware::check_pair;
-use downrange_network::Server;
+use downrange_station::overwriting::is_standard;
+use downrange_station::{Destination, Listing, Pass, PassLink, Subject, radio};
 
-use crate::args::Rx;
-use crate::downlink::Downlink;
+use crate::args::{Rx, network};
+use crate::commands::archive;
+use crate::console;
 use crate::failure::usage;
-use crate::guard::{self, is_standard};
-use crate::outputs::{Destination, Listing, Subject};
-use crate::{network, radio};
+use crate::number::duration;
 
 /// Faster links would scroll their frames past unread.
 const LISTED_BIT_RATE: f64 = 200e3;
+/// In a destination, it stands for the name of each link.
+const EACH_LINK: &str = "{link}";
 
-pub struct Plan {
-    pub destinations: Vec<(Subject, Destination)>,
-    pub listing: Option<Listing>,
-    /// Every file that will be written, but for an archive's.
-    pub written: Vec<PathBuf>,
-    pub server: Option<Server>,
-    pub downlink: Option<Downlink>,
+const TEXT: Listing = Listing(|event, origin| {
+    origin.link.as_deref().is_some_and(is_listed).then(|| console::line(event, origin))?
+});
+
+fn is_listed(profile: &Profile) -> bool {
+    profile.bit_rate() < LISTED_BIT_RATE || profile.capabilities().sends_fill
 }
 
-impl Plan {
-    /// Refuses options that do not fit the link, and an output that would overwrite an input.
-    pub fn new(options: &Rx, profile: &Profile, mission: Option<&Mission>) -> anyhow::Result<Self> {
-        let destinations = destinations(options, profile)?;
-        let downlink = options.downlink.plan(profile, &options.telemetry, "--telemetry")?;
-        match (&downlink, radio::named(&options.input)?) {
-            (Some(downlink), Some(input)) => check_pair(&downlink.radio, &input)?,
-            (None, _) if options.cabled => {
-                return Err(usage("--cabled is for --telemetry through a radio"));
-            }
-            _ => {}
+/// Refuses options that do not fit the links.
+pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
+    let (links, files, input) = super::links::load(options, mission)?;
+    if links.len() > 1 && options.dashboard.is_asked() {
+        return Err(usage("--dashboard and --report show one link; leave them or --link out"));
+    }
+    let mut pass = Pass::new(links[0].clone(), input);
+    let profile = &links[0].profile;
+    pass.destinations = destinations(options, &links)?;
+    pass.downlink = options.downlink.plan(profile, &options.telemetry, "--telemetry")?;
+    match (&mut pass.downlink, radio::named(&pass.input)?) {
+        (Some(downlink), input) => {
+            input.iter().try_for_each(|input| check_pair(&downlink.radio, input))?;
+            downlink.request.cabled = options.cabled;
         }
-        let mut written = Vec::from_iter(destinations.iter().filter_map(|(_, each)| each.path()));
-        let listing = match options.json {
-            true => Some(Listing::Json),
-            false if written.iter().any(|path| is_standard(path)) => None,
-            false if profile.has_broadcasts() => Some(Listing::Brief),
-            false => (profile.bit_rate() < LISTED_BIT_RATE).then_some(Listing::Text),
-        };
-        written.extend(listing.map(|_| "-".into()));
-        written.extend(options.record.iter().flat_map(|path| Recorder::files(path)));
-        written.extend(options.dashboard.files());
-        let server = network::server(options, profile)?;
-        let read = [
-            options.link.files(),
-            mission.into_iter().flat_map(Mission::files).cloned().collect(),
-            options.steering.files(),
-            options.downlink.files(),
-            server.iter().flat_map(|server| server.files()).collect(),
-            Recording::files(&options.input),
-            options.also.iter().flat_map(|path| Recording::files(path)).collect(),
-        ];
-        guard::check(&read.concat(), &written)?;
-        Ok(Self { destinations, listing, written, server, downlink })
+        (None, _) if options.cabled => {
+            return Err(usage("--cabled is for --telemetry through a radio"));
+        }
+        (None, _) => {}
+    }
+    let is_output_taken =
+        pass.destinations.iter().filter_map(|(_, it)| it.path()).any(|it| is_standard(&it));
+    pass.listing = match options.json {
+        true => Some(Listing::JSON),
+        false => {
+            (!is_output_taken && links.iter().any(|it| is_listed(&it.profile))).then_some(TEXT)
+        }
+    };
+    pass.network = network::plan(options, &pass.input, profile)?;
+    pass.archive = archive::for_rx(options, mission, profile)?;
+    pass.doppler = options.steering.plan()?;
+    pass.request = options.radio.request();
+    (pass.request.rate, pass.request.format) = (options.rate, options.format);
+    (pass.request.reconnect, pass.duration) = (options.reconnect, options.duration.map(duration));
+    (pass.from, pass.to) = (options.from, last_stage(options, profile, pass.network.is_some()));
+    (pass.also, pass.record, pass.start) =
+        (options.also.clone(), options.record.clone(), options.start);
+    (pass.keeps_damaged, pass.waits_for_clients) = (options.keep_damaged, options.wait_for_client);
+    let dictionary = mission.map_or(&[][..], Mission::files);
+    pass.also_read = [&files, dictionary, &options.downlink.files()].concat();
+    (pass.also_written, pass.links) = (options.dashboard.files(), links);
+    Ok(pass)
+}
+
+fn last_stage(options: &Rx, profile: &Profile, has_network: bool) -> Tap {
+    // A site that is not trusted with the keys can still pass the frames on.
+    let is_relay = profile.capabilities().has_messages
+        && has_network
+        && profile.key_file().is_err()
+        && options.packets.is_empty();
+    match options.to {
+        Some(to) => to,
+        None if is_relay => {
+            console::say(
+                "warning: without --keys, frames are passed on and no message is verified",
+            );
+            Tap::Frames
+        }
+        None => Tap::Packets,
     }
 }
 
-fn destinations(options: &Rx, profile: &Profile) -> anyhow::Result<Vec<(Subject, Destination)>> {
+fn destinations(options: &Rx, links: &[PassLink]) -> anyhow::Result<Vec<(Subject, Destination)>> {
     let to = options.to.unwrap_or(Tap::Packets);
-    if !profile.has_packets()
-        && (!options.packets.is_empty()
-            || options.mission.is_some()
-            || options.to == Some(Tap::Packets))
-    {
+    let has =
+        |subject: Subject| links.iter().any(|link| gives(link.profile.capabilities(), subject));
+    let wants_packets = !options.packets.is_empty()
+        || options.mission.is_some()
+        || options.to == Some(Tap::Packets);
+    if wants_packets && !has(Subject::Packets) {
         return Err(usage("this link's frames carry no packets; use --frames"));
     }
-    if profile.has_messages() && options.mission.is_some() {
+    if options.mission.is_some() && !has(Subject::Values) {
         return Err(usage("this link's messages have no dictionary; leave --mission out"));
     }
-    if !profile.is_telecommand() && !options.telemetry.is_empty() {
+    if !options.telemetry.is_empty() && !has(Subject::Telemetry) {
         return Err(usage("only a telecommand decoder has --telemetry"));
     }
     let mut all = Vec::new();
@@ -91,25 +117,57 @@ fn destinations(options: &Rx, profile: &Profile) -> anyhow::Result<Vec<(Subject,
             )));
         }
         for path in paths {
-            if subject == Subject::Telemetry && options.downlink.has_samples(path)? {
-                continue;
+            if !(subject == Subject::Telemetry && options.downlink.has_samples(path)?) {
+                all.extend(named(options, links, subject, path)?);
             }
-            let name = if subject == Subject::Values {
-                Destination::for_values
-            } else {
-                Destination::for_units
-            };
-            all.push((subject, name(path)?));
         }
     }
     // The last stage goes to standard output unless it has somewhere else to go.
     let placed = to >= Tap::Frames && (options.json || !all.is_empty());
     let fallback = options.to.filter(|_| !placed).map(|_| Path::new("-"));
-    all.extend(match (options.output.as_deref().or(fallback), to) {
-        (None, _) => None,
-        (Some(path), Tap::Frames) => Some((Subject::Frames, Destination::for_units(path)?)),
-        (Some(path), Tap::Packets) => Some((Subject::Packets, Destination::for_units(path)?)),
-        (Some(path), _) => Some((Subject::Octets, Destination::for_octets(path)?)),
-    });
+    let subject = match to {
+        Tap::Frames => Subject::Frames,
+        Tap::Packets => Subject::Packets,
+        _ => Subject::Octets,
+    };
+    if let Some(path) = options.output.as_deref().or(fallback) {
+        all.extend(named(options, links, subject, path)?);
+    }
     Ok(all)
+}
+
+fn gives(link: Capabilities, subject: Subject) -> bool {
+    match subject {
+        Subject::Packets => link.has_packets,
+        Subject::Values => link.has_packets && !link.has_messages,
+        Subject::Telemetry => link.has_return_path,
+        _ => true,
+    }
+}
+
+/// The destination at `path`, or one for each link that has the subject if the path asks for that.
+fn named(
+    options: &Rx,
+    links: &[PassLink],
+    subject: Subject,
+    path: &Path,
+) -> anyhow::Result<Vec<(Subject, Destination)>> {
+    let read = match subject {
+        Subject::Values => Destination::for_values,
+        Subject::Octets => Destination::for_octets,
+        _ => Destination::for_units,
+    };
+    let Some(pattern) =
+        path.to_str().filter(|it| !options.links.is_empty() && it.contains(EACH_LINK))
+    else {
+        return Ok(vec![(subject, read(path)?)]);
+    };
+    let is_plain = |c: char| c.is_alphanumeric() || "@+-._".contains(c);
+    let givers =
+        links.iter().enumerate().filter(|(_, link)| gives(link.profile.capabilities(), subject));
+    let each = givers.map(|(n, link)| {
+        let name = link.profile.name().replace(|c| !is_plain(c), "_");
+        Ok((subject, read(&PathBuf::from(pattern.replace(EACH_LINK, &name)))?.only_for(n)))
+    });
+    each.collect()
 }
