@@ -21,6 +21,7 @@ from benchmarks.live import live
 from benchmarks.memory import memory
 from benchmarks.network import network
 from benchmarks.packet import packet
+from benchmarks.release import release
 from benchmarks.repair import noise, repair
 from benchmarks.xband import xband
 
@@ -36,6 +37,7 @@ BENCHMARKS: dict[str, Callable[[Setup], None]] = {
     "network": network,
     "ldacs": ldacs,
     "ldacs-snr": ldacs_snr,
+    "release": release,
 }
 
 

@@ -22,7 +22,7 @@ from matplotlib import (  # type: ignore[import-untyped, import-not-found, unuse
     rcParams,
 )
 
-# The k = 7 code's detours: how many there are of each weight.
+# The k = 7 code's error events: how many there are of each weight.
 SPECTRUM = {10: 11, 12: 38, 14: 193, 16: 1331, 18: 7275}
 # The generator's frame with its check sequence, its stuffed bits and two flags.
 PACKET_BITS = 8 * 218 * 63 / 62 + 16
@@ -35,8 +35,8 @@ def tail(ratio: float) -> float:
 
 
 def coded(ebn0: float) -> float:
-    detours = sum(count * tail(weight * ebn0 / 2) for weight, count in SPECTRUM.items())
-    return -math.expm1(-8 * XBAND_FRAME_OCTETS * detours)
+    events = sum(count * tail(weight * ebn0 / 2) for weight, count in SPECTRUM.items())
+    return -math.expm1(-8 * XBAND_FRAME_OCTETS * events)
 
 
 def uncoded(bit_errors: Callable[[float], float]) -> Callable[[float], float]:

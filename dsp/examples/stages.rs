@@ -78,7 +78,7 @@ fn receive(mut capture: File) -> Result<Value, Box<dyn Error>> {
         "Reading the file": reading.as_secs_f64(),
         "Demodulator": demodulating.as_secs_f64(),
         "Viterbi decoder": decoding.as_secs_f64(),
-        "Marker and CRC": deframing.as_secs_f64(),
+        "ASM and CRC": deframing.as_secs_f64(),
         "Packets": extracting.as_secs_f64(),
     });
     let path = format!("{:?}", VectorPath::current()).to_lowercase();

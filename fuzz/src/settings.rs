@@ -6,7 +6,7 @@ use std::io::Cursor;
 use std::path::Path;
 
 use downrange_captures::ByteFile;
-use downrange_flowgraphs::{Output, Profile, Tap, generate_keys, transmit};
+use downrange_flowgraphs::{Output, Profile, Tap, transmit};
 use downrange_protocols::mission::craft::Memory;
 use downrange_protocols::mission::ground::Keyring;
 use downrange_protocols::mission::{Cipher, GpsTime, Key};
@@ -49,7 +49,7 @@ fn send(profile: &Profile, input: &[u8], from: Tap) {
 /// The first octet picks the link.
 fn key_seed(link: usize) -> Vec<u8> {
     let (folder, path) = scratch("keys");
-    generate_keys(&profile(LINKS[link], folder.path()), &path).unwrap();
+    profile(LINKS[link], folder.path()).generate_keys(&path).unwrap();
     [&[link as u8][..], &fs::read(path).unwrap()].concat()
 }
 
@@ -71,7 +71,7 @@ fn state(input: &[u8]) {
         return;
     };
     let profile = profile(LINKS[usize::from(link) % 2], folder.path());
-    generate_keys(&profile, &path).unwrap();
+    profile.generate_keys(&path).unwrap();
     let unit = if link % 2 == 0 { &[0; 26][..] } else { &[0x10, 1, 0xC0, 0, 0, 0, 0] };
     send(&profile, unit, Tap::Packets);
     let mut files =
@@ -106,7 +106,7 @@ fn memory(input: &[u8]) {
 fn commands(input: &[u8]) {
     let (folder, path) = scratch("keys");
     let profile = profile(["tc-pss", "tc-ccsds"][input.len() % 2], folder.path()).with_state(None);
-    generate_keys(&Profile::load("tc-pss", &[]).unwrap(), &path).unwrap();
+    Profile::load("tc-pss", &[]).unwrap().generate_keys(&path).unwrap();
     // A wait would look like a hang. With a wrong last line, all are read and none is run.
     let waits = String::from_utf8_lossy(input).to_lowercase().contains("wait");
     send(&profile, &[input, if waits { b"\n?\n" } else { b"" }].concat(), Tap::Commands);

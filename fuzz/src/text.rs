@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use downrange_captures::archive::Slots;
 use downrange_captures::{SampleFormat, decode_text};
-use downrange_dsp::orbit::{Orbit, Observer};
+use downrange_dsp::orbit::{Observer, Orbit};
 use downrange_flowgraphs::{Mission, Profile};
 use downrange_hardware::{Gain, Radio};
 use downrange_protocols::beacon::Message;

@@ -25,7 +25,7 @@ fn fsk_and_bpsk() -> Bench {
     for (link, length, offset) in [("fsk", 90, "-60k"), ("bpsk", 70, "45k")] {
         bench.write("in.hex", hex_lines(&ui_frames(30, length)));
         bench.run(&format!(
-            "downrange tx ax25-{link} in.hex {link}.cf32 {RATE} --offset {offset} --ebn0 10.2"
+            "downrange tx ax25-{link} in.hex {link}.cf32 {RATE} --offset {offset} --ebn0 9.7 --seed {length}"
         ));
     }
     mix(&bench, &["fsk.cf32", "bpsk.cf32"]);
@@ -83,7 +83,7 @@ fn a_destination_takes_all_links_or_with_a_mark_in_its_name_one_each() {
         ));
         assert_eq!(bench.read(file), alone.stdout);
         let mut own = bench.lines("all.hex");
-        own.retain(|frame| alone.text().contains(frame));
+        own.retain(|frame| alone.text().lines().any(|line| line == frame));
         assert_eq!(own, bench.lines(file));
     }
     let listing = ran.text();

@@ -81,3 +81,80 @@ impl Handle for Decoders {
         self.work(events);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use downrange_dsp::coding::Ambiguity;
+    use downrange_protocols::tc::auth::{AuStatus, KEY_LENGTH, Key, KnapsackUnit, Registers};
+    use downrange_protocols::tc::farm::Window;
+    use downrange_protocols::tc::frame::{Address, Payload, Variant};
+    use downrange_protocols::tc::{Authentication, Distribution, Order, Sender, cltu};
+    use futuresdr::prelude::*;
+
+    use super::*;
+    use crate::tc::{Authenticator, Distributor, Finder, Hamming};
+    use crate::{EventSink, EventSource, Relay, Verify};
+
+    const ADDRESS: Address = Address { variant: Variant::Pss, spacecraft: 5, virtual_channel: 1 };
+
+    fn key() -> Key {
+        Key::from_random(&std::array::from_fn::<_, KEY_LENGTH, _>(|n| (n * 37) as u8))
+    }
+
+    fn unit() -> Option<Box<dyn AuthenticationUnit>> {
+        Some(Box::new(KnapsackUnit::new(key(), AuStatus::COLD.recovery, |_| true)))
+    }
+
+    /// Three signed segments, a replay of the last, and a tick.
+    fn candidates(settings: Settings) -> Vec<Event> {
+        let mut sender =
+            Sender::new(settings, 256, Some(Registers::new(key(), AuStatus::COLD.recovery)));
+        let sign = |n| sender.segments(&Order::Data(0, vec![n; 9]), None, &mut || [0; 7]).unwrap();
+        let segments = Vec::from_iter((0..3).flat_map(sign));
+        let sent = segments.iter().chain(segments.last()).map(|segment| {
+            let frame = ADDRESS.emit(&Payload::Bd(segment.clone())).unwrap();
+            Tc::Transmission([vec![0x55; 16], cltu::encode(Variant::Pss, &frame)].concat(), true)
+        });
+        let timed = sent.chain([Tc::Tick]).zip(1..).map(|(it, n)| it.at(Duration::from_secs(n)));
+        let (mut events, finder) =
+            (Vec::from_iter(timed), Finder::new(Variant::Pss, Ambiguity::Polarity));
+        (finder, Hamming::new(Variant::Pss, &Meter::default())).verify(&mut events, true).unwrap();
+        events
+    }
+
+    #[test]
+    fn the_ring_of_blocks_gives_the_same_events_in_a_graph() -> Result<()> {
+        let (settings, meter) =
+            (Settings::new(ADDRESS, Window { positive: 8, negative: 8 }), Meter::default());
+        let (mut fused, mut decoders) =
+            (candidates(settings), Decoders::new(vec![(settings, unit())], true, &meter));
+        decoders.verify(&mut fused, true).unwrap();
+        let verdicts = fused.extract_if(.., |event| matches!(event, Event::Verdict(_)));
+        let accepted = verdicts.map(|event| matches!(event, Event::Verdict(it) if it.is_accepted));
+        assert_eq!(Vec::from_iter(accepted), [true, true, true, false]);
+
+        futuresdr::runtime::config::set("ctrlport_enable", false);
+        let (mut graph, (sender, events)) = (Flowgraph::new(), crossbeam_channel::unbounded());
+        let source =
+            graph.add(EventSource::new(candidates(settings).into_iter().map(Ok), &meter)).id();
+        let farm = graph.add(Farm::new(&[settings], true, &meter)).id();
+        let au =
+            graph.add(Relay::new(Authenticator(vec![Authentication::new(&settings, unit())]))).id();
+        let maps = graph.add(Relay::new(Distributor(vec![Distribution::new(&settings)]))).id();
+        let sink = graph.add(EventSink::new(sender, &meter)).id();
+        graph.message(source, "out", farm, "in")?;
+        graph.message(farm, "ring", au, "in")?;
+        graph.message(au, "out", maps, "in")?;
+        graph.message(maps, "out", farm, "back")?;
+        graph.message(farm, "out", sink, "in")?;
+        meter.control.hold(true);
+        let runtime = Runtime::new();
+        let running = runtime.start(graph)?;
+        meter.control.hold(false);
+        running.wait()?;
+        assert_eq!(Vec::from_iter(events.try_iter().flatten()), fused);
+        Ok(())
+    }
+}

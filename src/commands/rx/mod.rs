@@ -14,7 +14,7 @@ use crate::dashboard::Dashboard;
 pub fn rx(options: &Rx) -> anyhow::Result<()> {
     let mission = options.mission.as_ref().map(Mission::load).transpose()?;
     let pass = plan::pass(options, mission.as_ref())?;
-    pass.check()?;
+
     let dashboard = Dashboard::open(&options.dashboard, &pass.links[0].profile)?;
     let report =
         pass.run(Console::shared(), Vec::from_iter(dashboard.as_ref().map(Dashboard::output)))?;

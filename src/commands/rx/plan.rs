@@ -26,7 +26,7 @@ fn is_listed(profile: &Profile) -> bool {
     profile.bit_rate() < LISTED_BIT_RATE || profile.capabilities().sends_fill
 }
 
-/// Refuses options that do not fit the links.
+/// Refuses options that do not fit the links, and an output that would overwrite an input.
 pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
     let (links, files, input) = super::links::load(options, mission)?;
     if links.len() > 1 && options.dashboard.is_asked() {
@@ -56,7 +56,7 @@ pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
     };
     pass.network = network::plan(options, &pass.input, profile)?;
     pass.archive = archive::for_rx(options, mission, profile)?;
-    pass.doppler = options.steering.plan()?;
+
     pass.request = options.radio.request();
     (pass.request.rate, pass.request.format) = (options.rate, options.format);
     (pass.request.reconnect, pass.duration) = (options.reconnect, options.duration.map(duration));
@@ -65,8 +65,11 @@ pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
         (options.also.clone(), options.record.clone(), options.start);
     (pass.keeps_damaged, pass.waits_for_clients) = (options.keep_damaged, options.wait_for_client);
     let dictionary = mission.map_or(&[][..], Mission::files);
-    pass.also_read = [&files, dictionary, &options.downlink.files()].concat();
+    pass.also_read =
+        [&files, dictionary, &options.downlink.files(), &options.steering.files()].concat();
     (pass.also_written, pass.links) = (options.dashboard.files(), links);
+    pass.check()?;
+    pass.doppler = options.steering.plan()?;
     Ok(pass)
 }
 
