@@ -28,6 +28,7 @@ pub enum Pulse {
 }
 
 /// A pulse of unit energy as a function of the time from its peak, in symbols.
+#[derive(Debug)]
 pub(crate) struct Shape(Vec<f64>);
 
 impl Pulse {
@@ -56,11 +57,14 @@ impl Pulse {
                 steps.map(|n| root_raised_cosine(time(n) - HALF_SPAN as f64, rolloff)).collect()
             }
             Self::Butterworth { bt } => {
-                let step = butterworth_step(bt);
-                let pulse = |t: f64| step(t) - step(t - 1.0);
-                let rise = (0..4 * STEPS_PER_SYMBOL).map(time);
-                let peak = rise.max_by(|a, b| pulse(*a).total_cmp(&pulse(*b))).unwrap_or(0.0);
-                steps.map(|n| pulse(time(n) - HALF_SPAN as f64 + peak)).collect()
+                // The pulse is a step less the same step a symbol later, so each is worked out once.
+                let (step, (symbol, half)) =
+                    (butterworth_step(bt), (STEPS_PER_SYMBOL, HALF_SPAN * STEPS_PER_SYMBOL));
+                let rise = Vec::from_iter((0..4 * symbol + half).map(|n| step(time(n))));
+                let pulse = |n: usize| rise[n] - n.checked_sub(symbol).map_or(0.0, |n| rise[n]);
+                let peak =
+                    (0..4 * symbol).max_by(|&a, &b| pulse(a).total_cmp(&pulse(b))).unwrap_or(0);
+                steps.map(|n| (n + peak).checked_sub(half).map_or(0.0, pulse)).collect()
             }
         };
         let energy = values.iter().map(|v| v * v).sum::<f64>() / STEPS_PER_SYMBOL as f64;

@@ -49,8 +49,7 @@ impl Samples {
         if info.audio && info.tracked {
             return Err(Error::Options("Doppler cannot be taken off audio; let the receiver that makes it follow the satellite".into()));
         }
-        let takes_whole =
-            |(front, tuning): &(Front<'_>, Tuning)| front.takes_whole_numbers(&info, *tuning);
+        let takes_whole = |(front, _): &(Front<'_>, Tuning)| front.takes_whole_numbers(&info);
         let stream = match (fronts.iter().all(takes_whole), info.tracked) {
             (true, false) => SampleStream::Whole(source(graph, recording, &tags, meter, fronts)),
             (false, false) => SampleStream::Float(source(graph, recording, &tags, meter, fronts)),
@@ -105,12 +104,12 @@ fn band_of(info: &Info, tuning: Tuning) -> Band {
 }
 
 impl Front<'_> {
-    fn takes_whole_numbers(&self, info: &Info, tuning: Tuning) -> bool {
+    fn takes_whole_numbers(&self, info: &Info) -> bool {
         let modem = &self.link.modem;
         let has_stage = || {
             info.tracked
                 || self.needs_tuner(info.rate)
-                || modem.whole_number_demodulator(band_of(info, tuning)).is_some()
+                || modem.whole_number_demodulator().is_some()
         };
         info.whole_numbers && !info.audio && modem.has_symbols() && has_stage()
     }
@@ -150,9 +149,9 @@ impl Front<'_> {
             SampleStream::Float(chain) => self.demodulate(chain.branch(self.meter), band, tags)?,
             SampleStream::Whole(chain)
                 if !self.needs_tuner(band.rate)
-                    && let Some(it) = modem.whole_number_demodulator(band) =>
+                    && let Some(make) = modem.whole_number_demodulator() =>
             {
-                self.symbols(chain.branch(self.meter), it, self.watch(band, 0.0), tags)
+                self.symbols(chain.branch(self.meter), make(band)?, self.watch(band, 0.0), tags)
             }
             SampleStream::Whole(chain) => self.tune(chain.branch(self.meter), band, tags)?,
         };

@@ -57,7 +57,7 @@ pub use integer::parse_integer;
 pub use loopback::{Trial, TrialUnit, loopback};
 pub use many_links::receive_links;
 pub use mission::{Clock, Emulation, Mission, Session, Simulation, emulate, operate, simulate};
-pub use modems::{Band, Carries, Demodulation, Modem, ModemEntry};
+pub use modems::{Band, Carries, Demodulation, Modem, ModemEntry, WholeNumberDemodulator};
 pub use profile::{Capabilities, Profile, ProfileError, Report, Tables, Timestamps};
 pub use radio_output::RadioOutput;
 pub use receive::receive;

@@ -1,5 +1,7 @@
 //! The front end: from samples to filtered values at given times, with a given carrier taken off.
 
+use std::sync::OnceLock;
+
 use fearless_simd::Level;
 use num_complex::Complex32;
 
@@ -7,6 +9,7 @@ use super::{Psk, filter};
 use crate::kernels::bank::Bank;
 use crate::kernels::mixer::{self, Oscillator};
 use crate::kernels::{Planes, Sample};
+use crate::pulse::Shape;
 
 /// The signal-to-noise ratios that filters are made for.
 const DESIGN_SNRS: [f32; 3] = [2.8, 12.0, 100.0];
@@ -39,7 +42,11 @@ impl Sync {
 #[derive(Debug)]
 pub(super) struct Front<T> {
     pub level: Level,
-    banks: [Bank; DESIGN_SNRS.len()],
+    /// Each is designed when it is first chosen, as most signals need only two.
+    banks: [OnceLock<Bank>; DESIGN_SNRS.len()],
+    shape: Shape,
+    samples_per_symbol: f64,
+    length: usize,
     chosen: usize,
     dc: Complex32,
     padded: Vec<T>,
@@ -52,10 +59,12 @@ impl<T: Sample> Front<T> {
     pub fn new(signal: &Psk, samples_per_symbol: f64) -> Self {
         let (shape, length) =
             (signal.pulse.shape(), filter::length(signal.pulse, samples_per_symbol));
-        let design = |snr: f32| filter::design(&shape, samples_per_symbol, length, snr.into());
         Self {
             level: crate::kernels::level(),
-            banks: DESIGN_SNRS.map(design),
+            banks: Default::default(),
+            shape,
+            samples_per_symbol,
+            length,
             chosen: 0,
             dc: Complex32::ZERO,
             padded: Vec::new(),
@@ -64,9 +73,15 @@ impl<T: Sample> Front<T> {
         }
     }
 
+    fn bank(&self) -> &Bank {
+        let snr = DESIGN_SNRS[self.chosen].into();
+        let design = || filter::design(&self.shape, self.samples_per_symbol, self.length, snr);
+        self.banks[self.chosen].get_or_init(design)
+    }
+
     /// Samples needed on each side of the symbols that are asked for.
     pub fn margin(&self, period: f64) -> usize {
-        self.banks[0].after() + 2 * period.ceil() as usize + mixer::GRAIN
+        self.bank().after() + 2 * period.ceil() as usize + mixer::GRAIN
     }
 
     /// Takes the filter that suits a rail's signal-to-noise ratio.
@@ -107,18 +122,12 @@ impl<T: Sample> Front<T> {
     /// Does [`Self::filter`] with no lag, and with half a symbol's.
     pub fn filter_twice(&self, sync: Sync, symbols: usize, outputs: [&mut Planes<f32>; 2]) {
         let times = (sync.time - self.start as f64, sync.period);
-        self.banks[self.chosen].resample_twice(self.level, &self.mixed, times, symbols, outputs);
+        self.bank().resample_twice(self.level, &self.mixed, times, symbols, outputs);
     }
 
     /// Filters what was last mixed, at `symbols` times from `lag` symbols after `sync` on.
     pub fn filter(&self, sync: Sync, lag: f64, symbols: usize, output: &mut Planes<f32>) {
         let first = sync.time + lag * sync.period - self.start as f64;
-        self.banks[self.chosen].resample(
-            self.level,
-            &self.mixed,
-            (first, sync.period),
-            symbols,
-            output,
-        );
+        self.bank().resample(self.level, &self.mixed, (first, sync.period), symbols, output);
     }
 }

@@ -104,8 +104,8 @@ pub trait Modem: Debug + Send + Sync {
         None
     }
 
-    /// A faster receiver of samples that are whole numbers, if it has one for `band`.
-    fn whole_number_demodulator(&self, _band: Band) -> Option<Box<dyn Demodulate<Complex<i16>>>> {
+    /// What makes a faster receiver of samples that are whole numbers, if it has one.
+    fn whole_number_demodulator(&self) -> Option<WholeNumberDemodulator> {
         None
     }
 
@@ -154,6 +154,10 @@ pub struct Band {
     /// We have chosen the offset, so the carrier's is reported from there and not from the centre.
     pub(crate) is_tuned: bool,
 }
+
+/// Makes a receiver of the whole numbers in a band.
+pub type WholeNumberDemodulator =
+    Box<dyn Fn(Band) -> Result<Box<dyn Demodulate<Complex<i16>>>, ConfigError>>;
 
 /// A modem's receiver.
 #[non_exhaustive]

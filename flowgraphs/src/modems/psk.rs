@@ -6,11 +6,10 @@ use downrange_dsp::channel::Impairments;
 use downrange_dsp::coding::Ambiguity;
 use downrange_dsp::packet::Waveform;
 use downrange_dsp::psk::{Constellation, Psk, PskModulator};
-use downrange_dsp::{ConfigError, Demodulate, Modulate, Pulse};
+use downrange_dsp::{ConfigError, Modulate, Pulse};
 use downrange_framings::{Key, Settings, blame};
-use num_complex::Complex;
 
-use super::{BAUD, Band, Demodulation, Modem, ModemEntry, SEARCH, packet};
+use super::{BAUD, Band, Demodulation, Modem, ModemEntry, SEARCH, WholeNumberDemodulator, packet};
 
 pub(super) const ENTRY: ModemEntry = ModemEntry::new(
     &["bpsk", "qpsk", "oqpsk"],
@@ -98,7 +97,10 @@ impl Modem for ContinuousPsk {
         self.constellation.ambiguity()
     }
 
-    fn whole_number_demodulator(&self, band: Band) -> Option<Box<dyn Demodulate<Complex<i16>>>> {
-        self.signal.whole_number_demodulator(band.rate, band.offset_hz, self.search_hz).ok()
+    fn whole_number_demodulator(&self) -> Option<WholeNumberDemodulator> {
+        let Self { signal, search_hz, .. } = *self;
+        Some(Box::new(move |band| {
+            signal.whole_number_demodulator(band.rate, band.offset_hz, search_hz)
+        }))
     }
 }

@@ -202,9 +202,9 @@ impl Deframer {
 
     fn decode(&mut self, place: Place) -> DecodedFrame<'_> {
         let length = self.code.cadu_length() - ASM.len();
-        self.block.clear();
-        for bit in (place.bit + 32..place.bit + self.span).step_by(64) {
-            self.block.extend(self.correlator.bits(place.at(bit)).to_be_bytes());
+        self.block.resize(length.next_multiple_of(8), 0);
+        for (octets, n) in self.block.as_chunks_mut().0.iter_mut().zip(0..) {
+            *octets = self.correlator.bits(place.at(place.bit + 32 + 64 * n)).to_be_bytes();
         }
         let block = &mut self.block[..length];
         if self.nrzm {
