@@ -24,7 +24,8 @@ pub struct Stamping {
 
 impl Stamping {
     pub fn new(options: &Tx, profile: &Profile) -> Self {
-        // The receiver of a recording judges messages by its start. TESLA needs that to a millisecond.
+        // The receiver of a recording judges messages by its start. TESLA needs that to a
+        // millisecond.
         let ending = options.output.extension().unwrap_or_default().to_string_lossy();
         let is_sigmf = ending.to_lowercase().starts_with("sigmf");
         let timestamps = profile.capabilities().timestamps;

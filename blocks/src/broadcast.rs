@@ -83,8 +83,8 @@ struct Books {
 }
 
 impl Verifier {
-    /// A relay round `receiver`, for one `service` or all. Without `start_us`, each frame is timed by the
-    /// system's clock as it comes.
+    /// A relay round `receiver`, for one `service` or all. Without `start_us`, each frame is timed
+    /// by the system's clock as it comes.
     pub fn new(
         receiver: Receiver,
         start_us: Option<i64>,

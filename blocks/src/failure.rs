@@ -43,7 +43,8 @@ pub enum Failure {
 
 impl Failure {
     /// Whether the same run may work later with no change to its options or input, and can be
-    /// repeated without harm. An unconfirmed command may have run, so that failure is not transient.
+    /// repeated without harm. An unconfirmed command may have run, so that failure is not
+    /// transient.
     pub fn is_transient(&self) -> bool {
         match self {
             Self::Capture(error) => error.is_transient(),

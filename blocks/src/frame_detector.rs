@@ -13,8 +13,8 @@ pub struct FrameDetector<D: ?Sized = dyn Deframe> {
 }
 
 impl<D: Deframe + ?Sized> FrameDetector<D> {
-    /// A detector round `deframer`, each of whose bits was `symbols_per_bit` soft symbols. Unless its
-    /// framing `is_checked`, a frame within which samples were lost counts as damaged.
+    /// A detector round `deframer`, each of whose bits was `symbols_per_bit` soft symbols. Unless
+    /// its framing `is_checked`, a frame within which samples were lost counts as damaged.
     pub fn new(
         deframer: Box<D>,
         is_checked: bool,

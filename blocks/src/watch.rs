@@ -25,7 +25,8 @@ impl Watch {
         Self { spectrum, rate, shortest_s, seen: 0, due: (shortest_s * rate) as u64 + 1 }
     }
 
-    /// Takes the samples that have been spent. `symbols` gives the demodulator's part of a snapshot.
+    /// Takes the samples that have been spent. `symbols` gives the demodulator's part of a
+    /// snapshot.
     pub(crate) fn look<T: Sample>(
         &mut self,
         mut samples: &[T],

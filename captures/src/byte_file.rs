@@ -31,7 +31,8 @@ pub enum Unit {
 ///
 /// Hex is UTF-8 or UTF-16, in either letter case and with any line ending. Spaces, tabs, commas or
 /// colons may part the octets, and `0x` may come before them. `#`, `//` and `;` start a comment.
-/// A line may take up 16 MiB. In a dump with offsets, a unit is all from one offset of zero to the next.
+/// A line may take up 16 MiB. In a dump with offsets, a unit is all from one offset of zero to the
+/// next.
 ///
 /// Of KISS, the data frames of every port are read, with the timestamps of gr-satellites. All other
 /// commands are passed over.

@@ -46,7 +46,8 @@ impl CaptureError {
         )
     }
 
-    /// The system has failed in the middle of a file, as on a full disk, and may not on another try.
+    /// The system has failed in the middle of a file, as on a full disk, and may not on another
+    /// try.
     pub fn is_transient(&self) -> bool {
         let is_passing = |error: &io::Error| {
             use io::ErrorKind::{ConnectionReset, QuotaExceeded, StorageFull, TimedOut};

@@ -57,10 +57,9 @@ impl Pulse {
                 steps.map(|n| root_raised_cosine(time(n) - HALF_SPAN as f64, rolloff)).collect()
             }
             Self::Butterworth { bt } => {
-                // The pulse is a step less the same step a symbol later, so each is worked out once.
-                let (step, (symbol, half)) =
-                    (butterworth_step(bt), (STEPS_PER_SYMBOL, HALF_SPAN * STEPS_PER_SYMBOL));
-                let rise = Vec::from_iter((0..4 * symbol + half).map(|n| step(time(n))));
+                // The pulse is a step less the same step a symbol later.
+                let (symbol, half) = (STEPS_PER_SYMBOL, HALF_SPAN * STEPS_PER_SYMBOL);
+                let rise = Vec::from_iter(butterworth_step(bt).take(4 * symbol + half));
                 let pulse = |n: usize| rise[n] - n.checked_sub(symbol).map_or(0.0, |n| rise[n]);
                 let peak =
                     (0..4 * symbol).max_by(|&a, &b| pulse(a).total_cmp(&pulse(b))).unwrap_or(0);
@@ -96,20 +95,20 @@ fn root_raised_cosine(t: f64, rolloff: f64) -> f64 {
     }
 }
 
-/// The filter's step response, by partial fractions over its poles.
-fn butterworth_step(bt: f64) -> impl Fn(f64) -> f64 {
+/// The filter's step response from its start, by partial fractions over its poles.
+fn butterworth_step(bt: f64) -> impl Iterator<Item = f64> {
     let poles: [Complex64; BUTTERWORTH_ORDER] = std::array::from_fn(|k| {
         Complex64::cis(PI * (2 * k + 1 + BUTTERWORTH_ORDER) as f64 / (2 * BUTTERWORTH_ORDER) as f64)
     });
-    let residues = poles.map(|pole| {
+    let mut modes = poles.map(|pole| {
         let others = poles.iter().filter(|&&other| other != pole);
         (pole * others.map(|other| pole - other).product::<Complex64>()).inv()
     });
-    move |t| {
-        let modes =
-            poles.iter().zip(residues).map(|(pole, r)| (r * (pole * TAU * bt * t).exp()).re);
-        if t > 0.0 { 1.0 + modes.sum::<f64>() } else { 0.0 }
-    }
+    let decays = poles.map(|pole| (pole * TAU * bt / STEPS_PER_SYMBOL as f64).exp());
+    std::iter::once(0.0).chain(std::iter::repeat_with(move || {
+        modes.iter_mut().zip(decays).for_each(|(mode, decay)| *mode *= decay);
+        1.0 + modes.iter().map(|mode| mode.re).sum::<f64>()
+    }))
 }
 
 /// A low-pass impulse response at `t` samples from its centre: a sinc that cuts off at `cutoff`

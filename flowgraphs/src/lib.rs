@@ -1,7 +1,8 @@
 //! Link profiles, and the FutureSDR flowgraphs built from them.
 //!
-//! A [`Profile`] describes a link. [`receive`], [`receive_links`], [`transmit`] and [`loopback`] each
-//! wire it into a graph and start that. The [`Run`] they return gives the graph's events and totals.
+//! A [`Profile`] describes a link. [`receive`], [`receive_links`], [`transmit`] and [`loopback`]
+//! each wire it into a graph and start that. The [`Run`] they return gives the graph's events and
+//! totals.
 //!
 //! A profile chooses its [`Modem`], its framing, its block code and its [`Security`] scheme from
 //! [`Tables`].

@@ -23,8 +23,8 @@ const START: Duration = Duration::from_secs(1_800_000_000);
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Trial {
-    /// Frames of pseudo-random data, which the signal's seed decides. On a telecommand link they are
-    /// numbered segments under COP-1, and under a scheme such as TESLA they are messages.
+    /// Frames of pseudo-random data, which the signal's seed decides. On a telecommand link they
+    /// are numbered segments under COP-1, and under a scheme such as TESLA they are messages.
     pub frames: usize,
     /// The signal between the two ends.
     pub signal: Signal,
@@ -147,8 +147,8 @@ fn through_air(
     receiver.decode(demodulated, Tap::Frames)
 }
 
-/// Sends known units under the link's security scheme. It never uses the profile's keys or state, so
-/// nothing that it makes is valid on the real link.
+/// Sends known units under the link's security scheme. It never uses the profile's keys or state,
+/// so nothing that it makes is valid on the real link.
 fn protected(profile: &Profile, trial: Trial, board: &Scoreboard) -> Result<Run, Error> {
     let folder = tempfile::tempdir().map_err(|error| {
         Failure::Runtime(format!("a trial's keys need room: {error}; set TMPDIR to another folder"))

@@ -19,7 +19,8 @@ const CLOSING: Duration = Duration::from_secs(2);
 /// Batches of events that may wait for the caller before the graph has to.
 pub(crate) const QUEUED_BATCHES: usize = 16;
 
-/// A running graph, which reads its input from the first [`Run::poll`] on. Dropping it stops the graph.
+/// A running graph, which reads its input from the first [`Run::poll`] on. Dropping it stops the
+/// graph.
 pub struct Run {
     /// That of its source.
     meter: Meter,
@@ -30,7 +31,6 @@ pub struct Run {
     is_held: bool,
     /// What must be over before the run is.
     companion: Option<JoinHandle<()>>,
-
     /// Where a decoder's reports also go.
     readout: Option<Readout>,
 }
@@ -196,7 +196,7 @@ impl Run {
         self.keep_unwritten(&[]);
         self.release();
         if self.outcome.is_none() {
-            self.wait();
+            self.wait(links);
         }
         let mut notes = Vec::new();
         self.meter.log.take_notes(&mut notes);
@@ -208,17 +208,20 @@ impl Run {
         self.outcome.is_none() || links.iter().any(|events| !events.is_empty())
     }
 
-    /// Waits a moment for events, or for the end.
-    fn wait(&mut self) {
+    /// Waits a moment for the end, or for a batch of events, which it adds to its list in `links`.
+    fn wait(&mut self, links: &mut [Vec<Event>]) {
         let mut select = Select::new();
-        let ending = select.recv(&self.ending);
         self.links.iter().for_each(|link| _ = select.recv(&link.events));
-        self.outcome = match select.ready_timeout(POLL) {
-            Ok(ready) if ready == ending => match self.ending.try_recv() {
-                Err(error) => error.is_disconnected().then(|| Err("it panicked".into())),
-                outcome => outcome.ok(),
-            },
-            Ok(_) => None,
+        let ending = select.recv(&self.ending);
+        self.outcome = match select.select_timeout(POLL) {
+            Ok(ready) if ready.index() == ending => {
+                Some(ready.recv(&self.ending).unwrap_or_else(|_| Err("it panicked".into())))
+            }
+            Ok(ready) => {
+                let link = ready.index();
+                links[link].extend(ready.recv(&self.links[link].events).unwrap_or_default());
+                None
+            }
             Err(_) => self.meter.control.is_stuck().then_some(Ok(())),
         };
     }
@@ -250,7 +253,8 @@ impl Run {
         warnings
     }
 
-    /// Asks for snapshots of the first link's signal. A receiver of samples then gives about ten a second.
+    /// Asks for snapshots of the first link's signal. A receiver of samples then gives about ten a
+    /// second.
     pub fn watch(&self) {
         self.links[0].meter.monitor.watch();
     }

@@ -20,7 +20,8 @@ pub struct BlockDeframer {
 }
 
 impl BlockDeframer {
-    /// A deframer of blocks of so many `bits`. Its `word` may have `most_errors`, as in [`SyncSearch`].
+    /// A deframer of blocks of so many `bits`. Its `word` may have `most_errors`, as in
+    /// [`SyncSearch`].
     pub fn new(
         word: SyncWord,
         most_errors: u32,

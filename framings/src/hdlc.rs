@@ -100,7 +100,8 @@ impl Framing for Hdlc {
         let fields = Ax25Frame::parse(frame)?;
         Some(match is_legal(fields.source) && is_legal(fields.destination) {
             true => fields.to_string(),
-            // The header may be of the spacecraft's own making, and the monitor form would hide bits.
+            // The header may be of the spacecraft's own making, and the monitor form would hide
+            // bits.
             false => format!("{} ({}>{})", hex::encode(frame), fields.source, fields.destination),
         })
     }

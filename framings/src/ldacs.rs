@@ -1,4 +1,5 @@
-//! The slots of the LDACS forward link, whose OFDM modem does its own coding and gives whole frames.
+//! The slots of the LDACS forward link, whose OFDM modem does its own coding and gives whole
+//! frames.
 
 use std::sync::Arc;
 

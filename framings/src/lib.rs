@@ -1,8 +1,8 @@
 //! Soft symbols to frames and back, without a graph.
 //!
 //! A [`Framing`] says how frames are marked off in a stream of bits and how they are checked. Each
-//! is one module with a [`FramingEntry`], which holds its names and its profile [`Key`]s, and one line in
-//! [`FRAMINGS`]. Block codes are listed in [`CODES`] likewise.
+//! is one module with a [`FramingEntry`], which holds its names and its profile [`Key`]s, and one
+//! line in [`FRAMINGS`]. Block codes are listed in [`CODES`] likewise.
 //!
 //! ```
 //! use downrange_dsp::{coding::Ambiguity, soft_octet};
@@ -12,9 +12,8 @@
 //! let settings = Settings::parse(hdlc.keys, "coding.scrambler = 'g3ruh'")?;
 //! let framing = (hdlc.build)(&settings, CODES)?;
 //!
-//! let (mut framer, mut bits) = (framing.framer(Transmission::new(Ambiguity::Polarity, 8)), vec![]);
-//! framer.push(b"hello", &mut bits)?;
-//! framer.end(&mut bits);
+//! let (mut framer, mut bits) = (framing.framer(Transmission::new(Ambiguity::Polarity, 8)),
+//! vec![]); framer.push(b"hello", &mut bits)?; framer.end(&mut bits);
 //!
 //! let (soft, mut found) = (Vec::from_iter(bits.into_iter().flat_map(soft_octet)), vec![]);
 //! let mut deframer = framing.bit_deframer(Ambiguity::Polarity, false).unwrap();

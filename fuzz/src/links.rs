@@ -135,8 +135,8 @@ fn mission(input: &[u8]) {
     fly(DEMO.clone(), input);
 }
 
-/// Each part is a packet without its length and CRC. The spacecraft gets it under the right key, and
-/// the ground gets it and all that the spacecraft sends.
+/// Each part is a packet without its length and CRC. The spacecraft gets it under the right key,
+/// and the ground gets it and all that the spacecraft sends.
 pub fn fly(dictionary: Arc<Dictionary>, input: &[u8]) {
     let (cutting, mut now) =
         (Segmentation::new(200, AssembledCrc::Packet).unwrap(), GpsTime::from_ms(1 << 40));

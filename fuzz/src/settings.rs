@@ -1,5 +1,5 @@
-//! Key files, state files and telecommand scripts. Their readers are private, so each input starts a
-//! transmitter that stops at frames.
+//! Key files, state files and telecommand scripts. Their readers are private, so each input starts
+//! a transmitter that stops at frames.
 
 use std::fs;
 use std::io::Cursor;

@@ -217,7 +217,8 @@ impl Drop for Client {
     fn drop(&mut self) {
         // The server would leave the power on for its next client.
         if self.has_bias_tee && self.send(&[(Command::BiasTee, 0.0)]).is_ok() {
-            // Closing on unread samples resets the connection, and the server then drops the command.
+            // Closing on unread samples resets the connection, and the server then drops the
+            // command.
             std::thread::sleep(LINGER);
         }
     }

@@ -60,8 +60,9 @@ impl Server {
         scheme == "nats" || scheme == "tls"
     }
 
-    /// Reads `nats://HOST:PORT/FEED`, in which the port and the feed may be left out. The nodes of a
-    /// cluster have commas between them, as in `nats://a,b:4223/FEED` or `nats://a,nats://b/FEED`.
+    /// Reads `nats://HOST:PORT/FEED`, in which the port and the feed may be left out. The nodes of
+    /// a cluster have commas between them, as in `nats://a,b:4223/FEED` or
+    /// `nats://a,nats://b/FEED`.
     pub fn parse(text: &str, usual_feed: &str) -> Result<Self, NetworkError> {
         let refuse = |cause: &str| NetworkError::Options(cause.into());
         let form = "write the network as nats://HOST:PORT or tls://HOST:PORT, with a comma before \
@@ -101,8 +102,8 @@ impl Server {
         format!("{}-{}", token(address.host()), address.port())
     }
 
-    /// The nodes that `node` names in its greeting. That comes before TLS, and anyone on the way can
-    /// change it. So if `node` has TLS, they must prove the same name as it.
+    /// The nodes that `node` names in its greeting. That comes before TLS, and anyone on the way
+    /// can change it. So if `node` has TLS, they must prove the same name as it.
     pub(crate) fn peers(&self, node: &Node, greeting: &ServerInfo) -> Vec<Node> {
         let has_files = self.authority.is_some() || self.identity.is_some();
         let has_tls = has_files || node.address.tls_required() || greeting.tls_required;

@@ -1,4 +1,5 @@
-//! The options for the way back of a telecommand link, when that is samples: `tx --clcw` and `rx --telemetry`.
+//! The options for the way back of a telecommand link, when that is samples: `tx --clcw` and `rx
+//! --telemetry`.
 
 use std::path::{Path, PathBuf};
 
@@ -15,7 +16,8 @@ use crate::tables;
 #[derive(Debug, Default, PartialEq, Args)]
 #[command(next_help_heading = "Telecommand downlink")]
 pub struct DownlinkOptions {
-    /// What carries the decoder's telemetry at a udp:// address: frames or samples [default: frames]
+    /// What carries the decoder's telemetry at a udp:// address: frames or samples [default:
+    /// frames]
     #[arg(long, value_name = "STAGE")]
     downlink_over: Option<Tap>,
     #[command(flatten)]

@@ -1,4 +1,5 @@
-//! The options of `downrange rx` in a station network: as a station that publishes, or as the collector.
+//! The options of `downrange rx` in a station network: as a station that publishes, or as the
+//! collector.
 
 use std::path::{Path, PathBuf};
 
@@ -15,7 +16,8 @@ use crate::number::{duration, parse_duration};
 #[command(next_help_heading = "Station network")]
 pub struct NetworkOptions {
     /// Publish the frames at nats://HOST:PORT/FEED, and share beacons' counters there. Put commas
-    /// between the nodes of a cluster. With that as INPUT instead, rx is the collector of all stations
+    /// between the nodes of a cluster. With that as INPUT instead, rx is the collector of all
+    /// stations
     #[arg(long, value_name = "URL")]
     network: Option<String>,
     /// What the collector calls this station

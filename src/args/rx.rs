@@ -40,8 +40,9 @@ pub struct Rx {
     /// How far the signal is from the centre of the samples
     #[arg(long, value_name = "HZ", value_parser = parse, allow_hyphen_values = true)]
     pub offset: Option<f64>,
-    /// Decode this link too, such as ax25-bpsk@-25k, with any freq=HZ, name=NAME, keys=FILE, state=DIR or
-    /// profile keys after commas. In a destination, {link} stands for each link's name; may be repeated
+    /// Decode this link too, such as ax25-bpsk@-25k, with any freq=HZ, name=NAME, keys=FILE,
+    /// state=DIR or profile keys after commas. In a destination, {link} stands for each link's
+    /// name; may be repeated
     #[arg(long = "link", value_name = "LINK@OFFSET")]
     pub links: Vec<super::FurtherLink>,
     /// What the input holds: samples, symbols, bits, cadus, cltus or frames

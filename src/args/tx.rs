@@ -21,8 +21,8 @@ pub struct Tx {
     pub link: Link,
     /// A .hex file with one unit a line, a .kiss file, a binary file, or - for standard input
     pub input: PathBuf,
-    /// The recording to write, - for standard output, soapy:driver=NAME, or udp://HOST:PORT; frames and
-    /// CLTUs can also go to a TCP server at tcp-client://HOST:PORT
+    /// The recording to write, - for standard output, soapy:driver=NAME, or udp://HOST:PORT; frames
+    /// and CLTUs can also go to a TCP server at tcp-client://HOST:PORT
     pub output: PathBuf,
     /// cu8, cs8, cs16, cf32 or a SigMF type. A real one such as ri16 gives audio, as .wav does by
     /// default on FSK, AFSK, PM and slow BPSK links
@@ -31,8 +31,8 @@ pub struct Tx {
     /// The signal's frequency, which a radio needs and a recording may note
     #[arg(long, value_name = "HZ", value_parser = parse_positive)]
     pub freq: Option<f64>,
-    /// What the input holds: commands, packets, frames, cltus, cadus, bits or symbols [default: packets, or frames
-    /// on a link without packets]
+    /// What the input holds: commands, packets, frames, cltus, cadus, bits or symbols [default:
+    /// packets, or frames on a link without packets]
     #[arg(long, value_name = "STAGE")]
     pub from: Option<Tap>,
     /// What to write: frames, cltus, cadus, bits, symbols or samples

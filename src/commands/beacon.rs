@@ -13,7 +13,8 @@ use crate::failure::usage;
 pub enum BeaconCommand {
     /// Print a message in hex, as `tx beacon` takes it
     Encode {
-        /// Such as country=201 latitude=48.79 longitude=69.01. The test flag is set unless test=false
+        /// Such as country=201 latitude=48.79 longitude=69.01. The test flag is set unless
+        /// test=false
         #[arg(value_name = "FIELD=VALUE")]
         fields: Vec<String>,
     },

@@ -43,7 +43,8 @@ struct Row {
     measured_ms: Vec<f64>,
 }
 
-/// For a message that starts in each slot: when it has arrived and when it is verified, in milliseconds.
+/// For a message that starts in each slot: when it has arrived and when it is verified, in
+/// milliseconds.
 fn measure(placement: &str, more: &[&str]) -> anyhow::Result<BTreeMap<Slot, (f64, f64)>> {
     let placement = format!("security.placement={placement}");
     let keys = Vec::from_iter([&placement, PERIOD].iter().chain(more).map(|key| key.to_string()));
@@ -85,7 +86,8 @@ fn rows() -> anyhow::Result<Vec<Row>> {
         let wanted = all.iter().filter(|(slot, _)| has_control || !slot.has_control());
         wanted.map(|(_, (_, ms))| ms + ALLOWANCE_MS).collect()
     };
-    // With its coding, the control channel's block is too small for a message that the paper puts there.
+    // With its coding, the control channel's block is too small for a message that the paper puts
+    // there.
     let block_ms = |(slot, (ms, _)): (&Slot, &(f64, f64))| {
         if slot.has_control() { slot.length_us() as f64 / 1e3 } else { *ms }
     };

@@ -1,4 +1,5 @@
-//! Text as people write it and as editors and shells save it: UTF-8, or UTF-16 in either byte order.
+//! Text as people write it and as editors and shells save it: UTF-8, or UTF-16 in either byte
+//! order.
 
 use std::io::{self, Read};
 
@@ -67,7 +68,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, NotText> {
     Ok(text.trim_start_matches(BYTE_ORDER_MARK).to_owned())
 }
 
-/// Appends all of `source` to `octets`, unless it is longer than `most`. It is then read no further.
+/// Appends all of `source` to `octets`, unless it is longer than `most`. It is then read no
+/// further.
 pub fn read_within(source: impl Read, most: u64, octets: &mut Vec<u8>) -> io::Result<()> {
     if source.take(most + 1).read_to_end(octets)? as u64 <= most {
         return Ok(());

@@ -1,8 +1,8 @@
 //! A satellite pass from start to end, and its outputs.
 //!
-//! A [`Pass`] is a plan: its links, its input, and where its frames and packets go. Running it opens
-//! all of that, decodes to the end of the input and closes it again, so the same plan can run again.
-//! It speaks through an [`Operator`], and a program can add an [`Output`] of its own.
+//! A [`Pass`] is a plan: its links, its input, and where its frames and packets go. Running it
+//! opens all of that, decodes to the end of the input and closes it again, so the same plan can run
+//! again. It speaks through an [`Operator`], and a program can add an [`Output`] of its own.
 //!
 //! ```no_run
 //! use std::sync::Arc;

@@ -123,8 +123,8 @@ impl Source {
         given_hz.or(recording.info().centre_hz.map(|centre_hz| centre_hz + offset_hz))
     }
 
-    /// The time at which `time_s` is zero. The present is used only on request, as a replay must not
-    /// look like today's pass.
+    /// The time at which `time_s` is zero. The present is used only on request, as a replay must
+    /// not look like today's pass.
     pub fn start(&self, given: Option<Start>) -> Option<Timestamp> {
         match (given, &self.input) {
             (_, Input::MergedFrames(_)) => Some(Timestamp::UNIX_EPOCH),

@@ -23,7 +23,8 @@ impl Start {
         }
     }
 
-    /// The same for the system's clock. One beyond its reach becomes 1970, which no mission accepts.
+    /// The same for the system's clock. One beyond its reach becomes 1970, which no mission
+    /// accepts.
     pub fn system_time(self) -> SystemTime {
         self.time().try_into().unwrap_or(SystemTime::UNIX_EPOCH)
     }

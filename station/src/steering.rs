@@ -121,7 +121,8 @@ impl Doppler {
     }
 }
 
-/// The Doppler shift of a low orbit from one horizon to the other, over the frequency, and a little.
+/// The Doppler shift of a low orbit from one horizon to the other, over the frequency, and a
+/// little.
 const SWING: f64 = 6e-5;
 
 pub enum Steering {
@@ -130,8 +131,8 @@ pub enum Steering {
 }
 
 impl Steering {
-    /// The track of a signal that is heard `offset_hz` from the centre of the samples. If a tracking
-    /// program moves on to another satellite, the radio behind `remote` is retuned.
+    /// The track of a signal that is heard `offset_hz` from the centre of the samples. If a
+    /// tracking program moves on to another satellite, the radio behind `remote` is retuned.
     pub fn downlink(&self, frequency_hz: f64, offset_hz: f64, remote: Option<Remote>) -> Track {
         let (rig, operator) = match self {
             Self::Orbit(orbit, station, start) => {

@@ -1,6 +1,6 @@
-//! The program on Debian's own RTL-SDR, HackRF and Airspy modules and its rtl_tcp, over the stand-in
-//! libraries of `hardware/stand-ins`. Each radio is named by a serial number that only a stand-in
-//! has.
+//! The program on Debian's own RTL-SDR, HackRF and Airspy modules and its rtl_tcp, over the
+//! stand-in libraries of `hardware/stand-ins`. Each radio is named by a serial number that only a
+//! stand-in has.
 
 mod receive;
 mod rtl_tcp;

@@ -1,4 +1,5 @@
-//! The levels that the README claims, on another's signals and in the channel of the manual's curves.
+//! The levels that the README claims, on another's signals and in the channel of the manual's
+//! curves.
 
 use std::collections::BTreeSet;
 

@@ -9,8 +9,9 @@ use super::jobs::{Job, Jobs, channel};
 use super::{Farm, Tc};
 use crate::{Event, Handle, Meter, Verdict};
 
-/// Takes candidates, and gives what the ring of [`Farm`] gives, with a verdict on each signed segment.
-/// It answers each event before it takes the next, so it also runs on a simulation's clock.
+/// Takes candidates, and gives what the ring of [`Farm`] gives, with a verdict on each signed
+/// segment. It answers each event before it takes the next, so it also runs on a simulation's
+/// clock.
 pub struct Decoders {
     decoders: Vec<(Decoder, Channel)>,
     jobs: Jobs,

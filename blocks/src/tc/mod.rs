@@ -107,7 +107,8 @@ pub struct TcCounts {
     pub acknowledged: u64,
     /// Alerts of the FOP.
     pub alerts: u64,
-    /// Lines or packets that the sender has signed, and that no telemetry has shown to have arrived.
+    /// Lines or packets that the sender has signed, and that no telemetry has shown to have
+    /// arrived.
     pub unconfirmed_signed: u64,
     /// The sender has not reached the end of an input that holds something to sign, or may yet.
     pub is_signing: bool,

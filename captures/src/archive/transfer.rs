@@ -52,7 +52,8 @@ struct Sighting {
 }
 
 impl Sighting {
-    /// The shortest way from the count of `earlier` to this one, and the frame periods between them.
+    /// The shortest way from the count of `earlier` to this one, and the frame periods between
+    /// them.
     fn since(self, earlier: Self) -> (i64, Option<f64>) {
         let elapsed = self.clock.zip(earlier.clock).map(|(now, then)| now - then);
         (self.count.wrapping_sub(earlier.count).into(), elapsed)

@@ -1,4 +1,5 @@
-//! The punctured code on a stream, whose decoder must find where the pattern starts and how the rails lie.
+//! The punctured code on a stream, whose decoder must find where the pattern starts and how the
+//! rails lie.
 
 use fearless_simd::{Level, dispatch};
 
@@ -9,7 +10,8 @@ use crate::sync::{Reading, SyncWord};
 
 /// The bits that one lane settles: whole octets, and whole rounds of every pattern.
 const UNIT: usize = 840;
-/// The steps of its segment, and those before and after the unit in all. Paths merge slowly at these rates.
+/// The steps of its segment, and those before and after the unit in all. Paths merge slowly at
+/// these rates.
 const SEGMENT: usize = 1024;
 const BEFORE: usize = HEAD + 120;
 const STEPS: usize = HEAD + SEGMENT + TAIL;
@@ -79,7 +81,8 @@ pub struct PuncturedViterbi {
     twin: Option<Twin>,
 }
 
-/// At rate 5/6, negating one rail gives another path without any cost. Only the ASM tells the two apart.
+/// At rate 5/6, negating one rail gives another path without any cost. Only the ASM tells the two
+/// apart.
 #[derive(Debug)]
 struct Twin {
     /// What a unit's bits differ by, and whether that is being taken off.

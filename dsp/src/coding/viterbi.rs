@@ -59,8 +59,8 @@ impl Viterbi {
         let segment = if bit_rate < 200e3 { 256 } else { 1024 };
         let batch = ((bit_rate * BATCH_S) as usize / segment).clamp(2, MAX_LANES);
         let (swapped, inverted) = (convention.swapped(), convention.inverted());
-        // The code's pairs may start anywhere, and each may be read as the rails may. A pair that is
-        // read across a symbol's boundary starts at an even place.
+        // The code's pairs may start anywhere, and each may be read as the rails may. A pair that
+        // is read across a symbol's boundary starts at an even place.
         let allows = |is_used: bool, reading| !is_used || ambiguity.readings().contains(&reading);
         let pairings = (0..16)
             .map(|n| [1, 2, 4, 8].map(|bit| n & bit != 0))

@@ -1,8 +1,8 @@
 //! Finds the paths through the k = 7 trellis that are nearly as likely as the one decoded.
 //!
 //! The code is linear, so with each soft value signed by its agreement with the decoded path, that
-//! path is the one of all zeros. Every rival is then made of error events, which leave state zero and
-//! come back. A forward pass, with the 64 states in the lanes, gives the cheapest way into each
+//! path is the one of all zeros. Every rival is then made of error events, which leave state zero
+//! and come back. A forward pass, with the 64 states in the lanes, gives the cheapest way into each
 //! state. That is an exact guide for the walk back from where a cheap error event ends.
 
 use std::ops::ControlFlow;
@@ -28,8 +28,8 @@ pub(crate) struct ErrorEvent {
     pub changes: u64,
 }
 
-/// Hands `found` each error event that costs `limit` at most, until that says to stop. `agreements` are
-/// those of G1 and G2 in each step, up to 63 in size.
+/// Hands `found` each error event that costs `limit` at most, until that says to stop. `agreements`
+/// are those of G1 and G2 in each step, up to 63 in size.
 pub(crate) fn find(
     level: Level,
     agreements: &[[i8; 2]],
@@ -49,7 +49,8 @@ pub(crate) fn find(
 struct Search<'a> {
     agreements: &'a [[i8; 2]],
     limit: i8,
-    /// A ring of the costs of the cheapest unfinished error event into each state, before each step.
+    /// A ring of the costs of the cheapest unfinished error event into each state, before each
+    /// step.
     metrics: [[i8; STATES]; KEPT],
     /// Steps walked back so far. Among many ties, few walks may reach their start.
     walked: usize,
@@ -81,7 +82,8 @@ impl Search<'_> {
         None
     }
 
-    /// Follows each way by which `step` leads into `state`, where `later` is the rest of an error event.
+    /// Follows each way by which `step` leads into `state`, where `later` is the rest of an error
+    /// event.
     fn walk(
         &mut self,
         step: usize,
@@ -123,7 +125,8 @@ mod tests {
     use super::*;
     use crate::kernels::every_level;
 
-    /// Every error event that changes no more than 12 bits in a row, by encoding each at each place.
+    /// Every error event that changes no more than 12 bits in a row, by encoding each at each
+    /// place.
     fn plain_twin(agreements: &[[i8; 2]], limit: i32) -> Vec<ErrorEvent> {
         let mut error_events = Vec::new();
         let stays_away = |bits: &u64| !format!("{bits:b}").contains("000000");

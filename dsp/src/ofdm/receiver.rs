@@ -24,14 +24,16 @@ const RUN: usize = 1024;
 const SEARCH: usize = 16_384;
 /// Zeros before the first sample, so that a super-frame may start there, and room after a slot.
 const MARGIN: usize = 2 * REACH;
-/// How much earlier than the mean path's useful part the transform starts. That leaves room for paths on
-/// both sides.
+/// How much earlier than the mean path's useful part the transform starts. That leaves room for
+/// paths on both sides.
 const EARLY: f64 = 1.2;
-/// A frame is there if its synchronisation cells have so many times the power of those between them.
+/// A frame is there if its synchronisation cells have so many times the power of those between
+/// them.
 const PRESENT: f32 = 2.0;
 /// In silence, the cells hold only what rounding and the transform make of the DC spike.
 const ROUNDING: f32 = 1e-6;
-/// Slots in a row that may fail before the search starts again: more than a multi-frame, and the broadcast.
+/// Slots in a row that may fail before the search starts again: more than a multi-frame, and the
+/// broadcast.
 const PATIENCE: u32 = 8;
 /// Data blocks that fail between two tries of the other schemes.
 const RETRY: u32 = 8;
@@ -54,7 +56,8 @@ pub struct Heard<'a> {
 #[derive(Clone, Copy)]
 struct Lock {
     slot: Slot,
-    /// The sample at which that starts, and the share by which frames are longer than they should be.
+    /// The sample at which that starts, and the share by which frames are longer than they should
+    /// be.
     start: f64,
     stretch: f64,
     /// The carrier's turn in radians a sample.
@@ -87,7 +90,8 @@ pub struct OfdmReceiver {
     /// Data blocks that may fail before the other schemes are tried.
     doubt: u32,
     cells: Vec<(Complex32, f32)>,
-    /// The power of signal and noise in a cell, summed over all frames, and over those since a snapshot.
+    /// The power of signal and noise in a cell, summed over all frames, and over those since a
+    /// snapshot.
     powers: [(f64, f64); 2],
     status: SignalStatus,
 }
@@ -219,7 +223,8 @@ impl OfdmReceiver {
         }
         let is_intact = corrected.flatten().is_some();
         (lock.slot, lock.failures) = (slot.next(), if is_intact { 0 } else { lock.failures + 1 });
-        // A search goes on after the last slot that was surely ours, and never finds the same start twice.
+        // A search goes on after the last slot that was surely ours, and never finds the same start
+        // twice.
         if is_intact || present == frames {
             self.searched =
                 self.searched.max((lock.start as u64).saturating_sub(2 * MARGIN as u64));
@@ -266,7 +271,8 @@ impl OfdmReceiver {
             self.cells.extend(std::iter::repeat_n((Complex32::ZERO, 0.0), count));
             return false;
         }
-        // The phase from one carrier of the second symbol to the next gives the mean delay of the paths.
+        // The phase from one carrier of the second symbol to the next gives the mean delay of the
+        // paths.
         let channel = |it: usize| rows[1][it] * self.sync[1][it].conj();
         let neighbours = (2..CARRIERS).filter(|&it| carrier(it) - carrier(it - 2) == 2);
         let phase =

@@ -86,7 +86,8 @@ impl Sky<'_> {
         Ok(self.orbit.look(self.station, self.time(seconds))?.elevation_deg - self.mask_deg)
     }
 
-    /// A time beyond `edge_s` at which the satellite is down, or `edge_s` if there is none in reach.
+    /// A time beyond `edge_s` at which the satellite is down, or `edge_s` if there is none in
+    /// reach.
     fn clear_of(&self, edge_s: f64, step_s: f64) -> Result<f64, OrbitError> {
         for step in 0..=(REACH_S / STEP_S) as u32 {
             let seconds = edge_s + f64::from(step) * step_s;

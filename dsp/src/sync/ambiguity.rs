@@ -17,7 +17,8 @@ pub enum Ambiguity {
     StaggeredRails,
 }
 
-/// One guess at how the values on the rails have been rearranged. Each still leaves the polarity open.
+/// One guess at how the values on the rails have been rearranged. Each still leaves the polarity
+/// open.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Reading {
     /// The values of each pair are exchanged, where pairs start at places of this parity.

@@ -41,8 +41,8 @@ pub struct SyncSearch {
 }
 
 impl SyncSearch {
-    /// A search that allows `most_errors` as [`SyncWord::soft_errors`] weighs them, in up to twice as
-    /// many wrong bits.
+    /// A search that allows `most_errors` as [`SyncWord::soft_errors`] weighs them, in up to twice
+    /// as many wrong bits.
     pub fn new(word: SyncWord, ambiguity: Ambiguity, most_errors: u32) -> Self {
         Self {
             correlator: Correlator::new(word, ambiguity),

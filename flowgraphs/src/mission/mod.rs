@@ -119,7 +119,8 @@ impl Mission {
         &self.data
     }
 
-    /// `shape` with this mission's ring, and with its name in a form that leads to it from any folder.
+    /// `shape` with this mission's ring, and with its name in a form that leads to it from any
+    /// folder.
     pub fn add_ring(&self, shape: Shape) -> Shape {
         let (Some(ring), name) = (self.dictionary.ring(), &self.files[0]) else { return shape };
         let whole = (name != Path::new(DEMO)).then(|| std::path::absolute(name).ok()).flatten();

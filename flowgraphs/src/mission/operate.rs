@@ -28,7 +28,8 @@ pub struct Session {
     pub keeps_going: bool,
     /// Its time.
     pub clock: Clock,
-    /// How far the GCM counter is kept ahead of the clock from now on. The state folder remembers it.
+    /// How far the GCM counter is kept ahead of the clock from now on. The state folder remembers
+    /// it.
     pub counter_lead: Option<Duration>,
 }
 

@@ -1,4 +1,5 @@
-//! Both ends on a virtual clock, with each burst going through the real modems and the channel model.
+//! Both ends on a virtual clock, with each burst going through the real modems and the channel
+//! model.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;

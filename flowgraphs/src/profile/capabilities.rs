@@ -11,13 +11,15 @@ use super::Profile;
 pub struct Capabilities {
     /// Its frames carry packets, or messages in their place.
     pub has_packets: bool,
-    /// What it delivers are authenticated messages of a form of their own, which no dictionary reads.
+    /// What it delivers are authenticated messages of a form of their own, which no dictionary
+    /// reads.
     pub has_messages: bool,
     /// Its packets come on virtual channels.
     pub has_channels: bool,
     /// It goes up to a spacecraft.
     pub carries_commands: bool,
-    /// Its receiver reports back in telemetry, so its sender can close a loop and run a command file.
+    /// Its receiver reports back in telemetry, so its sender can close a loop and run a command
+    /// file.
     pub has_return_path: bool,
     /// Its senders are assets with keys and counters of their own, which receiving sites can share.
     pub has_assets: bool,

@@ -19,7 +19,8 @@ impl Profile {
         Some((modulus, cycle.unwrap_or(Duration::MAX)))
     }
 
-    /// The Unix second that the beacon in `frame` says it was sent at, unless it is in a TM or AOS frame.
+    /// The Unix second that the beacon in `frame` says it was sent at, unless it is in a TM or AOS
+    /// frame.
     pub fn stamp_of(&self, frame: &[u8]) -> Option<u64> {
         let beacons = self.link.beacons().filter(|_| self.link.packets().is_none())?;
         Some(Header::parse(beacons.unwrap(frame)?)?.timestamp)

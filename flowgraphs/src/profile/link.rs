@@ -56,7 +56,8 @@ impl Link {
         let capabilities = transport.capabilities();
         let capabilities =
             security.as_ref().map_or(capabilities, |it| it.capabilities(capabilities));
-        // A wrong command is worse than a lost one, so a command link keeps all of its CRC's strength.
+        // A wrong command is worse than a lost one, so a command link keeps all of its CRC's
+        // strength.
         let repairs = settings.flag("frame.repair").unwrap_or(!capabilities.carries_commands);
         if repairs && capabilities.carries_commands {
             return Err("frame.repair must be false on a command link".into());

@@ -138,8 +138,8 @@ impl Profile {
         Self { beaconing, ..self }
     }
 
-    /// The same link for a signal that starts then, which beacons and broadcasts are stamped and judged by.
-    /// Without it, a recording's own start is taken, and for a radio the system's clock.
+    /// The same link for a signal that starts then, which beacons and broadcasts are stamped and
+    /// judged by. Without it, a recording's own start is taken, and for a radio the system's clock.
     pub fn with_start(self, start: Option<SystemTime>) -> Self {
         Self { start, ..self }
     }

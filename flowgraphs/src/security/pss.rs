@@ -1,4 +1,5 @@
-//! The authentication of PSS-04-151. It signs segments, so it works within the telecommand transport.
+//! The authentication of PSS-04-151. It signs segments, so it works within the telecommand
+//! transport.
 
 use std::any::Any;
 use std::path::{Path, PathBuf};
@@ -93,7 +94,8 @@ pub(crate) fn fixed_key(profile: &Profile, decoder: usize) -> Result<Key, Error>
     Ok(pss::read_key(profile.key_file().map_err(or_none)?, decoder)?)
 }
 
-/// The key of a simulation, which no real decoder has. It follows from the key file, if there is one.
+/// The key of a simulation, which no real decoder has. It follows from the key file, if there is
+/// one.
 pub(crate) fn simulated_key(profile: &Profile) -> Result<Key, Error> {
     match profile.keys {
         Some(_) => Ok(pss::simulated_key(&fixed_key(profile, 0)?)),

@@ -156,7 +156,8 @@ impl Link {
 }
 
 impl Profile {
-    /// The link that carries a telecommand decoder's TM frames as samples: randomized CADUs on BPSK.
+    /// The link that carries a telecommand decoder's TM frames as samples: randomized CADUs on
+    /// BPSK.
     pub fn telemetry_link(&self) -> Option<Self> {
         let Commanding { downlink, downlink_baud, .. } = self.link.commanding()?;
         let text = format!(

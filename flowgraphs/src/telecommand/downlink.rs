@@ -20,7 +20,8 @@ const LEAD_S: f64 = 0.1;
 /// Bits that a modulator may hold back until it is given more.
 const HELD_BITS: f64 = 128.0;
 const POLL: Duration = Duration::from_millis(5);
-/// Reports that may wait for their frame. An uplink that is faster than the downlink loses the older.
+/// Reports that may wait for their frame. An uplink that is faster than the downlink loses the
+/// older.
 const BACKLOG: usize = 4;
 
 /// The reports that are yet to be read out. Clones share them.
@@ -58,7 +59,8 @@ impl Readout {
     }
 }
 
-/// Makes the run of a telecommand `decoder` send its TM frames through `air`, as the link `downlink`.
+/// Makes the run of a telecommand `decoder` send its TM frames through `air`, as the link
+/// `downlink`.
 pub fn radiate_telemetry(
     decoder: Run,
     profile: &Profile,

@@ -14,8 +14,8 @@ use crate::{Error, Run};
 /// Frames that may wait for the sender. Later ones are dropped, as a downlink's would be.
 const BACKLOG: usize = 4096;
 
-/// Where a sender under FOP-1 gets its TM frames: a socket at which they arrive as datagrams, or the
-/// run of a receiver that gives frames.
+/// Where a sender under FOP-1 gets its TM frames: a socket at which they arrive as datagrams, or
+/// the run of a receiver that gives frames.
 #[derive(Debug)]
 pub struct ReturnPath {
     source: Source,

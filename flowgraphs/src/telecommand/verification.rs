@@ -338,7 +338,8 @@ impl Verification {
         let is_named = pulses.name.is_none_or(|name| name == status.cpdu.name);
         let is_taken = match status.cpdu.verdict {
             PacketVerdict::Legal => is_named,
-            // Once a pulse has disabled the AU, the copies after it reach the CPDU with their tails.
+            // Once a pulse has disabled the AU, the copies after it reach the CPDU with their
+            // tails.
             PacketVerdict::NotClean => {
                 is_named
                     && pulses.name.is_some()

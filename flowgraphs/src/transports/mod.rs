@@ -1,4 +1,5 @@
-//! What frames carry, and how it gets into them and out. A security scheme wraps its link's transport.
+//! What frames carry, and how it gets into them and out. A security scheme wraps its link's
+//! transport.
 
 pub(crate) mod ax25;
 mod housekeeping;

@@ -2,8 +2,8 @@
 
 use toml::Value;
 
-/// A key that an entry reads. Its name is `section.key`. Several entries may list the same one, each
-/// with the values that it takes.
+/// A key that an entry reads. Its name is `section.key`. Several entries may list the same one,
+/// each with the values that it takes.
 #[derive(Clone, Copy, Debug)]
 pub struct Key {
     name: &'static str,

@@ -111,8 +111,8 @@ impl Settings {
             .try_for_each(|(key, value)| key::admit([key].into_iter(), value).map(drop))
     }
 
-    /// What the one of `entries` that these settings ask for has made. `build` gives an entry's keys,
-    /// and its part if it is asked for. It is an error to ask for two of one `kind`.
+    /// What the one of `entries` that these settings ask for has made. `build` gives an entry's
+    /// keys, and its part if it is asked for. It is an error to ask for two of one `kind`.
     pub fn choose<E, T>(
         &self,
         entries: &[E],

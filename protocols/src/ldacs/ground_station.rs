@@ -23,8 +23,8 @@ pub enum Placement {
 }
 
 impl Placement {
-    /// The schedule of a signal that starts at `start_us`. Its intervals end where a key can first be on
-    /// the air, so that no time is wasted.
+    /// The schedule of a signal that starts at `start_us`. Its intervals end where a key can first
+    /// be on the air, so that no time is wasted.
     pub fn schedule(self, start_us: u64) -> Option<Schedule> {
         let (first, interval_us, cycle) = match self {
             Self::Data => (3, 6480, 36),
@@ -61,8 +61,9 @@ pub struct GroundStation {
 }
 
 impl GroundStation {
-    /// `sender` must have the schedule of `placement` for `start_us`. Each message gets a key that stays
-    /// secret for `margin_us` after its end, which must cover the way and the receivers' clock bound.
+    /// `sender` must have the schedule of `placement` for `start_us`. Each message gets a key that
+    /// stays secret for `margin_us` after its end, which must cover the way and the receivers'
+    /// clock bound.
     pub fn new(
         sender: Sender,
         scheme: Scheme,
@@ -93,8 +94,8 @@ impl GroundStation {
         self.slot.number() == 4 && self.owed.is_empty() && self.announced >= self.used.into()
     }
 
-    /// The next frame. While there is room, `offer` is asked for a service and a message that may leave
-    /// at a time. `None` if one is too long, or the intervals are used up.
+    /// The next frame. While there is room, `offer` is asked for a service and a message that may
+    /// leave at a time. `None` if one is too long, or the intervals are used up.
     pub fn frame(
         &mut self,
         mut offer: impl FnMut(u64) -> Option<(u8, Vec<u8>)>,
@@ -150,7 +151,8 @@ impl GroundStation {
         }
     }
 
-    /// The latest end of the slot that completes a packet of `length`, if the present one has `room`.
+    /// The latest end of the slot that completes a packet of `length`, if the present one has
+    /// `room`.
     fn end_us(&self, length: usize, room: usize) -> u64 {
         let key = usize::from(self.placement == Placement::Data)
             * (HEADER + self.sender.disclosure_length());

@@ -22,7 +22,8 @@ pub struct Emulating {
     /// Begin with the start-up sequence, unless --state has a spacecraft already
     #[arg(long)]
     launch: bool,
-    /// End after so long, such as 90 or 10min [default: with the input, or a minute after the last frame of a file]
+    /// End after so long, such as 90 or 10min [default: with the input, or a minute after the last
+    /// frame of a file]
     #[arg(long, value_name = "SECONDS", value_parser = parse_duration)]
     duration: Option<f64>,
     /// The spacecraft's time at the start [default: the recording's, or now]

@@ -46,7 +46,8 @@ fn birth_of(folder: &Path) -> Option<String> {
     Some(format!("{}.{:09}", since.as_secs(), since.subsec_nanos()))
 }
 
-/// `counter` after a random step of `least` to `most`, which takes at most a quarter of what is left.
+/// `counter` after a random step of `least` to `most`, which takes at most a quarter of what is
+/// left.
 fn stepped(counter: u32, least: u32, most: u32) -> Result<u32, StateError> {
     let (mut octets, most) = ([0; 8], most.min((u32::MAX - counter) / 4));
     let least = least.min(most / 2);
@@ -104,7 +105,8 @@ impl CounterJournal {
         Ok(self.used)
     }
 
-    /// A run sets aside an eighth of what it has used, so that a long one seldom waits for the disk.
+    /// A run sets aside an eighth of what it has used, so that a long one seldom waits for the
+    /// disk.
     fn reserve(&mut self) -> Result<(), StateError> {
         if self.used == u32::MAX {
             return Err(self.files[0].unusable(

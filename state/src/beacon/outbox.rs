@@ -1,7 +1,7 @@
 //! The beacons that have been accepted, until they have been written.
 //!
-//! The file has a line with its version, the number of its records that are certainly unwritten, and
-//! the records. Any after that number were being written when the run was killed.
+//! The file has a line with its version, the number of its records that are certainly unwritten,
+//! and the records. Any after that number were being written when the run was killed.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};

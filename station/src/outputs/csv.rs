@@ -36,8 +36,8 @@ fn add(start: &str, prefix: &str, items: &[Item], into: &mut Vec<u8>) {
     }
 }
 
-/// An apostrophe goes before a formula's sign wherever a cell could start: a spreadsheet that is set
-/// to another separator takes no notice of the quotes.
+/// An apostrophe goes before a formula's sign wherever a cell could start: a spreadsheet that is
+/// set to another separator takes no notice of the quotes.
 fn quoted(text: &str) -> String {
     let (mut cell, mut may_start) = (String::from('"'), true);
     for c in printable(text).replace('\n', "\\n").chars() {

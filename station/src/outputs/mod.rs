@@ -104,8 +104,8 @@ impl Outputs {
     }
 
     /// Those events of the last write that have not reached every output of packets, or the listing
-    /// if there is no such output. Without either, nobody wants new packets, and the beacons that an
-    /// earlier run has kept are still unwritten.
+    /// if there is no such output. Without either, nobody wants new packets, and the beacons that
+    /// an earlier run has kept are still unwritten.
     pub(crate) fn unwritten(&self, Batch { link, events, .. }: &Batch<'_>) -> Vec<Event> {
         let (mut packets, mut listed) = (Vec::new(), Vec::new());
         for output in &self.all {

@@ -21,7 +21,8 @@ use crate::{Error, Operator, Pass};
 const USUAL_HOLD: Duration = Duration::from_secs(2);
 const USUAL_LINGER: Duration = Duration::from_secs(5);
 
-/// A radio's crystal drifts. Its frames are stamped by the system's clock again after such a silence.
+/// A radio's crystal drifts. Its frames are stamped by the system's clock again after such a
+/// silence.
 const SILENCE_S: f64 = 10.0;
 
 /// What the last try at a claim may take, with the rounding of a beacon's time.

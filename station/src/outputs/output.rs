@@ -95,7 +95,8 @@ pub struct Opened {
     pub origins: Vec<Origin>,
 }
 
-/// What an output has to say on whether a pass goes on. It ends when one is gone and none is wanted.
+/// What an output has to say on whether a pass goes on. It ends when one is gone and none is
+/// wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Demand {

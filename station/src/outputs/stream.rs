@@ -28,7 +28,10 @@ impl Stream {
 
     pub fn create(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
-        let file = File::create(path).doing(|| format!("cannot create {name}"))?;
+        // Once a file has been truncated, even an empty one, closing it makes ext4 write it out.
+        let is_empty = path.metadata().is_ok_and(|it| it.len() == 0);
+        let file = File::options().write(true).create(true).truncate(!is_empty).open(path);
+        let file = file.doing(|| format!("cannot create {name}"))?;
         Ok(Self { is_unbuffered: true, ..Self::new(name, file) })
     }
 

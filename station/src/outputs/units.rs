@@ -13,7 +13,8 @@ use crate::Operator;
 use crate::error::Result;
 
 pub enum Carrier {
-    /// Loses nothing, and holds the receiver back if it must. It may write to another program's server.
+    /// Loses nothing, and holds the receiver back if it must. It may write to another program's
+    /// server.
     Stream(Stream, Option<Connection>),
     Udp(Sender),
     Server(Server),

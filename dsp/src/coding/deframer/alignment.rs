@@ -91,7 +91,8 @@ impl Deframer {
             let is_last = self.correlator.end() < next.bit + 32 + 8 * self.view() as u64;
             return head.is_joined() && (tail.is_joined() || is_last && last == 0);
         }
-        // A shortened block can be shifted only over octets of zero, and the randomizer leaves none.
+        // A shortened block can be shifted only over octets of zero, and the randomizer leaves
+        // none.
         !self.code.is_cyclic() && self.code.is_randomized()
             || self.experience.believes([frame[0], frame[1]], head, tail)
     }

@@ -39,7 +39,8 @@ impl Kept {
         self.phase == Phase::Closed
     }
 
-    /// A beacon is in the outbox before its counter is used up, so that neither is without the other.
+    /// A beacon is in the outbox before its counter is used up, so that neither is without the
+    /// other.
     pub fn store(
         &mut self,
         batch: Vec<Accepted>,

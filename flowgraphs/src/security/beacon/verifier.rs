@@ -26,7 +26,8 @@ pub(super) struct BeaconVerifier {
     custody: Option<Arc<BeaconCustody>>,
     /// What an earlier run has left in it, until the first pass.
     left: Option<Leftovers>,
-    /// The asset and counter of each beacon that has been given from there, until it is heard again.
+    /// The asset and counter of each beacon that has been given from there, until it is heard
+    /// again.
     redelivered: BTreeSet<(u16, u32)>,
     /// When `time_s` is zero, unless the system's clock decides.
     start_s: Option<f64>,
@@ -208,8 +209,8 @@ impl BeaconVerifier {
 }
 
 impl Verify for BeaconVerifier {
-    /// Follows each unit that holds a beacon with its verdict, and drops the packets, for which nothing
-    /// vouches. After a failure there are no more verdicts.
+    /// Follows each unit that holds a beacon with its verdict, and drops the packets, for which
+    /// nothing vouches. After a failure there are no more verdicts.
     fn verify(&mut self, events: &mut Vec<Event>, is_last: bool) -> Result<(), Failure> {
         self.extractor.iter_mut().try_for_each(|extractor| extractor.verify(events, is_last))?;
         let custody = self.custody.clone();

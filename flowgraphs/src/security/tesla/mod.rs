@@ -55,8 +55,8 @@ impl Security for Cell {
             _ if self.trusts_signal => (Clock::Signal, Some(0)),
             Timebase::Unknown => (Clock::None, Some(0)),
             Timebase::From(start) => (Clock::Utc, Some(unix_us(start).cast_signed())),
-            // A radio's samples have no exact time, and the system's clock when they are decoded errs
-            // on the safe side.
+            // A radio's samples have no exact time, and the system's clock when they are decoded
+            // errs on the safe side.
             Timebase::System => {
                 check_is_set(SystemTime::now(), "set it").map(|()| (Clock::Utc, None))?
             }

@@ -79,8 +79,8 @@ fn feed(plaintext: Plaintext, cell: Cell, is_live: bool, meter: &Meter) -> Feed 
     })
 }
 
-/// The frames of a signal that starts at `start_us`, or has no UTC. They go on until the last message can
-/// be verified, also if a feed has failed.
+/// The frames of a signal that starts at `start_us`, or has no UTC. They go on until the last
+/// message can be verified, also if a feed has failed.
 fn broadcast(
     cell: Cell,
     private: &Key,

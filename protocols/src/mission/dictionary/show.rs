@@ -26,8 +26,8 @@ impl Dictionary {
         lines.join("\n")
     }
 
-    /// All about each command and telemetry packet that is called `word`, or else has it in its name
-    /// or its description. The error suggests a name.
+    /// All about each command and telemetry packet that is called `word`, or else has it in its
+    /// name or its description. The error suggests a name.
     pub fn describe(&self, word: &str) -> Result<String, String> {
         let (entries, lower) = (&self.0, word.to_lowercase());
         let names = || entries.commands.keys().chain(entries.telemetry.keys()).map(String::as_str);

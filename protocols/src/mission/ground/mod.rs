@@ -28,7 +28,8 @@ pub trait GroundSegment {
     /// The time.
     fn now(&self) -> GpsTime;
 
-    /// The time that the GCM counter follows. It must be the true one, even where [`Self::now`] is not.
+    /// The time that the GCM counter follows. It must be the true one, even where [`Self::now`] is
+    /// not.
     fn true_time(&self) -> GpsTime {
         self.now()
     }
