@@ -1,6 +1,6 @@
 //! A demodulator as a stage.
 
-use downrange_dsp::{Demodulate, Sample, SignalSnapshot};
+use downrange_dsp::{Demodulate, Sample, SignalSnapshot, SignalStatus};
 
 use crate::{Meter, Stage, Timeline, Watch};
 
@@ -39,6 +39,12 @@ impl<T: Sample> Demodulator<T> {
     }
 }
 
+/// Not generic, so that it is compiled with this crate's optimisation.
+#[inline(never)]
+fn note(meter: &Meter, status: SignalStatus) {
+    meter.update(|totals| totals.signal = status);
+}
+
 impl<T: Sample> Stage for Demodulator<T> {
     type In = T;
     type Out = i8;
@@ -50,7 +56,7 @@ impl<T: Sample> Stage for Demodulator<T> {
         self.timeline.mark(self.symbols, self.modem.time_s());
         let mut status = self.modem.status();
         status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
-        self.meter.update(|totals| totals.signal = status);
+        note(&self.meter, status);
         if let Some(watch) = self.watch.as_mut().filter(|_| self.meter.monitor.is_watched()) {
             let symbols = || {
                 let mut snapshot = SignalSnapshot::default();

@@ -150,10 +150,18 @@ impl Event {
         }
     }
 
-    /// The events of a message that holds several which must stay together, or else the message.
+    /// The events of a message that holds several, or else the message.
     pub(crate) fn together_in(mut message: Pmt) -> Result<Vec<Self>, Pmt> {
         let Pmt::Any(any) = &mut message else { return Err(message) };
         any.downcast_mut().map(std::mem::take).ok_or(message)
+    }
+
+    /// Appends the events of `message`, whether it has one or several.
+    pub(crate) fn collect(message: Pmt, events: &mut Vec<Self>) {
+        match Self::together_in(message) {
+            Ok(together) => events.extend(together),
+            Err(message) => events.extend(Self::from_message(message)),
+        }
     }
 
     pub(crate) async fn post_together(

@@ -40,10 +40,7 @@ impl EventSink {
     ) -> Result<Pmt> {
         io.finished |= matches!(message, Pmt::Finished);
         let before = self.batch.len();
-        match Event::together_in(message) {
-            Ok(events) => self.batch.extend(events),
-            Err(message) => self.batch.extend(Event::from_message(message)),
-        }
+        Event::collect(message, &mut self.batch);
         let answer = if self.batch.len() > before { Pmt::Ok } else { Pmt::InvalidValue };
         if self.batch.len() >= BATCH {
             self.send().await;

@@ -86,7 +86,7 @@ impl SecurityStage {
         message: Pmt,
     ) -> Result<Pmt> {
         self.is_ending |= matches!(message, Pmt::Finished);
-        self.events.extend(Event::from_message(message));
+        Event::collect(message, &mut self.events);
         if self.events.len() >= BATCH {
             while !self.is_ready() {
                 Timer::after(RETRY).await;

@@ -7,6 +7,7 @@ use crate::StreamTags;
 
 /// Marks kept. They reach further back than all the buffers between demodulator and deframer.
 const MARKS: usize = 1 << 15;
+const RECENT: usize = 128;
 
 /// The times of a stream of soft symbols: a demodulator marks them and a deframer looks them up.
 /// Clones share the marks.
@@ -55,7 +56,10 @@ impl Timeline {
     /// The length of the samples before `symbol`.
     fn stream_s(&self, symbol: u64) -> f64 {
         let marks = self.marks();
-        let next = marks.partition_point(|mark| mark.0 <= symbol).max(1);
+        // What is asked for is nearly always recent, and the older marks have left the cache.
+        let recent = marks.iter().rev().take(RECENT).position(|mark| mark.0 <= symbol);
+        let next = recent.map(|later| marks.len() - later);
+        let next = next.unwrap_or_else(|| marks.partition_point(|mark| mark.0 <= symbol).max(1));
         let (from, time_s) = marks.get(next - 1).copied().unwrap_or_default();
         let slope = |&(to, then_s): &(u64, f64)| (then_s - time_s) / (to - from).max(1) as f64;
         let period_s = marks.get(next).map_or(self.period_s, slope);

@@ -138,7 +138,7 @@ impl<T: CpuSample> Chain<T> {
 
     pub fn detect(self, part: impl Detect<In = T>) -> Chain<Events> {
         let part: Box<dyn Detect<In = T>> = Box::new(part);
-        self.stream_into(1, |blocks| blocks.add(Detector::new(part)).id())
+        self.stream_into(1, |blocks| blocks.add(Detector::new(part).batched()).id())
     }
 
     fn stream_into<U>(

@@ -5,6 +5,9 @@ use futuresdr::runtime::dev::prelude::*;
 use super::BATCH;
 use crate::Event;
 
+/// The most events in a message. An inbox is bounded by its messages, whatever they hold.
+const EVENTS: usize = 8;
+
 /// A part that finds events in a stream.
 pub trait Detect: Send + 'static {
     /// What it takes.
@@ -25,12 +28,19 @@ pub struct Detector<D: Detect> {
     input: DefaultCpuReader<D::In>,
     part: D,
     events: Vec<Event>,
+    is_batched: bool,
 }
 
 impl<D: Detect> Detector<D> {
     /// A block round `part`.
     pub fn new(part: D) -> Self {
-        Self { input: DefaultCpuReader::default(), part, events: Vec::new() }
+        Self { input: DefaultCpuReader::default(), part, events: Vec::new(), is_batched: false }
+    }
+
+    /// The same, which posts several events in one message to save time. Only a [`crate::Relay`],
+    /// a [`crate::SecurityStage`] or an [`crate::EventSink`] can read those.
+    pub fn batched(self) -> Self {
+        Self { is_batched: true, ..self }
     }
 }
 
@@ -54,6 +64,13 @@ impl<D: Detect> Kernel for Detector<D> {
         if io.finished {
             self.part.finish(&mut self.events);
         }
-        Event::post_all(&mut self.events, ports).await
+        if !self.is_batched {
+            return Event::post_all(&mut self.events, ports).await;
+        }
+        while !self.events.is_empty() {
+            let mut batch = self.events.drain(..self.events.len().min(EVENTS)).collect();
+            Event::post_together(&mut batch, ports).await?;
+        }
+        Ok(())
     }
 }

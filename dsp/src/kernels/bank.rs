@@ -273,7 +273,7 @@ mod tests {
                 bank.resample(level, &input, (30.207, step), 64, &mut output);
                 let [mut early, mut late] = Default::default();
                 bank.resample_twice(level, &input, (30.207, step), 64, [&mut early, &mut late]);
-                assert!(early.re == output.re && early.im == output.im);
+                assert!(early.re[..] == output.re[..] && early.im[..] == output.im[..]);
                 for n in 0..128 {
                     let time = 30.207 + n as f64 * step / 2.0;
                     let (output, n) = ([&early, &late][n % 2], n / 2);

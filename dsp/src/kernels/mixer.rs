@@ -133,7 +133,7 @@ mod tests {
             let (mut a, mut b) = (Planes::default(), Planes::default());
             let mixed = mix(level, &whole, dc, carrier, &mut a);
             mix(level, &float, dc, carrier, &mut b);
-            assert_eq!((&a.re, &a.im), (&b.re, &b.im));
+            assert_eq!((&*a.re, &*a.im), (&*b.re, &*b.im));
             assert!((mixed.mean - float.iter().sum::<Complex32>() / 4096.0).norm() < 0.1);
             for (n, sample) in float.iter().enumerate() {
                 let angle = (1.0 + 0.3 * n as f64) % std::f64::consts::TAU;

@@ -5,12 +5,14 @@ pub(crate) mod bank;
 pub(crate) mod error_events;
 pub(crate) mod fir;
 pub(crate) mod mixer;
+mod planes;
 mod sample;
 pub(crate) mod trellis;
 
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use fearless_simd::Level;
+pub(crate) use planes::Planes;
 pub use sample::Sample;
 
 /// Adding it leaves no room for a fraction, and the nearest whole number in the lowest bits. Unlike
@@ -66,24 +68,4 @@ pub(crate) fn level() -> Level {
 #[cfg(test)]
 pub(crate) fn every_level() -> impl Iterator<Item = Level> {
     VectorPath::available().filter_map(VectorPath::level)
-}
-
-/// Complex values with the real and imaginary parts apart, as vector code wants them.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Planes<T> {
-    pub re: Vec<T>,
-    pub im: Vec<T>,
-}
-
-impl<T: Copy + Default> Planes<T> {
-    /// Allocates only when `length` is the longest so far.
-    pub fn resize(&mut self, length: usize) {
-        self.re.resize(length, T::default());
-        self.im.resize(length, T::default());
-    }
-
-    pub fn drop_front(&mut self, count: usize) {
-        self.re.drain(..count);
-        self.im.drain(..count);
-    }
 }

@@ -98,20 +98,12 @@ impl Trellis {
         let soft: &[u8] = bytemuck::cast_slice(soft);
         let places = 2 * (HEAD + self.segment + TAIL) + lanes;
         let mut tiles = [[S::u8s::splat(simd, 0); MAX_LANES]; 2];
-        let [from, to] = &mut tiles;
-        let (mut from, mut to) = (from, to);
         for place in (0..places).step_by(lanes) {
-            for (row, job) in from.iter_mut().zip(jobs) {
+            for (row, job) in tiles[0].iter_mut().zip(jobs) {
                 let start = job.start + usize::from(job.pairing.odd) + place;
                 *row = S::u8s::from_slice(simd, &soft[start..start + lanes]);
             }
-            for _ in 0..lanes.ilog2() {
-                for n in 0..lanes / 2 {
-                    (to[2 * n], to[2 * n + 1]) = from[n].interleave(from[n + lanes / 2]);
-                }
-                std::mem::swap(&mut from, &mut to);
-            }
-            for (n, column) in from[..lanes].iter().enumerate() {
+            for (n, column) in transpose::<S>(&mut tiles).iter().enumerate() {
                 store::<S>(&mut self.columns, place + n, *column);
             }
         }
@@ -186,7 +178,9 @@ impl Trellis {
         let zero = S::u8s::splat(simd, 0);
         // One mask for each bit of the state, with the newest input first.
         let mut state = [S::mask8s::splat(simd, false); 6];
-        for octet in (0..(self.segment + TAIL) / 8).rev() {
+        let (lanes, octets) = (S::u8s::LEN, self.segment / 8);
+        let mut tiles = [[zero; MAX_LANES]; 2];
+        for octet in (0..octets + TAIL / 8).rev() {
             let mut packed = zero;
             for bit in 0..8 {
                 packed |= state[0].select(S::u8s::splat(simd, 1 << bit), zero);
@@ -206,14 +200,29 @@ impl Trellis {
                 }
                 state = [state[1], state[2], state[3], state[4], state[5], taken.simd_eq(zero)];
             }
-            if octet < self.segment / 8 {
-                for (lane, &value) in bits.chunks_exact_mut(self.segment / 8).zip(packed.as_slice())
-                {
-                    lane[octet] = value;
+            tiles[0][octet % lanes] = packed;
+            if octet < octets && octet.is_multiple_of(lanes) {
+                let count = lanes.min(octets - octet);
+                for (lane, row) in bits.chunks_exact_mut(octets).zip(transpose::<S>(&mut tiles)) {
+                    lane[octet..][..count].copy_from_slice(&row.as_slice()[..count]);
                 }
             }
         }
     }
+}
+
+/// The columns of the square in the first of `tiles`. Both are overwritten.
+#[inline(always)]
+fn transpose<S: Simd>(tiles: &mut [[S::u8s; MAX_LANES]; 2]) -> &[S::u8s] {
+    let (lanes, [from, to]) = (S::u8s::LEN, tiles);
+    let (mut from, mut to) = (from, to);
+    for _ in 0..lanes.ilog2() {
+        for n in 0..lanes / 2 {
+            (to[2 * n], to[2 * n + 1]) = from[n].interleave(from[n + lanes / 2]);
+        }
+        std::mem::swap(&mut from, &mut to);
+    }
+    &from[..lanes]
 }
 
 /// Updates the eight states from `8 * GROUP` on. A bit of the result is set where that state's

@@ -76,7 +76,7 @@ impl Modulate for FmModulator {
         re.extend(bits.iter().flat_map(|&octet| {
             (0..8).map(move |n| if octet << n & 0x80 != 0 { IMPULSE } else { -IMPULSE })
         }));
-        im.resize(re.len(), IMPULSE);
+        im.extend(std::iter::repeat_n(IMPULSE, re.len() - im.len()));
         self.run(false, output);
     }
 

@@ -31,6 +31,17 @@ impl History {
         self.pairings.extend_from_slice(batch.pairings);
     }
 
+    /// Adds `batch` when nothing in it will be asked for but its last `kept` steps.
+    pub fn add_end(&mut self, batch: Batch<'_>, kept: usize) {
+        // The last segment of a stream may be short.
+        let skipped = batch.pairings.len().saturating_sub(kept.div_ceil(batch.segment) + 1);
+        let steps = skipped * batch.segment;
+        let (soft, bits) = (&batch.soft[2 * steps..], &batch.bits[steps / 8..]);
+        let end = Batch { soft, bits, pairings: &batch.pairings[skipped..], ..batch };
+        self.add(end, if skipped > 0 { 0 } else { kept });
+        self.origin += steps as u64;
+    }
+
     /// The soft values of G1 and G2 in as many of `steps` as have come, each positive if it agrees
     /// with the decoded bits. The first six steps only fill the encoder, and are left out.
     pub fn agreements(&self, steps: Range<u64>, output: &mut Vec<[i8; 2]>) {

@@ -74,11 +74,19 @@ fn take(
     list_decoder: &mut Option<ListDecoder>,
     deliver: &mut impl FnMut(u64, DecodedFrame<'_>),
 ) {
-    if let Some(list_decoder) = list_decoder {
-        // The deframer holds a frame back until it has seen the ASM after it.
-        list_decoder.history.add(batch, list_decoder.span + 256);
+    // The deframer holds a frame back until it has seen the ASM after it.
+    let (kept, mut unkept) = (list_decoder.as_ref().map_or(0, |it| it.span + 256), Some(batch));
+    deframer.push(batch.bits, |bit, frame| {
+        if let Some(list_decoder) = list_decoder
+            && let Some(batch) = unkept.take_if(|_| !frame.intact)
+        {
+            list_decoder.history.add(batch, kept);
+        }
+        deliver(bit, repaired(list_decoder, bit, frame));
+    });
+    if let (Some(list_decoder), Some(batch)) = (list_decoder, unkept) {
+        list_decoder.history.add_end(batch, kept);
     }
-    deframer.push(batch.bits, |bit, frame| deliver(bit, repaired(list_decoder, bit, frame)));
 }
 
 fn repaired<'a>(
