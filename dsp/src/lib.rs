@@ -7,6 +7,7 @@ pub mod channel;
 pub mod coding;
 mod compat;
 mod error;
+mod fft;
 mod kernels;
 mod llr;
 mod modem;

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
+use crate::fft::Planner;
 use crate::packet::band::{medians, quantile};
 use crate::packet::line::hann;
 use crate::{Sample, SignalSnapshot};
@@ -37,7 +38,7 @@ impl Spectrum {
     }
 
     fn new(size: usize, band_hz: (f64, f64)) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(size);
+        let fft = Planner::new().forward(size);
         Self {
             fft,
             window: hann(size),

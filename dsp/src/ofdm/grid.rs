@@ -4,7 +4,9 @@ use std::f32::consts::{PI, SQRT_2};
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
+
+use crate::fft::Planner;
 
 pub(super) const FFT: usize = 64;
 /// Samples before the useful part of a symbol, of which the first few are its ramp.
@@ -81,11 +83,7 @@ pub(super) struct Shaper {
 impl Shaper {
     pub fn new() -> Self {
         let window = std::array::from_fn(|n| (1.0 - (PI * n as f32 / RAMP as f32).cos()) / 2.0);
-        Self {
-            inverse: FftPlanner::new().plan_fft_inverse(FFT),
-            window,
-            tail: [Complex32::ZERO; RAMP],
-        }
+        Self { inverse: Planner::new().inverse(FFT), window, tail: [Complex32::ZERO; RAMP] }
     }
 
     pub fn push(&mut self, row: &Row, gain: f32, output: &mut Vec<Complex32>) {

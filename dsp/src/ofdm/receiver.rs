@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use downrange_protocols::ldacs::{SYMBOL_US, Scheme, Slot};
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::SAMPLE_RATE;
 use super::acquire::{Finder, REACH, SPAN};
@@ -15,6 +15,7 @@ use super::grid::{CARRIERS, FFT, PREFIX, Row, SYMBOL, bin, carrier, sync};
 use super::rate::Converter;
 use crate::coding::terminated::Terminated;
 use crate::error::{ConfigError, within};
+use crate::fft::Planner;
 use crate::snapshot::SHOWN;
 use crate::{SignalSnapshot, SignalStatus};
 
@@ -114,7 +115,7 @@ impl OfdmReceiver {
             searched: 0,
             lock: None,
             finder: Finder::new(),
-            fft: FftPlanner::new().plan_fft_forward(FFT),
+            fft: Planner::new().forward(FFT),
             sync: sync(),
             equaliser: Equaliser::new(),
             blocks: Blocks::new(),

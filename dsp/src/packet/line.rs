@@ -5,9 +5,10 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::series::{angle, best_span, linear, narrowed, neighbours, phasor};
+use crate::fft::Planner;
 
 /// What a jump in frequency must gain, in units of a bin's mean power.
 const JUMP_COST: f32 = 30.0;
@@ -68,7 +69,7 @@ impl Tracker {
     /// For a line that is steady over `frame` values and turns up to `reach` cycles a value. The
     /// higher `step_cost`, the less it is expected to drift.
     pub fn new(frame: usize, reach: f64, step_cost: f32) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(2 * frame);
+        let fft = Planner::new().forward(2 * frame);
         Self {
             reach: (reach * fft.len() as f64).ceil() as usize,
             fft,

@@ -4,10 +4,11 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::band::{Band, quantile, readings};
 use super::line::{hann, ridge};
+use crate::fft::Planner;
 
 /// Symbols in each spectrum, and the least number of bins in one symbol rate.
 pub(super) const BLOCK: usize = 64;
@@ -46,7 +47,7 @@ impl Locator {
             (((frequency / samples_per_symbol + 0.5) * size as f64).round() as usize).min(size - 1)
         };
         Self {
-            fft: FftPlanner::new().plan_fft_forward(size),
+            fft: Planner::new().forward(size),
             window: hann(size),
             samples_per_symbol,
             search: bin(*search.start())..bin(*search.end()) + 1,

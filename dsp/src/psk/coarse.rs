@@ -4,8 +4,9 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
+use crate::fft::Planner;
 use crate::kernels::Planes;
 
 const BINS_PER_BAUD: f64 = 64.0;
@@ -22,7 +23,7 @@ pub(super) struct Coarse {
 impl Coarse {
     pub fn new(samples_per_symbol: f64) -> Self {
         let size = ((BINS_PER_BAUD * samples_per_symbol) as usize).next_power_of_two();
-        let fft = FftPlanner::new().plan_fft_forward(size);
+        let fft = Planner::new().forward(size);
         let bins_per_baud = size as f64 / samples_per_symbol;
         let half = (0.7 * bins_per_baud) as isize;
         let weight = |bin: isize| ((0.7 - bin.abs() as f64 / bins_per_baud) / 0.4).min(1.0) as f32;

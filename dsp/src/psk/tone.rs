@@ -4,7 +4,9 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::{Complex32, Complex64};
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
+
+use crate::fft::Planner;
 
 /// Bins on each side of zero, at least, over which the noise is measured.
 const NOISE_BINS: isize = 128;
@@ -30,7 +32,7 @@ pub(crate) struct Spectrum {
 impl Spectrum {
     /// For blocks of up to `length` values, whose line lies well within `1 / group` cycles a value.
     pub fn new(length: usize, group: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(2 * length / group);
+        let fft = Planner::new().forward(2 * length / group);
         let scratch = vec![Complex32::ZERO; fft.get_inplace_scratch_len()];
         Self { fft, group, sums: Vec::new(), bins: Vec::new(), scratch, noise: 0.0 }
     }

@@ -4,9 +4,9 @@
 //! disturbance has a spectral line at the symbol rate.
 
 use num_complex::Complex32;
-use rustfft::FftPlanner;
 
 use crate::Tuner;
+use crate::fft::Planner;
 use crate::packet::band::{around, medians, occupied, quantile};
 use crate::packet::line::hann;
 use crate::packet::series::{angle, filtered, low_pass_taps};
@@ -20,11 +20,11 @@ const BAUD_PER_WIDTH: f64 = 0.83;
 /// A line's strength, and its frequency in hertz.
 type Line = (f32, f64);
 
-pub(super) struct Analyser(FftPlanner<f32>);
+pub(super) struct Analyser(Planner);
 
 impl Analyser {
     pub fn new() -> Self {
-        Self(FftPlanner::new())
+        Self(Planner::new())
     }
 
     /// The mean power in each of `size` bins, from zero frequency up.
@@ -33,7 +33,7 @@ impl Analyser {
         let frames = values.chunks_exact(size);
         let mut bins: Vec<_> =
             frames.flat_map(|frame| frame.iter().zip(&window).map(|(z, w)| z * w)).collect();
-        self.0.plan_fft_forward(size).process(&mut bins);
+        self.0.forward(size).process(&mut bins);
         for frame in bins.chunks_exact(size) {
             powers.iter_mut().zip(frame).for_each(|(power, bin)| *power += bin.norm_sqr());
         }
@@ -68,9 +68,9 @@ impl Analyser {
 
         // Without its negative frequencies the audio is an IQ signal.
         let mut tone = audio.to_vec();
-        self.0.plan_fft_forward(audio.len()).process(&mut tone);
+        self.0.forward(audio.len()).process(&mut tone);
         tone[audio.len() / 2..].fill(Complex32::ZERO);
-        self.0.plan_fft_inverse(audio.len()).process(&mut tone);
+        self.0.inverse(audio.len()).process(&mut tone);
         let centre_hz = (bins.start + bins.end - 1) as f64 / 2.0 * bin_hz;
         self.rate_of_carrier(&tone, rate, centre_hz, (bins.len() + 2) as f64 * bin_hz)
     }

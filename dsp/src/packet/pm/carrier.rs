@@ -5,8 +5,9 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
+use crate::fft::Planner;
 use crate::packet::line::{hann, ridge};
 use crate::packet::series::{derotated, linear};
 
@@ -58,7 +59,7 @@ impl Finder {
         let bins = |hz: f64| (hz / sample_rate * size as f64).round() as i64;
         let place = |hz: f64| bins((2.0 * hz).clamp(-sample_rate, sample_rate));
         Self {
-            fft: FftPlanner::new().plan_fft_forward(size),
+            fft: Planner::new().forward(size),
             // The product of two sidebands is then under a Hann window.
             window: hann(size).into_iter().map(f32::sqrt).collect(),
             places: place(*search_hz.start()) - MARGIN..place(*search_hz.end()) + MARGIN + 1,
