@@ -150,27 +150,6 @@ impl Event {
         }
     }
 
-    /// The events of a message that holds several, or else the message.
-    pub(crate) fn together_in(mut message: Pmt) -> Result<Vec<Self>, Pmt> {
-        let Pmt::Any(any) = &mut message else { return Err(message) };
-        any.downcast_mut().map(std::mem::take).ok_or(message)
-    }
-
-    /// Appends the events of `message`, whether it has one or several.
-    pub(crate) fn collect(message: Pmt, events: &mut Vec<Self>) {
-        match Self::together_in(message) {
-            Ok(together) => events.extend(together),
-            Err(message) => events.extend(Self::from_message(message)),
-        }
-    }
-
-    pub(crate) async fn post_together(
-        events: &mut Vec<Self>,
-        ports: &mut MessageOutputs,
-    ) -> Result<()> {
-        Ok(ports.post("out", Pmt::Any(Box::new(std::mem::take(events)))).await?)
-    }
-
     /// The transit in this event, with the one of `layers` that belongs to its decoder.
     pub(crate) fn transit<'a, L>(
         &'a mut self,

@@ -6,7 +6,7 @@ use crossbeam_channel::{Sender, TrySendError};
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
 
-use crate::{Event, Meter};
+use crate::{Event, Meter, batch};
 
 /// The most events in a batch.
 const BATCH: usize = 256;
@@ -40,7 +40,7 @@ impl EventSink {
     ) -> Result<Pmt> {
         io.finished |= matches!(message, Pmt::Finished);
         let before = self.batch.len();
-        Event::collect(message, &mut self.batch);
+        batch::collect(message, &mut self.batch);
         let answer = if self.batch.len() > before { Pmt::Ok } else { Pmt::InvalidValue };
         if self.batch.len() >= BATCH {
             self.send().await;

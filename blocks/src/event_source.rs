@@ -2,7 +2,7 @@
 
 use futuresdr::runtime::dev::prelude::*;
 
-use crate::{Event, Failure, Meter};
+use crate::{Event, Failure, Meter, batch};
 
 /// A block that posts events on `out`, until they end or fail or the meter is stopped. It has a
 /// thread of its own, so making the next one may wait.
@@ -12,6 +12,7 @@ use crate::{Event, Failure, Meter};
 pub struct EventSource {
     source: Box<dyn Iterator<Item = Result<Event, Failure>> + Send>,
     events: Vec<Event>,
+    is_batched: bool,
     meter: Meter,
 }
 
@@ -21,7 +22,30 @@ impl EventSource {
         events: impl Iterator<Item = Result<Event, Failure>> + Send + 'static,
         meter: &Meter,
     ) -> Self {
-        Self { source: Box::new(events), events: Vec::new(), meter: meter.clone() }
+        Self {
+            source: Box::new(events),
+            events: Vec::new(),
+            is_batched: false,
+            meter: meter.clone(),
+        }
+    }
+
+    /// The same for events that never have to be waited for, posted as [`crate::Detector::batched`]
+    /// posts them.
+    pub fn batched(self) -> Self {
+        Self { is_batched: true, ..self }
+    }
+
+    /// Adds the next event, and says whether there was one.
+    fn fetch(&mut self) -> bool {
+        let control = &self.meter.control;
+        let next = if control.is_stopped() { None } else { control.ask(|| self.source.next()) };
+        let Some(event) = next.and_then(|event| control.check(event)) else { return false };
+        if let Event::Frame(frame) = &event {
+            self.meter.count(frame);
+        }
+        self.events.push(event);
+        true
     }
 }
 
@@ -36,17 +60,12 @@ impl Kernel for EventSource {
         if self.meter.control.holds(io) {
             return Ok(());
         }
-        let next = if self.meter.control.is_stopped() {
-            None
-        } else {
-            self.meter.control.ask(|| self.source.next())
-        };
-        self.events.extend(next.and_then(|event| self.meter.control.check(event)));
-        if let [Event::Frame(frame)] = &self.events[..] {
-            self.meter.count(frame);
-        }
+        let most = if self.is_batched { batch::EVENTS } else { 1 };
+        (io.finished, io.call_again) = (!(0..most).all(|_| self.fetch()), true);
         self.meter.update(|totals| totals.verdicts.add(&self.events));
-        (io.finished, io.call_again) = (self.events.is_empty(), true);
-        Event::post_all(&mut self.events, ports).await
+        match self.is_batched {
+            true => batch::post(&mut self.events, most, ports).await,
+            false => Event::post_all(&mut self.events, ports).await,
+        }
     }
 }

@@ -13,6 +13,7 @@
 //! `Pmt::Any`. The blocks of one link share a [`Meter`].
 
 mod audio;
+mod batch;
 mod beacon;
 mod broadcast;
 mod cadu_encoder;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use crate::{Event, Failure, Handle, Meter};
+use crate::{Event, Failure, Handle, Meter, batch};
 
 /// The most events that are verified together.
 const BATCH: usize = 4096;
@@ -57,7 +57,8 @@ impl<H: Handle> Verify for H {
 }
 
 /// A block that runs a [`Verify`] between `in` and `out`, and counts its verdicts. It has a thread
-/// of its own, so the verifier may wait.
+/// of its own, so the verifier may wait. It posts several events in one message, which only a
+/// [`crate::Relay`] or an [`crate::EventSink`] can read.
 #[derive(Block)]
 #[blocking]
 #[message_inputs(r#in)]
@@ -86,7 +87,7 @@ impl SecurityStage {
         message: Pmt,
     ) -> Result<Pmt> {
         self.is_ending |= matches!(message, Pmt::Finished);
-        Event::collect(message, &mut self.events);
+        batch::collect(message, &mut self.events);
         if self.events.len() >= BATCH {
             while !self.is_ready() {
                 Timer::after(RETRY).await;
@@ -103,10 +104,9 @@ impl SecurityStage {
     async fn pass(&mut self, ports: &mut MessageOutputs) -> Result<()> {
         self.meter.control.check(self.verifier.verify(&mut self.events, self.is_ending));
         self.meter.update(|totals| totals.verdicts.add(&self.events));
-        match self.is_ready() {
-            true => Event::post_all(&mut self.events, ports).await,
-            false => Event::post_together(&mut self.events, ports).await,
-        }
+        // What is in custody must reach the caller in one piece.
+        let most = if self.is_ready() { batch::EVENTS } else { usize::MAX };
+        batch::post(&mut self.events, most, ports).await
     }
 }
 

@@ -181,7 +181,11 @@ impl Chain<Events> {
         events: impl Iterator<Item = Result<Event, Failure>> + Send + 'static,
         meter: &Meter,
     ) -> Self {
-        Graph::new().begin(meter, |blocks| blocks.add(EventSource::new(events, meter)).id())
+        Self::posted_by(EventSource::new(events, meter), meter)
+    }
+
+    pub fn posted_by(source: EventSource, meter: &Meter) -> Self {
+        Graph::new().begin(meter, |blocks| blocks.add(source).id())
     }
 
     /// Leads each of `inputs`, of which there is at least one, into `search`.

@@ -1,6 +1,6 @@
 //! Frames from anywhere but the air.
 
-use downrange_blocks::{Event, Failure, Frame, Meter};
+use downrange_blocks::{Event, EventSource, Failure, Frame, Meter};
 use downrange_framings::FrameLength;
 
 use crate::MergedFrames;
@@ -27,10 +27,11 @@ pub(crate) fn merged_events(link: &Link, frames: MergedFrames, meter: &Meter) ->
 }
 
 /// A frame without a time of its own follows the one before it as if they had been received back to
-/// back.
+/// back. If each `is_at_hand`, as in a file, they go on in batches.
 pub(crate) fn frame_events(
     link: &Link,
     frames: impl Iterator<Item = Result<TimedUnit, Failure>> + Send + 'static,
+    is_at_hand: bool,
     meter: &Meter,
 ) -> Chain<Events> {
     let (link, mut next_s, mut slots) = (link.clone(), 0.0, link.framing.frame_clock());
@@ -40,7 +41,8 @@ pub(crate) fn frame_events(
         next_s = time_s + link.frame_time_s(bytes.len());
         Ok(frame_event(&link, time_s, &bytes))
     });
-    Chain::events(events, meter)
+    let source = EventSource::new(events, meter);
+    Chain::posted_by(if is_at_hand { source.batched() } else { source }, meter)
 }
 
 /// A frame that has come without its channel coding.

@@ -91,7 +91,8 @@ impl Receiver {
                 let is_lenient =
                     link.security.is_some() && to == Tap::Packets && file.marks_units();
                 let unit = if is_lenient { Unit::Line } else { frame_unit(link) };
-                frame_events(link, timed_units(file, unit, meter), meter)
+                let is_at_hand = file.length().is_some();
+                frame_events(link, timed_units(file, unit, meter), is_at_hand, meter)
             }
             Input::Datagrams(socket, Tap::Frames) => {
                 let link = link.clone();

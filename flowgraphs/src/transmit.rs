@@ -138,7 +138,9 @@ pub(crate) fn send_frames(
     meter: &Meter,
 ) -> Result<Run, Error> {
     match (output.tap()?, link.commanding()) {
-        (Tap::Frames, _) => frame_events(link, frames.map(|it| Ok((it?, None))), meter).start(),
+        (Tap::Frames, _) => {
+            frame_events(link, frames.map(|it| Ok((it?, None))), false, meter).start()
+        }
         (Tap::Cltus, Some(commanding)) => cltu_events(send::cltus(&commanding, frames), meter),
         _ => send_bits(link, Encoder::new(link, &output, meter)?.frames(frames), output),
     }

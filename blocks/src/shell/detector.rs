@@ -3,10 +3,7 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use super::BATCH;
-use crate::Event;
-
-/// The most events in a message. An inbox is bounded by its messages, whatever they hold.
-const EVENTS: usize = 8;
+use crate::{Event, batch};
 
 /// A part that finds events in a stream.
 pub trait Detect: Send + 'static {
@@ -64,13 +61,9 @@ impl<D: Detect> Kernel for Detector<D> {
         if io.finished {
             self.part.finish(&mut self.events);
         }
-        if !self.is_batched {
-            return Event::post_all(&mut self.events, ports).await;
+        match self.is_batched {
+            true => batch::post(&mut self.events, batch::EVENTS, ports).await,
+            false => Event::post_all(&mut self.events, ports).await,
         }
-        while !self.events.is_empty() {
-            let mut batch = self.events.drain(..self.events.len().min(EVENTS)).collect();
-            Event::post_together(&mut batch, ports).await?;
-        }
-        Ok(())
     }
 }

@@ -3,6 +3,7 @@
 use futuresdr::runtime::dev::prelude::*;
 
 use crate::Event;
+use crate::batch::{self, Batch};
 
 /// A part that turns events into events.
 pub trait Handle: Send + 'static {
@@ -35,10 +36,10 @@ impl<H: Handle> Relay<H> {
         _: &mut BlockMeta,
         message: Pmt,
     ) -> Result<Pmt> {
-        let message = match Event::together_in(message) {
-            Ok(events) => {
+        let message = match batch::open(message) {
+            Ok(Batch { events, most }) => {
                 events.into_iter().for_each(|event| self.part.handle(event, &mut self.events));
-                return Event::post_together(&mut self.events, ports).await.map(|()| Pmt::Ok);
+                return batch::post(&mut self.events, most, ports).await.map(|()| Pmt::Ok);
             }
             Err(message) => message,
         };
