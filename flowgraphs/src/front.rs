@@ -22,7 +22,7 @@ const SNAPSHOT_SYMBOLS: f64 = 40e3;
 /// A recording in a graph, with any Doppler shift taken off.
 pub(crate) struct Samples {
     stream: SampleStream,
-    info: Info,
+    pub info: Info,
     tags: StreamTags,
 }
 

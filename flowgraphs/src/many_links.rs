@@ -40,7 +40,8 @@ pub fn receive_links(
     }
     let fronts =
         Vec::from_iter(receivers.iter().zip(links).map(|(it, (_, tuning))| (it.front(), *tuning)));
-    let samples = Samples::open(&graph, recording, &source, &fronts)?;
+    let mut samples = Samples::open(&graph, recording, &source, &fronts)?;
+    let is_tuned = info.offset_hz.is_some() && links[0].1.offset_in(&info) == info.offset_hz;
     let (mut shared, mut ends) = (Vec::new(), Vec::new());
     for ((receiver, &(front, tuning)), owner) in receivers.iter().zip(&fronts).zip(owners) {
         let name = receiver.profile.name();
@@ -53,6 +54,10 @@ pub fn receive_links(
             timeline: it.timeline.clone(),
             ..*it
         };
+        // Each reports its carrier from its own frequency, as if the radio were tuned to it.
+        if is_tuned && info.live {
+            samples.info.offset_hz = tuning.offset_in(&info);
+        }
         let demodulated = match shared.get(owner) {
             Some(Some(symbols)) => Demodulated::Symbols(branch(symbols)),
             _ => front.demodulate_recording(&samples, tuning).map_err(blame)?,

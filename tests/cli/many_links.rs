@@ -1,9 +1,13 @@
 //! Several links in one capture.
 
+use std::io::Write;
+
 use serde_json::Value;
 
 use crate::beacon::prepared;
 use crate::bench::{Bench, hex_lines, ui_frames};
+use crate::live::{Dongle, hang_up, heard, tuned};
+use crate::station::{frames, named};
 
 const RATE: &str = "--rate 240k";
 
@@ -127,6 +131,27 @@ fn links_of_every_kind_keep_their_own_security() {
         );
         assert_eq!(bench.lines("beacon@300k.hex").len(), successes);
         assert_eq!(bench.read("tc-ccsds@-200k.hex"), bench.read("packets.hex"));
+    }
+}
+
+#[test]
+fn a_radio_feeds_several_links_and_its_recording_gives_the_same() {
+    let (bench, dongle) = (Bench::new(), Dongle::new());
+    let (sent, link) = ([ui_frames(4, 80), ui_frames(4, 60)], "--link ax25-fsk@-40k,name=low");
+    let (station, mut client, offset_hz) = tuned(&bench, &dongle, &format!("{link} --record pass"));
+    let [high, mut low] = [(&sent[0], offset_hz), (&sent[1], offset_hz - 40_000)]
+        .map(|(sent, offset_hz)| heard(&bench, sent, offset_hz, "--carrier-error 1k"));
+    low.resize(high.len(), 128);
+    client.write_all(&Vec::from_iter(high.iter().zip(low).map(|(a, b)| a.midpoint(b)))).unwrap();
+    hang_up(client);
+    let live = station.end(1).events;
+    let replay = bench.run(&format!("downrange rx ax25-fsk pass {link} --json")).events();
+    for (name, sent) in ["ax25-fsk", "low"].into_iter().zip(sent) {
+        let [live, replay] = [&live, &replay].map(|events| of_link(events, name));
+        assert_eq!(frames(&live), sent);
+        assert_eq!(named(&replay, "frame"), named(&live, "frame"));
+        let offset_hz = replay.last().unwrap()["offset_hz"].as_f64().unwrap();
+        assert!((offset_hz - 1000.0).abs() < 500.0, "{name}: {offset_hz} Hz");
     }
 }
 
