@@ -88,7 +88,7 @@ mod tests {
     use std::time::Duration;
 
     use downrange_dsp::coding::Ambiguity;
-    use downrange_protocols::tc::auth::{AuStatus, KEY_LENGTH, Key, KnapsackUnit, Registers};
+    use downrange_protocols::tc::auth::{AuStatus, KEY_LENGTH, Key, KnapsackUnit, Lac, Registers};
     use downrange_protocols::tc::farm::Window;
     use downrange_protocols::tc::frame::{Address, Payload, Variant};
     use downrange_protocols::tc::{Authentication, Distribution, Order, Sender, cltu};
@@ -112,7 +112,11 @@ mod tests {
     fn candidates(settings: Settings) -> Vec<Event> {
         let mut sender =
             Sender::new(settings, 256, Some(Registers::new(key(), AuStatus::COLD.recovery)));
-        let sign = |n| sender.segments(&Order::Data(0, vec![n; 9]), None, &mut || [0; 7]).unwrap();
+        let sign = |n| {
+            sender
+                .segments(&Order::Data(0, vec![n; 9]), Some(Lac::Principal), &mut || [0; 7])
+                .unwrap()
+        };
         let segments = Vec::from_iter((0..3).flat_map(sign));
         let sent = segments.iter().chain(segments.last()).map(|segment| {
             let frame = ADDRESS.emit(&Payload::Bd(segment.clone())).unwrap();
