@@ -17,7 +17,7 @@ pub struct Plaintext(Origin);
 
 enum Origin {
     /// With what it holds.
-    File(ByteFile, Tap),
+    File(Box<ByteFile>, Tap),
     Units(Units),
 }
 
@@ -29,13 +29,13 @@ impl From<Units> for Plaintext {
 
 impl Plaintext {
     pub(crate) fn of_file(file: ByteFile, from: Tap) -> Self {
-        Self(Origin::File(file, from))
+        Self(Origin::File(file.into(), from))
     }
 
     /// Its units, of which a binary file is cut into those of the kind `unit`.
     pub fn units(self, unit: Unit, meter: &Meter) -> Units {
         match self.0 {
-            Origin::File(file, _) => Box::new(units(file, unit, meter)),
+            Origin::File(file, _) => Box::new(units(*file, unit, meter)),
             Origin::Units(units) => units,
         }
     }
@@ -45,7 +45,7 @@ impl Plaintext {
     }
 
     pub(crate) fn into_file(self) -> Option<(ByteFile, Tap)> {
-        if let Origin::File(file, from) = self.0 { Some((file, from)) } else { None }
+        if let Origin::File(file, from) = self.0 { Some((*file, from)) } else { None }
     }
 }
 

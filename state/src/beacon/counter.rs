@@ -97,7 +97,7 @@ impl CounterJournal {
     }
 
     /// A counter that has never been used, and never will be again.
-    pub fn next(&mut self) -> Result<u32, StateError> {
+    pub fn draw(&mut self) -> Result<u32, StateError> {
         if self.used == self.reserved {
             self.reserve()?;
         }
@@ -150,7 +150,7 @@ mod tests {
             assert!(open().err().unwrap().to_string().contains("so is its twin"), "{offset}");
             fs::write(&paths[offset % 2], whole).unwrap();
             let (mut journal, warning) = open().unwrap();
-            let next = journal.next().unwrap();
+            let next = journal.draw().unwrap();
             assert!(next > last + 1 && warning.len() == 1, "{offset}");
             last = next;
         }
@@ -160,19 +160,19 @@ mod tests {
     fn a_stale_or_missing_twin_does_not_take_it_back_and_it_never_wraps() {
         let folder = tempfile::tempdir().unwrap();
         let open = |above| CounterJournal::open(folder.path(), above).map(|(journal, _)| journal);
-        let mut last = open(0).unwrap().next().unwrap();
+        let mut last = open(0).unwrap().draw().unwrap();
         for path in NAMES.map(|name| folder.path().join(name)) {
             let (stale, mut journal) = (fs::read(&path).unwrap(), open(0).unwrap());
-            (0..100).for_each(|_| last = journal.next().unwrap());
+            (0..100).for_each(|_| last = journal.draw().unwrap());
             drop(journal);
             fs::write(&path, stale).unwrap();
-            assert!(open(0).unwrap().next().unwrap() > last);
+            assert!(open(0).unwrap().draw().unwrap() > last);
             fs::remove_file(&path).unwrap();
-            assert!(open(0).unwrap().next().unwrap() > last + 2);
+            assert!(open(0).unwrap().draw().unwrap() > last + 2);
         }
         let mut journal = open(u32::MAX - 1).unwrap();
-        assert_eq!(journal.next().unwrap(), u32::MAX);
-        assert!(journal.next().is_err() && journal.next().is_err());
+        assert_eq!(journal.draw().unwrap(), u32::MAX);
+        assert!(journal.draw().is_err() && journal.draw().is_err());
         drop(journal);
         assert!(open(0).err().unwrap().to_string().contains("used up"));
     }

@@ -45,7 +45,7 @@ pub(super) fn frames(
             Tap::Frames => start_s + frames_s,
             _ => start_s + Encoder { link: &link, to, is_live: false, meter: &meter }.elapsed_s(),
         };
-        let header = Header { asset, counter: journal.next()?, timestamp: time_s as u64 };
+        let header = Header { asset, counter: journal.draw()?, timestamp: time_s as u64 };
         let message = Message(std::array::from_fn(|n| octets[n]));
         let key = keys.get(asset).expect("the asset has been checked");
         let mut frames = vec![beacons.wrap(&seal(key, header, &message), count)];
