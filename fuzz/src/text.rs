@@ -105,8 +105,12 @@ fn profile(input: &[u8]) {
     let overrides = Vec::from_iter(overrides.lines().map(String::from));
     let Ok(profile) = Profile::parse("a", text, &overrides) else { return };
     assert!(profile.bit_rate() > 0.0 && profile.usual_sample_rate().is_finite());
-    let _ =
-        (profile.need(), profile.need_to_send(), profile.archive_shape(), profile.count_cycle());
+    let _ = (
+        profile.receiver_requirements(),
+        profile.transmitter_requirements(),
+        profile.archive_shape(),
+        profile.count_cycle(),
+    );
     assert_eq!(Profile::parse("a", &profile.to_toml(), &[]).unwrap().to_toml(), profile.to_toml());
 }
 
