@@ -30,7 +30,7 @@ pub enum OrbitError {
         "{0}; write LATITUDE,LONGITUDE[,HEIGHT] in degrees and metres, such as 52.2,-0.12,30, or a \
          locator such as IO92we"
     )]
-    Observer(&'static str),
+    Station(&'static str),
 }
 
 impl OrbitError {

@@ -19,7 +19,7 @@ pub struct Observer {
 impl Observer {
     /// North and east are positive. The height is above the ellipsoid.
     pub fn new(latitude_deg: f64, longitude_deg: f64, height_m: f64) -> Result<Self, OrbitError> {
-        Err(OrbitError::Observer(if !(-90.0..=90.0).contains(&latitude_deg) {
+        Err(OrbitError::Station(if !(-90.0..=90.0).contains(&latitude_deg) {
             "the latitude must be from -90 to 90"
         } else if !(-180.0..=360.0).contains(&longitude_deg) {
             "the longitude must be from -180 to 360"
@@ -81,7 +81,7 @@ impl FromStr for Observer {
             }
             _ => None,
         };
-        let ((north, east), height_m) = read.ok_or(OrbitError::Observer("that is no place"))?;
+        let ((north, east), height_m) = read.ok_or(OrbitError::Station("that is no place"))?;
         Self::new(north, east, height_m)
     }
 }
