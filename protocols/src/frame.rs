@@ -57,7 +57,7 @@ pub enum Counting {
 pub enum FrameError {
     /// The layout leaves no room for data, or more than the pointer can reach.
     #[error("a frame with these fields has {min} to {MAX_LENGTH} octets, not {found}")]
-    FrameLayout {
+    Layout {
         /// The shortest frame that holds one octet of data.
         min: usize,
         /// The length asked for.
@@ -168,7 +168,7 @@ impl FrameLayout {
         })?;
         let min = self.header_length().saturating_add(self.trailer_length(control != 0) + 1);
         if !(min..=MAX_LENGTH).contains(&self.length) {
-            return Err(FrameError::FrameLayout { min, found: self.length });
+            return Err(FrameError::Layout { min, found: self.length });
         }
         Ok(Self { control, ..self })
     }
@@ -377,7 +377,7 @@ mod tests {
     fn impossible_layouts_and_foreign_frames_are_refused() {
         assert_eq!(
             FrameLayout::new(TM, 8, true, false),
-            Err(FrameError::FrameLayout { min: 9, found: 8 })
+            Err(FrameError::Layout { min: 9, found: 8 })
         );
         let tm = FrameLayout::new(TM, 8, false, false).unwrap();
         assert_eq!(tm.parse(&[0x40; 8]), Err(FrameError::Version(1)));

@@ -25,7 +25,7 @@ impl Downlink {
     /// TM frames of `length` octets with a CRC, and report packets under `apid`.
     pub fn new(length: usize, channel: Channel, apid: u16) -> Result<Self, FrameError> {
         if length < MIN_LENGTH {
-            return Err(FrameError::FrameLayout { min: MIN_LENGTH, found: length });
+            return Err(FrameError::Layout { min: MIN_LENGTH, found: length });
         }
         let layout = FrameLayout::new(Standard::Tm { merged_count: false }, length, true, true)?;
         layout.check_sender(channel).map(|()| Self { layout, channel, apid })
