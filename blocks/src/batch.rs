@@ -34,6 +34,18 @@ pub(crate) fn collect(message: Pmt, events: &mut Vec<Event>) {
     }
 }
 
+/// Posts all `events` on `out`: in batches if the block `is_batched`, or else one by one.
+pub(crate) async fn post_if(
+    is_batched: bool,
+    events: &mut Vec<Event>,
+    ports: &mut MessageOutputs,
+) -> Result<()> {
+    match is_batched {
+        true => post(events, EVENTS, ports).await,
+        false => Event::post_all(events, ports).await,
+    }
+}
+
 /// Posts all `events` on `out`, in batches of up to `most`.
 pub(crate) async fn post(
     events: &mut Vec<Event>,

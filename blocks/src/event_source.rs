@@ -63,9 +63,6 @@ impl Kernel for EventSource {
         let most = if self.is_batched { batch::EVENTS } else { 1 };
         (io.finished, io.call_again) = (!(0..most).all(|_| self.fetch()), true);
         self.meter.update(|totals| totals.verdicts.add(&self.events));
-        match self.is_batched {
-            true => batch::post(&mut self.events, most, ports).await,
-            false => Event::post_all(&mut self.events, ports).await,
-        }
+        batch::post_if(self.is_batched, &mut self.events, ports).await
     }
 }

@@ -97,7 +97,7 @@ pub(crate) struct Front<'a> {
     pub meter: &'a Meter,
 }
 
-fn band_of(info: &Info, tuning: Tuning) -> Band {
+pub(crate) fn band_of(info: &Info, tuning: Tuning) -> Band {
     let offset_hz = tuning.offset_in(info).unwrap_or(0.0);
     let is_tuned = info.live && info.offset_hz == Some(offset_hz);
     Band { rate: info.rate, offset_hz, is_live: info.live, is_tuned }

@@ -4,7 +4,7 @@ use downrange_blocks::Meter;
 use downrange_captures::Recording;
 
 use crate::chain::Graph;
-use crate::front::{Demodulated, Samples};
+use crate::front::{Demodulated, Samples, band_of};
 use crate::receive::{Receiver, Symbols};
 use crate::security::Arrival;
 use crate::{Error, Profile, Run, Tap, Tuning};
@@ -41,7 +41,7 @@ pub fn receive_links(
     let fronts =
         Vec::from_iter(receivers.iter().zip(links).map(|(it, (_, tuning))| (it.front(), *tuning)));
     let mut samples = Samples::open(&graph, recording, &source, &fronts)?;
-    let is_tuned = info.offset_hz.is_some() && links[0].1.offset_in(&info) == info.offset_hz;
+    let is_tuned = band_of(&info, links[0].1).is_tuned;
     let (mut shared, mut ends) = (Vec::new(), Vec::new());
     for ((receiver, &(front, tuning)), owner) in receivers.iter().zip(&fronts).zip(owners) {
         let name = receiver.profile.name();
@@ -55,7 +55,7 @@ pub fn receive_links(
             ..*it
         };
         // Each reports its carrier from its own frequency, as if the radio were tuned to it.
-        if is_tuned && info.live {
+        if is_tuned {
             samples.info.offset_hz = tuning.offset_in(&info);
         }
         let demodulated = match shared.get(owner) {

@@ -61,9 +61,6 @@ impl<D: Detect> Kernel for Detector<D> {
         if io.finished {
             self.part.finish(&mut self.events);
         }
-        match self.is_batched {
-            true => batch::post(&mut self.events, batch::EVENTS, ports).await,
-            false => Event::post_all(&mut self.events, ports).await,
-        }
+        batch::post_if(self.is_batched, &mut self.events, ports).await
     }
 }
