@@ -7,6 +7,7 @@ use crate::StreamTags;
 
 /// Marks kept. They reach further back than all the buffers between demodulator and deframer.
 const MARKS: usize = 1 << 15;
+/// The newest marks, which are tried one by one before all are searched.
 const RECENT: usize = 128;
 
 /// The times of a stream of soft symbols: a demodulator marks them and a deframer looks them up.

@@ -1,8 +1,8 @@
 //! The transmitting graph.
 //!
 //! ```text
-//! packets > security > frames > framer > fill > NRZ-M > convolutional code > bits > modulator >
-//! channel
+//! packets > security > frames > framer > fill > NRZ-M > convolutional code > bits
+//!         > modulator > channel
 //! ```
 
 use std::iter;

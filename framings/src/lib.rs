@@ -12,8 +12,10 @@
 //! let settings = Settings::parse(hdlc.keys, "coding.scrambler = 'g3ruh'")?;
 //! let framing = (hdlc.build)(&settings, CODES)?;
 //!
-//! let (mut framer, mut bits) = (framing.framer(Transmission::new(Ambiguity::Polarity, 8)),
-//! vec![]); framer.push(b"hello", &mut bits)?; framer.end(&mut bits);
+//! let mut framer = framing.framer(Transmission::new(Ambiguity::Polarity, 8));
+//! let mut bits = vec![];
+//! framer.push(b"hello", &mut bits)?;
+//! framer.end(&mut bits);
 //!
 //! let (soft, mut found) = (Vec::from_iter(bits.into_iter().flat_map(soft_octet)), vec![]);
 //! let mut deframer = framing.bit_deframer(Ambiguity::Polarity, false).unwrap();

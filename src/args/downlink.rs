@@ -1,5 +1,5 @@
-//! The options for the way back of a telecommand link, when that is samples: `tx --clcw` and `rx
-//! --telemetry`.
+//! The options for the way back of a telecommand link, when that is samples: `tx --clcw` and
+//! `rx --telemetry`.
 
 use std::path::{Path, PathBuf};
 

@@ -1,7 +1,7 @@
 //! Cutting a long packet into segments, and joining them.
 //!
-//! The segments use the count for themselves, so the packet's own does not travel and is taken as
-//! 0.
+//! The segments use the count for themselves, so the packet's own does not travel and is
+//! taken as 0.
 
 use alloc::{vec, vec::Vec};
 
