@@ -50,6 +50,7 @@ fn run(arguments: Arguments) -> anyhow::Result<()> {
     match arguments.command {
         Command::Demo(options) => commands::demo(&options),
         Command::Links(options) => commands::links(&options),
+        Command::Satellites(options) => commands::satellites(&options),
         Command::Rx(options) => commands::rx(&options),
         Command::Tx(options) => commands::tx(&options),
         Command::Mission(options) => commands::mission(&options),

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use downrange_captures::Cause;
+use downrange_framings::Framing;
+use downrange_protocols::csp;
 use downrange_protocols::frame::Channel;
 use downrange_protocols::mission::Notice;
 use downrange_protocols::tc::Transit;
@@ -36,6 +38,8 @@ pub enum Event {
     Broadcast(Duration, Box<Broadcast>),
     /// What the link's security scheme has made of a unit.
     Verdict(Box<Verdict>),
+    /// A search has found a link, whose frames follow.
+    Found(Arc<FoundLink>),
 }
 
 /// A frame, without ASM, flags or parity.
@@ -57,13 +61,61 @@ pub struct Frame {
     pub foreign: bool,
     /// Its channel and count, once its header has been read.
     pub header: Option<(Channel, u32)>,
+    /// Its framing has no check, so it may hold errors although it is intact.
+    pub unchecked: bool,
+    /// Its link, if a search has found that.
+    pub link: Option<Arc<FoundLink>>,
+}
+
+/// A link that a search has found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct FoundLink {
+    /// When its first frame started.
+    pub time_s: f64,
+    /// A few words on it, which no other link of the search has.
+    pub name: String,
+    /// Its profile, as the text of a file.
+    pub profile: String,
+    /// The other profiles that have given the same first frame.
+    pub twins: Vec<String>,
+    /// How far its signal was from the centre of IQ samples.
+    pub offset_hz: Option<f64>,
+    /// Its bits a second before any convolutional code.
+    pub bit_rate: f64,
+    /// How its frames read.
+    pub framing: Arc<dyn Framing>,
+}
+
+impl FoundLink {
+    /// A link that has no twins, no offset and no known bit rate.
+    pub fn new(time_s: f64, name: String, profile: String, framing: Arc<dyn Framing>) -> Self {
+        Self { time_s, name, profile, twins: Vec::new(), offset_hz: None, bit_rate: 0.0, framing }
+    }
+}
+
+impl PartialEq for FoundLink {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.name, &self.profile, self.offset_hz)
+            == (&other.name, &other.profile, other.offset_hz)
+    }
 }
 
 impl Frame {
     /// A frame of which nothing more is known.
     pub fn new(time_s: f64, bytes: &[u8], intact: bool) -> Self {
-        let (corrected, repaired, foreign, header) = Default::default();
-        Self { time_s, bytes: bytes.into(), intact, corrected, repaired, foreign, header }
+        let (corrected, repaired, foreign, header, unchecked, link) = Default::default();
+        Self {
+            time_s,
+            bytes: bytes.into(),
+            intact,
+            corrected,
+            repaired,
+            foreign,
+            header,
+            unchecked,
+            link,
+        }
     }
 
     /// Marks it as not of the link's kind.
@@ -72,7 +124,19 @@ impl Frame {
     }
 }
 
-/// A Space Packet, or in TM and AOS frames also an Encapsulation Packet.
+/// What a packet is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PacketKind {
+    /// A Space Packet, or in TM and AOS frames also an Encapsulation Packet.
+    Ccsds,
+    /// A packet of the CubeSat Space Protocol, and whether it ends in a CRC that holds.
+    Csp(csp::Header, bool),
+    /// One of a satellite's own making.
+    Other,
+}
+
+/// What frames carry.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Packet {
@@ -88,6 +152,12 @@ pub struct Packet {
     pub salvaged: bool,
     /// Some of it came in a [repaired](Frame::repaired) frame.
     pub repaired: bool,
+    /// Some of it came in an [unchecked](Frame::unchecked) frame, and it has no CRC of its own.
+    pub unchecked: bool,
+    /// Its kind.
+    pub kind: PacketKind,
+    /// Its link, if a search has found that.
+    pub link: Option<Arc<FoundLink>>,
 }
 
 impl Packet {
@@ -100,6 +170,9 @@ impl Packet {
             bytes: bytes.into(),
             salvaged: false,
             repaired: false,
+            unchecked: false,
+            kind: PacketKind::Ccsds,
+            link: None,
         }
     }
 }
@@ -146,6 +219,15 @@ impl Event {
             Self::Broadcast(time, it) if let Broadcast::Message(message) = &**it => {
                 Some((&message.data, time.as_secs_f64()))
             }
+            _ => None,
+        }
+    }
+
+    /// Its link, if a search has found that.
+    pub fn found_link(&self) -> Option<&FoundLink> {
+        match self {
+            Self::Frame(Frame { link, .. }) | Self::Packet(Packet { link, .. }) => link.as_deref(),
+            Self::Found(link) => Some(link),
             _ => None,
         }
     }

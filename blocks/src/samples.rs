@@ -12,8 +12,8 @@ use crate::{Failure, Meter, StreamTags, Supply};
 /// Supplies a recording as `Complex<f32>`, or faster as `Complex<i16>`.
 pub struct Samples<T> {
     recording: Recording,
-    /// Each with the meter of its link, unless that is the source's own.
-    surveys: Vec<(Survey, Option<Meter>)>,
+    /// Each with its scene and the meters of its links, where none stands for the source's own.
+    surveys: Vec<(Survey, Scene, Vec<Meter>)>,
     tags: StreamTags,
     losses: Losses,
     /// Zeros of an outage that are still to come.
@@ -37,13 +37,25 @@ impl<T> Samples<T> {
 
     /// Until the graph has a frame, also notes in the meter what signal the samples show.
     pub fn surveyed(mut self, scene: Scene) -> Self {
-        self.surveys.push((Survey::new(self.recording.info().rate, scene), None));
+        self.surveys.push((Survey::new(self.recording.info().rate, scene), scene, Vec::new()));
         self
     }
 
-    /// The same for one of several links, which has its own `meter`.
+    /// The same for one of several links, which has its own `meter`. Links with one scene share a
+    /// survey, which ends with the first frame of any.
     pub fn surveyed_for(mut self, scene: Scene, meter: &Meter) -> Self {
-        self.surveys.push((Survey::new(self.recording.info().rate, scene), Some(meter.clone())));
+        match self
+            .surveys
+            .iter_mut()
+            .find(|(_, other, meters)| *other == scene && !meters.is_empty())
+        {
+            Some((.., meters)) => meters.push(meter.clone()),
+            None => self.surveys.push((
+                Survey::new(self.recording.info().rate, scene),
+                scene,
+                vec![meter.clone()],
+            )),
+        }
         self
     }
 
@@ -62,20 +74,40 @@ impl<T> Samples<T> {
         }
         self.filling = self.filling.saturating_sub(samples.len() as u64);
 
-        self.surveys.retain_mut(|(survey, own)| {
-            let meter = own.as_ref().unwrap_or(meter);
-            let is_needed = meter.totals().frames == 0;
+        if !self.surveys.is_empty() {
+            self.survey(samples, convert, meter);
+        }
+        meter.update(|totals| totals.read += samples.len() as u64);
+        Ok(outcome?)
+    }
+
+    fn survey(&mut self, samples: &[T], convert: impl Fn(&T) -> Complex32, source: &Meter) {
+        self.surveys.retain_mut(|(survey, _, own)| {
+            let meters = if own.is_empty() { std::slice::from_ref(source) } else { own };
+            let is_needed = meters.iter().all(|meter| meter.totals().frames == 0);
             match samples {
                 _ if !is_needed => {}
                 [] => survey.finish(),
                 _ => survey.push(samples, &convert),
             }
-            let sighting = survey.sighting().filter(|_| is_needed);
-            meter.update(|totals| totals.sighting = sighting);
+            for meter in meters {
+                meter.update(|totals| {
+                    totals.sighting = survey.sighting().filter(|_| totals.frames == 0)
+                });
+            }
             is_needed
         });
-        meter.update(|totals| totals.read += samples.len() as u64);
-        Ok(outcome?)
+        if self.surveys.is_empty() {
+            source.excerpt.take();
+        }
+        let (info, mut sightings) =
+            (self.recording.info(), self.surveys.iter().filter_map(|it| it.0.sighting()));
+        let parts = if info.audio { 1 } else { 2 };
+        let signal = sightings
+            .find(|it| it.baud.is_some())
+            .map(|it| (it.time_s * info.rate) as u64 * parts as u64);
+        let values = samples.iter().map(convert).flat_map(|z| [z.re, z.im].into_iter().take(parts));
+        source.excerpt.push(values, signal);
     }
 
     fn wait(&mut self, meter: &Meter) -> Result<(), CaptureError> {

@@ -22,10 +22,12 @@ impl Stamp {
         let (start, end) = (symbol(decoded.span.start), symbol(decoded.span.end));
         let time_s = self.timeline.time_s(start);
         // Without a check, nothing else would show that a frame is made of two.
-        let is_spliced = !self.is_checked && self.timeline.is_broken(start, end);
+        let unchecked = decoded.unchecked || !self.is_checked;
+        let is_spliced = unchecked && self.timeline.is_broken(start, end);
         let frame = Frame {
             corrected: decoded.corrected,
             repaired: decoded.repaired,
+            unchecked,
             ..Frame::new(time_s, decoded.bytes, decoded.intact && !is_spliced)
         };
         self.meter.count(&frame);

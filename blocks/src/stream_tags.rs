@@ -32,7 +32,7 @@ impl StreamTags {
     }
 
     /// The seconds from the start at which `stream_s` of samples had been taken.
-    pub(crate) fn time_s(&self, stream_s: f64) -> f64 {
+    pub fn time_s(&self, stream_s: f64) -> f64 {
         let jumps = &self.notes().jumps;
         let last = jumps.partition_point(|jump| jump.0 <= stream_s).checked_sub(1);
         stream_s + last.map_or(0.0, |last| jumps[last].1)

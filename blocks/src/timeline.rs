@@ -35,7 +35,8 @@ impl Timeline {
         &self.tags
     }
 
-    pub(crate) fn mark(&self, symbol: u64, time_s: f64) {
+    /// Notes when the soft value with this number came, in seconds of the samples.
+    pub fn mark(&self, symbol: u64, time_s: f64) {
         let mut marks = self.marks();
         marks.pop_back_if(|last| *last == (symbol, time_s));
         if marks.len() == MARKS {
@@ -44,7 +45,8 @@ impl Timeline {
         marks.push_back((symbol, time_s));
     }
 
-    pub(crate) fn time_s(&self, symbol: u64) -> f64 {
+    /// When the soft value with this number came, with the time of lost samples added.
+    pub fn time_s(&self, symbol: u64) -> f64 {
         self.tags.time_s(self.stream_s(symbol))
     }
 

@@ -4,14 +4,13 @@
 
 use std::io;
 
+use downrange_protocols::kiss::{self, FESC, TFEND, TFESC};
+
 use crate::error::{CaptureError, Problem};
 use crate::input::Input;
 
 /// The octet before and after each frame.
-pub const FEND: u8 = 0xC0;
-const FESC: u8 = 0xDB;
-const TFEND: u8 = 0xDC;
-const TFESC: u8 = 0xDD;
+pub const FEND: u8 = kiss::FEND;
 
 /// Commands are the low half of a frame's first octet. The high half is a port.
 const COMMAND_MASK: u8 = 0x0F;
@@ -33,13 +32,7 @@ pub fn encode(unit: &[u8], unix_ms: Option<u64>, into: &mut Vec<u8>) {
 
 fn frame(command: u8, content: &[u8], into: &mut Vec<u8>) {
     into.extend([FEND, command]);
-    for &octet in content {
-        match octet {
-            FEND => into.extend([FESC, TFEND]),
-            FESC => into.extend([FESC, TFESC]),
-            _ => into.push(octet),
-        }
-    }
+    kiss::escape(content, into);
     into.push(FEND);
 }
 

@@ -47,5 +47,7 @@ pub(crate) fn frame_events(
 
 /// A frame that has come without its channel coding.
 pub(crate) fn frame_event(link: &Link, time_s: f64, bytes: &[u8]) -> Event {
-    screened(link, Frame::new(time_s, bytes, link.framing.holds(bytes)))
+    let mut frame = Frame::new(time_s, bytes, link.framing.holds(bytes));
+    frame.unchecked = !link.framing.is_checked();
+    screened(link, frame)
 }

@@ -46,9 +46,7 @@ impl Samples {
                     .into(),
             ));
         }
-        if info.audio && info.tracked {
-            return Err(Error::Options("Doppler cannot be taken off audio; let the receiver that makes it follow the satellite".into()));
-        }
+        check_tracking(&info)?;
         let takes_whole = |(front, _): &(Front<'_>, Tuning)| front.takes_whole_numbers(&info);
         let stream = match (fronts.iter().all(takes_whole), info.tracked) {
             (true, false) => SampleStream::Whole(source(graph, recording, &tags, meter, fronts)),
@@ -63,6 +61,33 @@ impl Samples {
             ),
         };
         Ok(Self { stream, info, tags })
+    }
+
+    /// Starts a chain with `recording` for a search, and gives the tags of its samples.
+    pub fn for_search(
+        recording: Recording,
+        meter: &Meter,
+    ) -> Result<(Chain<Complex32>, StreamTags), Error> {
+        let (info, tags) = (recording.info().clone(), StreamTags::default());
+        check_tracking(&info)?;
+        let scene = if info.audio {
+            Scene::Tone
+        } else {
+            Scene::Iq { offset_hz: 0.0, search_hz: info.rate }
+        };
+        let samples = downrange_blocks::Samples::<Complex32>::new(recording, &tags).surveyed(scene);
+        let chain = Chain::source(samples, meter);
+        Ok((
+            if info.tracked { chain.through(Complex32::doppler(info.rate, &tags)) } else { chain },
+            tags,
+        ))
+    }
+}
+
+fn check_tracking(info: &Info) -> Result<(), Error> {
+    match info.audio && info.tracked {
+        true => Err(Error::Options("Doppler cannot be taken off audio; let the receiver that makes it follow the satellite".into())),
+        false => Ok(()),
     }
 }
 
@@ -115,10 +140,9 @@ impl Front<'_> {
     }
 
     fn scene(&self, info: &Info, tuning: Tuning) -> Scene {
-        match self.link.modem.audio().filter(|_| info.audio) {
-            Some(signal) if signal.is_baseband() => Scene::Baseband,
-            Some(_) => Scene::Tone,
-            None => Scene::Iq {
+        match info.audio {
+            true => Scene::Tone,
+            false => Scene::Iq {
                 offset_hz: band_of(info, tuning).offset_hz,
                 search_hz: self.link.modem.search_hz(),
             },

@@ -5,11 +5,13 @@
 //! totals.
 //!
 //! A profile chooses its [`Modem`], its framing, its block code and its [`Security`] scheme from
-//! [`Tables`].
+//! [`Tables`]. A [`Catalogue`] has the profiles of satellites, and [`Profile::search`] stands for
+//! links that a receiver is to find by itself.
 
 mod bench;
 mod cadu_file;
 mod capture;
+mod catalogue;
 mod chain;
 mod compat;
 mod datagrams;
@@ -32,6 +34,7 @@ mod run;
 mod runtime;
 mod scoreboard;
 mod screen;
+mod search;
 mod security;
 mod supervisor;
 mod tap;
@@ -42,13 +45,15 @@ mod wire;
 
 pub use bench::bench;
 pub use capture::capture;
+pub use catalogue::{Catalogue, Satellite, Transmitter};
 #[allow(deprecated)]
 pub use compat::{Air, Glance, generate_keys};
-pub use diagnosis::{Diagnosis, diagnose};
+pub use diagnosis::{Diagnosis, Inquiry, diagnose};
 pub use downrange_blocks::tc::{LineReport, Outcome, Tc, TcCounts};
 pub use downrange_blocks::{Beacon, BeaconCounts, Broadcast, BroadcastCounts};
 pub use downrange_blocks::{
-    Event, Failure, Frame, Frames, Gap, Loss, MissionCounts, Packet, Totals,
+    Event, Excerpt, Failure, FoundLink, Frame, Frames, Gap, Loss, MissionCounts, Packet,
+    PacketKind, Totals,
 };
 pub use downrange_blocks::{Handle, Meter, Verdict, VerdictCounts, Verify};
 pub use downrange_dsp::SignalSnapshot;
@@ -65,6 +70,7 @@ pub use receive::receive;
 pub use run::Run;
 pub use runtime::ignore_local_settings;
 pub use scoreboard::{Score, Scoreboard};
+pub use search::{Recognised, place_options, shell_words};
 pub use security::beacon::{Beaconing, Sites, generate_beacon_keys};
 pub use security::{Plaintext, Receiving, Security, SecurityEntry, Sending, Units};
 pub use tap::Tap;

@@ -22,6 +22,9 @@ pub fn receive_links(
             "several links are received as far as frames or packets".into(),
         ));
     }
+    if links.iter().any(|(profile, _)| profile.capabilities().is_search) {
+        return Err(Error::Options("auto finds all the links by itself; leave --link out".into()));
+    }
     let (graph, source, info) = (Graph::new(), Meter::default(), recording.info().clone());
     // For each link, the first whose soft symbols are the same.
     let owners = Vec::from_iter(links.iter().enumerate().map(|(n, (profile, tuning))| {

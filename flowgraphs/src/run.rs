@@ -5,7 +5,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Select, Sender};
-use downrange_blocks::{Custody, Event, Failure, Frame, Meter, Totals};
+use downrange_blocks::{Custody, Event, Excerpt, Failure, Frame, Meter, Totals};
 use futuresdr::runtime::{self, Flowgraph, Runtime};
 
 use crate::supervisor::Supervisor;
@@ -262,6 +262,18 @@ impl Run {
     /// The snapshots since the last call.
     pub fn take_snapshots(&self) -> Vec<SignalSnapshot> {
         self.links[0].meter.monitor.take_snapshots()
+    }
+
+    /// Has some of the samples kept until there is a frame, for an input that cannot be read again.
+    pub fn keep_excerpt(&self) -> Excerpt {
+        self.meter.excerpt.keep();
+        self.meter.excerpt.clone()
+    }
+
+    /// Adds a link that gives nothing at this place in the list, for one that could not be wired.
+    pub fn insert_idle_link(&mut self, place: usize) {
+        let link = RunningLink::new(self.meter.beside(), crossbeam_channel::never(), None);
+        self.links.insert(place.min(self.links.len()), link);
     }
 
     /// Ends the input. What has been read is still decoded, and given by [`Self::poll`].

@@ -19,12 +19,38 @@ pub struct Deframed<'a> {
     pub corrected: usize,
     /// It failed its CRC as first decoded, and passed on a later try.
     pub repaired: bool,
+    /// Nothing has checked it, although other frames of its framing may have a check.
+    pub unchecked: bool,
+    /// If its framing has reckoned it: noise gives such a frame at one place in 2 to this power.
+    pub evidence: Option<u32>,
 }
 
 impl<'a> Deframed<'a> {
     /// A frame in which nothing was corrected.
     pub fn new(span: Range<u64>, bytes: &'a [u8], intact: bool) -> Self {
-        Self { span, bytes, intact, corrected: 0, repaired: false }
+        Self {
+            span,
+            bytes,
+            intact,
+            corrected: 0,
+            repaired: false,
+            unchecked: false,
+            evidence: None,
+        }
+    }
+
+    /// The same with other octets.
+    pub fn with_bytes<'b>(&self, bytes: &'b [u8]) -> Deframed<'b> {
+        let Self { intact, corrected, repaired, unchecked, evidence, .. } = *self;
+        Deframed {
+            span: self.span.clone(),
+            bytes,
+            intact,
+            corrected,
+            repaired,
+            unchecked,
+            evidence,
+        }
     }
 
     /// What a synchroniser of `downrange-dsp` has found after so many bits. Its span is without
@@ -32,7 +58,7 @@ impl<'a> Deframed<'a> {
     pub fn decoded(bit: u64, frame: DecodedFrame<'a>) -> Self {
         let DecodedFrame { bytes, intact, corrected, repaired, .. } = frame;
         let span = bit..bit + 8 * (ASM.len() + bytes.len()) as u64;
-        Self { span, bytes, intact, corrected, repaired }
+        Self { corrected, repaired, ..Self::new(span, bytes, intact) }
     }
 }
 

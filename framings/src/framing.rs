@@ -44,6 +44,12 @@ pub trait Framing: Any + Debug + Send + Sync {
         true
     }
 
+    /// Whether it has a code of its own for signals so weak that a demodulator must average for
+    /// longer.
+    fn is_coded(&self) -> bool {
+        false
+    }
+
     /// Whether a frame that comes from a file or a network passes the check that it holds itself.
     fn holds(&self, _frame: &[u8]) -> bool {
         true

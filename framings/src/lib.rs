@@ -24,7 +24,9 @@
 //! # Ok::<(), String>(())
 //! ```
 
+mod amateur;
 mod block_deframer;
+mod burst;
 pub mod cadu;
 pub mod cltu;
 mod deframe;
@@ -42,5 +44,5 @@ pub use block_deframer::{BlockDeframer, DecodeBlock};
 pub use deframe::{Deframe, Deframed, Deliver};
 pub use framing::{Advice, Enframe, Field, FrameClock, FrameLength, Framing, Transmission};
 pub use inner_code::{InnerCode, InnerDecoder, SymbolStream};
-pub use settings::{Key, Settings, blame, required};
+pub use settings::{Key, Settings, blame, parse_toml, required};
 pub use table::{CODES, CodeEntry, FRAMINGS, FramingEntry};

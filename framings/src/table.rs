@@ -4,10 +4,42 @@ use std::sync::Arc;
 
 use downrange_dsp::coding::BlockCode;
 
-use crate::{Framing, Key, Settings, cadu, cltu, hdlc, ldacs, reed_solomon};
+use crate::burst::plain;
+use crate::{Framing, Key, Settings, amateur, cadu, cltu, hdlc, ldacs, reed_solomon};
 
 /// The built-in framings.
-pub const FRAMINGS: &[FramingEntry] = &[cadu::ENTRY, hdlc::ENTRY, cltu::ENTRY, ldacs::ENTRY];
+pub const FRAMINGS: &[FramingEntry] = &[
+    cadu::ENTRY,
+    hdlc::ENTRY,
+    cltu::ENTRY,
+    ldacs::ENTRY,
+    plain::ENTRY,
+    hdlc::UA01,
+    hdlc::OPS_SAT,
+    amateur::aausat_4::ENTRY,
+    amateur::aistechsat_2::ENTRY,
+    amateur::ao40::ENTRY,
+    amateur::astrocast::ENTRY,
+    amateur::ax100::ENTRY,
+    amateur::ax5043::ENTRY,
+    amateur::eseo::ENTRY,
+    amateur::hades::ENTRY,
+    amateur::hsu_sat1::ENTRY,
+    amateur::ideassat::ENTRY,
+    amateur::lilacsat_1::ENTRY,
+    amateur::mobitex::ENTRY,
+    amateur::ngham::ENTRY,
+    amateur::nusat::ENTRY,
+    amateur::openlst::ENTRY,
+    amateur::qubik::ENTRY,
+    amateur::s_net::ENTRY,
+    amateur::sanosat::ENTRY,
+    amateur::smog::ENTRY,
+    amateur::swiatowid::ENTRY,
+    amateur::u482c::ENTRY,
+    amateur::usp::ENTRY,
+    amateur::yusat::ENTRY,
+];
 
 /// The built-in block codes.
 pub const CODES: &[CodeEntry] = &[reed_solomon::ENTRY];

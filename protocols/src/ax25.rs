@@ -107,9 +107,9 @@ fn legal(octets: &[u8]) -> usize {
         .count()
 }
 
-/// Whether a frame of at least [`MIN_LENGTH`] starts with two callsigns, but for one character.
-pub(crate) fn looks_addressed(bytes: &[u8]) -> bool {
-    legal(&bytes[..6]) + legal(&bytes[ADDRESS_LENGTH..][..6]) >= 11
+/// Whether a frame is long enough for AX.25 and starts with two callsigns, but for one character.
+pub fn looks_addressed(bytes: &[u8]) -> bool {
+    bytes.len() >= MIN_LENGTH && legal(&bytes[..6]) + legal(&bytes[ADDRESS_LENGTH..][..6]) >= 11
 }
 
 impl Display for Text<'_> {

@@ -64,7 +64,12 @@ impl Encoder {
 
     /// Appends `count` flags to `output`. One must come before a frame, and one after it.
     pub fn flags(&mut self, count: usize, output: &mut Vec<u8>) {
-        (0..8 * count).for_each(|n| self.send(FLAG >> (n % 8) & 1 == 1, output));
+        (0..count).for_each(|_| self.unstuffed(&[FLAG], output));
+    }
+
+    /// Appends `octets` to `output` with their lowest bits first, and stuffs no bit in.
+    pub fn unstuffed(&mut self, octets: &[u8], output: &mut Vec<u8>) {
+        (0..8 * octets.len()).for_each(|n| self.send(octets[n / 8] >> (n % 8) & 1 == 1, output));
     }
 
     /// Appends `frame` and its check sequence to `output`.
@@ -107,6 +112,8 @@ pub struct Received<'a> {
     pub intact: bool,
     /// Channel bits from its start to the end of its closing flag.
     pub span: u64,
+    /// Three flags or more came before it.
+    pub has_preamble: bool,
 }
 
 /// Takes soft channel bits, positive for a one, and gives frames.
@@ -180,7 +187,7 @@ impl Decoder {
             true => flags >= PREAMBLE && clear || ax25::looks_addressed(bytes),
             false => flags >= PREAMBLE && intact,
         };
-        believed.then_some(Received { bytes, intact, span })
+        believed.then_some(Received { bytes, intact, span, has_preamble: flags >= PREAMBLE })
     }
 }
 

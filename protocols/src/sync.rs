@@ -25,6 +25,11 @@ impl SyncWord {
         self.mask.count_ones()
     }
 
+    /// Its bits, with the last lowest.
+    pub const fn bits(self) -> u64 {
+        self.bits
+    }
+
     /// Its first bits, up to `most` of them.
     pub fn head(self, most: u32) -> Self {
         let length = self.length().min(most);

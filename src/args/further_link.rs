@@ -34,9 +34,17 @@ impl FromStr for FurtherLink {
         if link.is_empty() {
             return Err("write LINK@OFFSET, such as ax25-bpsk@-25k".into());
         }
-        let stem = Path::new(link).file_stem().unwrap_or_default().to_string_lossy();
+        // The dot in a name such as Astrocast 0.1 starts no ending.
+        let path = Path::new(link);
+        let stem = if path.is_file() || link.ends_with(".toml") {
+            path.file_stem()
+        } else {
+            path.file_name()
+        };
+        let stem = stem.unwrap_or_default().to_string_lossy();
         let mut name = [&*stem].into_iter().chain(offset).collect::<Vec<_>>().join("@");
-        let mut link = Link { link: link.into(), set: Vec::new(), keys: None, state: None };
+        let mut link =
+            Link { link: link.into(), transmitter: None, set: Vec::new(), keys: None, state: None };
         let of_offset = |text| parse(text).map_err(|advice| format!("its offset: {advice}"));
         tuning.offset_hz = offset.map(of_offset).transpose()?;
         for part in parts {
@@ -47,6 +55,7 @@ impl FromStr for FurtherLink {
                 Some(("offset", hz)) => tuning.offset_hz = Some(of_offset(hz)?),
                 Some(("freq", hz)) => tuning.frequency_hz = Some(parse_positive(hz)?),
                 Some(("name", given)) => name = given.into(),
+                Some(("transmitter", which)) => link.transmitter = Some(which.into()),
                 Some(("keys", path)) => link.keys = Some(path.into()),
                 Some(("state", path)) => link.state = Some(path.into()),
                 Some(_) => link.set.push(part.into()),

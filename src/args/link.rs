@@ -4,15 +4,19 @@ use std::path::PathBuf;
 
 use clap::Args;
 use downrange_flowgraphs::{Profile, ProfileError};
-use downrange_station::overwriting;
+use downrange_station::{PassLink, overwriting};
 
 use crate::console;
-use crate::tables;
+use crate::tables::Named;
 
 #[derive(Clone, Debug, Args)]
 pub struct Link {
-    /// A built-in link (see `downrange links`) or a TOML file
+    /// A satellite's name or NORAD number (see `downrange satellites`), a built-in link (see
+    /// `downrange links`), or a TOML or SatYAML file
     pub link: PathBuf,
+    /// Only this transmitter of a satellite, by its number or by words such as "9600 FSK"
+    #[arg(long, value_name = "WHICH")]
+    pub transmitter: Option<String>,
     /// Override one key of the profile, such as modem.baud=4800
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
@@ -30,12 +34,27 @@ impl Link {
         [vec![self.link.clone()], overwriting::secrets(&self.keys, &self.state)].concat()
     }
 
-    pub fn load(&self) -> Result<Profile, ProfileError> {
-        let profile = tables::load(&self.link, &self.set)?;
+    /// Its links with their secrets: one, or a satellite's transmitters.
+    pub fn links(&self, named: &Named) -> Result<Vec<PassLink>, ProfileError> {
+        let mut links = named.links(self.transmitter.as_deref(), &self.set)?;
+        for PassLink { profile, .. } in &mut links {
+            *profile = profile.clone().with_keys(self.keys.clone()).with_state(self.state.clone());
+        }
+        Ok(links)
+    }
+
+    /// The same for a command that has no other link.
+    pub fn load(&self, named: &Named) -> Result<Vec<PassLink>, ProfileError> {
+        let links = self.links(named)?;
         // Scripts give one set of options to all the links of a mission, so this is not refused.
-        if self.keys.is_some() && !profile.has_keys() {
+        if self.keys.is_some() && !links.iter().any(|link| link.profile.has_keys()) {
             console::say("warning: this link authenticates nothing, so --keys is not used");
         }
-        Ok(profile.with_keys(self.keys.clone()).with_state(self.state.clone()))
+        Ok(links)
+    }
+
+    /// The profiles of those links.
+    pub fn profiles(&self) -> Result<Vec<Profile>, ProfileError> {
+        Ok(self.load(&Named::find(&self.link)?)?.into_iter().map(|link| link.profile).collect())
     }
 }

@@ -47,7 +47,9 @@ pub enum Command {
     Demo(Demo),
     /// List the built-in link profiles, or print one
     Links(Links),
-    /// Receive: samples to frames and packets
+    /// List the satellites that can be named, or those that match a word
+    Satellites(crate::commands::Satellites),
+    /// Receive: samples to frames and packets. With auto for the link, find it in the samples
     Rx(Box<Rx>),
     /// Transmit: packets or frames to samples
     Tx(Tx),
@@ -113,8 +115,11 @@ pub struct Demo {
 
 #[derive(Debug, Args)]
 pub struct Links {
-    /// A built-in link or a TOML file, to check and print
+    /// A built-in link, a satellite or a file, to check and print
     pub link: Option<PathBuf>,
+    /// Only this transmitter of a satellite, by its number or by words such as "9600 FSK"
+    #[arg(long, value_name = "WHICH", requires = "link")]
+    pub transmitter: Option<String>,
     /// Override one key of the profile
     #[arg(long, value_name = "KEY=VALUE", requires = "link")]
     pub set: Vec<String>,

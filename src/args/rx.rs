@@ -16,7 +16,7 @@ use crate::number::{parse, parse_duration, parse_positive};
 
 #[derive(Debug, Args)]
 #[command(
-    override_usage = "downrange rx [OPTIONS] <LINK> <INPUT> [OUTPUT]\n       downrange rx [OPTIONS] <INPUT> --link <LINK@OFFSET>..."
+    override_usage = "downrange rx [OPTIONS] <LINK> <INPUT> [OUTPUT]\n       downrange rx [OPTIONS] auto <INPUT> [OUTPUT]\n       downrange rx [OPTIONS] <INPUT> --link <LINK@OFFSET>..."
 )]
 pub struct Rx {
     #[command(flatten)]
@@ -40,8 +40,8 @@ pub struct Rx {
     /// How far the signal is from the centre of the samples
     #[arg(long, value_name = "HZ", value_parser = parse, allow_hyphen_values = true)]
     pub offset: Option<f64>,
-    /// Decode this link too, such as ax25-bpsk@-25k, with any freq=HZ, name=NAME, keys=FILE,
-    /// state=DIR or profile keys after commas. In a destination, {link} stands for each link's
+    /// Decode this link too, such as ax25-bpsk@-25k, with any freq=HZ, name=NAME,
+    /// transmitter=WHICH, keys=FILE, state=DIR or profile keys after commas. In a destination, {link} stands for each link's
     /// name; may be repeated
     #[arg(long = "link", value_name = "LINK@OFFSET")]
     pub links: Vec<super::FurtherLink>,
@@ -88,6 +88,10 @@ pub struct Rx {
     /// Also save the samples as SigMF: NAME.sigmf-meta with NAME.sigmf-data, or one NAME.sigmf
     #[arg(long, value_name = "NAME")]
     pub record: Option<PathBuf>,
+    /// With auto, write the profile of the link that is found to this new file. Further links get
+    /// -2, -3 and so on before its ending
+    #[arg(long, value_name = "FILE")]
+    pub save_profile: Option<PathBuf>,
     #[command(flatten)]
     pub archive: crate::commands::ArchiveOptions,
     #[command(flatten)]

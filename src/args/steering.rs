@@ -29,6 +29,17 @@ impl SteeringOptions {
         Ok(self.tracking.plan()?.map(Doppler::Orbit).or(self.rigctld.clone().map(Doppler::Rigctld)))
     }
 
+    /// The same for a satellite, whose number picks its orbit unless `--satellite` does. Orbits
+    /// are not published under a provisional number.
+    pub fn plan_for(&self, norad: Option<u32>) -> anyhow::Result<Option<Doppler>> {
+        let mut plan = self.plan()?;
+        if let Some(Doppler::Orbit(orbit)) = &mut plan {
+            let number = norad.filter(|&norad| norad < 90_000).map(|norad| norad.to_string());
+            orbit.satellite = orbit.satellite.take().or(number);
+        }
+        Ok(plan)
+    }
+
     /// How far the signal at `frequency_hz` may be moved.
     pub fn reach_hz(&self, frequency_hz: Option<f64>) -> f64 {
         self.plan().ok().flatten().map_or(0.0, |doppler| doppler.reach_hz(frequency_hz))

@@ -32,7 +32,7 @@ pub struct Tx {
     #[arg(long, value_name = "HZ", value_parser = parse_positive)]
     pub freq: Option<f64>,
     /// What the input holds: commands, packets, frames, cltus, cadus, bits or symbols [default:
-    /// packets, or frames on a link without packets]
+    /// packets, or frames on a link without Space Packets]
     #[arg(long, value_name = "STAGE")]
     pub from: Option<Tap>,
     /// What to write: frames, cltus, cadus, bits, symbols or samples

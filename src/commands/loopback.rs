@@ -78,7 +78,21 @@ struct Ends {
 }
 
 pub fn loopback(options: &Loopback) -> anyhow::Result<()> {
-    let profile = options.link.load()?;
+    let profiles = options.link.profiles()?;
+    let is_for_one =
+        options.sweep.is_some() || options.dashboard.is_asked() || options.bench.tx.is_some();
+    if profiles.len() > 1 && is_for_one {
+        return Err(usage(
+            "a sweep, the dashboard and two radios are for one link; choose one with --transmitter",
+        ));
+    }
+    profiles
+        .into_iter()
+        .take_while(|_| !interrupt::is_asked())
+        .try_for_each(|profile| try_link(options, profile))
+}
+
+fn try_link(options: &Loopback, profile: Profile) -> anyhow::Result<()> {
     let files = options.plot.iter().cloned().chain(options.dashboard.files());
     overwriting::check(&options.link.files(), &Vec::from_iter(files))?;
     let mut trial = Trial::new(options.count, options.signal.signal(&profile));

@@ -14,6 +14,7 @@ mod mission;
 mod passes;
 mod radios;
 mod rx;
+mod satellites;
 mod sweep;
 mod tx;
 
@@ -31,6 +32,7 @@ pub use mission::{Commanding, Describing, Emulating, command, emulate, mission};
 pub use passes::{Passes, passes};
 pub use radios::{CheckupOptions, radios};
 pub use rx::rx;
+pub use satellites::{Satellites, satellites};
 pub use sweep::Sweep;
 pub use tx::tx;
 

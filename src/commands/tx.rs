@@ -27,7 +27,11 @@ use crate::start::{Stamping, system_time};
 
 pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let started = Instant::now();
-    let (profile, path) = (options.link.load()?, options.output.as_path());
+    let (mut profiles, path) = (options.link.profiles()?, options.output.as_path());
+    if profiles.len() > 1 {
+        console::say(&format!("sending as {}; --transmitter chooses another", profiles[0].name()));
+    }
+    let profile = profiles.remove(0);
     let radio = radio::named(path)?.filter(|radio| options.to == Tap::Samples || !radio.is_udp());
     let link = profile.capabilities();
     if !link.has_assets && (options.asset.is_some() || options.counter_above.is_some()) {
@@ -213,7 +217,7 @@ fn air(options: &Tx, profile: &Profile, radio: &Radio) -> anyhow::Result<Samples
     ))
 }
 
-/// Packets, unless the link has none or the file is named like `pass.frames`, `pass.cltus.hex` or
+/// Packets, unless the link has no Space Packets or the file is named like `pass.frames`, `pass.cltus.hex` or
 /// `pass.tc`.
 fn usual_input(profile: &Profile, input: &Path) -> Tap {
     let name = input.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
@@ -226,5 +230,9 @@ fn usual_input(profile: &Profile, input: &Path) -> Tap {
     let named_frames = name.split('.').skip(1).any(|ending| ending == "frames");
     // A name must not make a message go out unsealed.
     let named_frames = named_frames && !profile.capabilities().protects_any_file;
-    if profile.has_packets() && !named_frames { Tap::Packets } else { Tap::Frames }
+    if profile.has_packets() && !named_frames && !profile.capabilities().has_own_packets {
+        Tap::Packets
+    } else {
+        Tap::Frames
+    }
 }

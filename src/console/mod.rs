@@ -14,7 +14,7 @@ pub use progress::Progress;
 
 use std::io::Write;
 
-use downrange_flowgraphs::Event;
+use downrange_flowgraphs::{Event, Packet, PacketKind};
 use downrange_protocols::frame::Channel;
 use downrange_station::outputs::Stream;
 use downrange_station::{Listing, Origin};
@@ -38,6 +38,7 @@ pub fn print(line: &str) -> anyhow::Result<()> {
 /// An event's line in a listing, if it has one.
 pub fn line(event: &Event, origin: &Origin) -> Option<String> {
     let name = |c: Channel| format!("spacecraft {}, channel {}", c.spacecraft, c.virtual_channel);
+    let (link, framing) = origin.of(event);
     let (time_s, text) = match event {
         Event::Frame(_) if origin.link.as_ref().is_some_and(|it| it.capabilities().sends_fill) => {
             return None;
@@ -45,6 +46,7 @@ pub fn line(event: &Event, origin: &Origin) -> Option<String> {
         Event::Frame(frame) => {
             let size = counted(frame.bytes.len() as u64, "octet");
             let kind = match (frame.intact, frame.repaired) {
+                (true, _) if frame.unchecked => "unchecked frame",
                 (true, false) => "frame",
                 (true, true) => "repaired frame",
                 (false, _) if frame.foreign => "foreign frame",
@@ -52,13 +54,14 @@ pub fn line(event: &Event, origin: &Origin) -> Option<String> {
             };
             let content = match frame.header {
                 Some((channel, count)) => format!("{}, count {count}", name(channel)),
-                None => origin
-                    .framing()
+                None => framing
                     .and_then(|it| it.monitor(&frame.bytes))
                     .unwrap_or_else(|| hex::encode(&frame.bytes)),
             };
             (frame.time_s, format!("{kind} of {size}: {content}"))
         }
+        Event::Packet(packet) => (packet.time_s, own_packet(packet)?),
+        Event::Found(link) => (link.time_s, "found".into()),
         Event::Gap(gap) => {
             let size = gap.missing.map_or("unknown length".into(), |n| counted(n.into(), "frame"));
             (gap.time_s, format!("gap of {size}: {}", name(gap.channel)))
@@ -74,6 +77,30 @@ pub fn line(event: &Event, origin: &Origin) -> Option<String> {
         _ => return None,
     };
     let utc = origin.utc(time_s).map_or(String::new(), |utc| utc + "  ");
-    let link = origin.name().map_or(String::new(), |name| printable(name) + "  ");
+    let link = link.map_or(String::new(), |name| printable(name) + "  ");
     Some(format!("{time_s:9.3} s  {utc}{link}{text}"))
+}
+
+/// A packet that is not one of CCSDS, whose frames' lines say enough.
+fn own_packet(packet: &Packet) -> Option<String> {
+    let (size, doubt) = (
+        counted(packet.bytes.len() as u64, "octet"),
+        if packet.unchecked { "unchecked " } else { "" },
+    );
+    match packet.kind {
+        PacketKind::Csp(it, has_crc) => Some(format!(
+            "{doubt}CSP packet of {size}: node {} port {} to node {} port {}, priority {}, flags {:02x}, {}",
+            it.source,
+            it.source_port,
+            it.destination,
+            it.destination_port,
+            it.priority,
+            it.flags,
+            if has_crc { "CRC good" } else { "no CRC that holds" }
+        )),
+        PacketKind::Other => {
+            Some(format!("{doubt}packet of {size}: {}", hex::encode(&packet.bytes)))
+        }
+        _ => None,
+    }
 }

@@ -51,6 +51,7 @@ pub fn received(profile: &Profile, totals: &Totals, has_reports: bool) -> Vec<St
     };
     let remarks = [
         (totals.repaired_frames, format!("{} of them repaired", totals.repaired_frames)),
+        (totals.unchecked_frames, format!("{} of them unchecked", totals.unchecked_frames)),
         (totals.damaged_frames, format!("{} damaged", totals.damaged_frames)),
         (packets.gaps, gaps),
         (packets.duplicate_frames, format!("{} came again", packets.duplicate_frames)),
@@ -69,7 +70,7 @@ pub fn received(profile: &Profile, totals: &Totals, has_reports: bool) -> Vec<St
     rows.extend(reports.flat_map(|report| report.rows).map(|(label, text)| row(label, text)));
     rows.extend((totals.telecommand.radiated > 0).then(|| fop(&totals.telecommand)));
     let link = profile.capabilities();
-    let shows_none = !(link.has_return_path || link.has_messages);
+    let shows_none = !(link.has_return_path || link.has_messages || link.is_search);
     if profile.has_packets() && (packets.packets > 0 || shows_none) {
         let remarks = [
             (packets.salvaged_packets, format!("{} of them salvaged", packets.salvaged_packets)),

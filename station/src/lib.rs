@@ -34,6 +34,7 @@ pub mod drive;
 mod error;
 #[doc(hidden)]
 pub mod input;
+mod inquiry;
 #[doc(hidden)]
 pub mod json;
 mod operator;
@@ -43,6 +44,7 @@ pub mod outputs;
 #[doc(hidden)]
 pub mod overwriting;
 mod pass;
+mod placement;
 #[doc(hidden)]
 pub mod radio;
 mod source;
@@ -61,5 +63,6 @@ pub use origin::Origin;
 pub use outputs::{ArchivePlan, Batch, Demand, Destination, Listing, NetworkPlan, Opened, Output};
 pub use outputs::{Subject, Summary};
 pub use pass::{LinkReport, Pass, PassLink, PassReport};
+pub use placement::Listed;
 pub use start::Start;
 pub use steering::{Doppler, OrbitPlan};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use downrange_flowgraphs::Profile;
+use downrange_flowgraphs::{Event, Profile};
 use downrange_framings::Framing;
 use jiff::Timestamp;
 
@@ -32,6 +32,15 @@ impl Origin {
     /// How its frames read.
     pub fn framing(&self) -> Option<&dyn Framing> {
         self.link.as_deref().map(Profile::framing)
+    }
+
+    /// The name that `event` is to carry, and how its frame reads. A search knows both for each link
+    /// that it finds.
+    pub fn of<'a>(&'a self, event: &'a Event) -> (Option<&'a str>, Option<&'a dyn Framing>) {
+        match event.found_link() {
+            Some(link) => (Some(&link.name), Some(&*link.framing)),
+            None => (self.name(), self.framing()),
+        }
     }
 
     /// Microseconds from 1970 to `time_s`, if that and the start are known.

@@ -6,16 +6,17 @@ use std::time::{Duration, Instant};
 
 use downrange_captures::{Recorder, Recording};
 use downrange_flowgraphs::{Beaconing, Diagnosis, Input, Profile, Run, Tap, Timestamps, Totals};
-use downrange_flowgraphs::{Tuning, diagnose, radiate_telemetry, receive, receive_links};
+use downrange_flowgraphs::{Tuning, radiate_telemetry, receive, receive_links};
 use downrange_hardware::Request;
 use jiff::Timestamp;
 
 use crate::drive::{Pace, drive};
 use crate::error::{Result, usage};
+use crate::inquiry::{Heard, diagnoses};
 use crate::outputs::{Network, Prepared, RecorderOutput};
 use crate::source::Source;
 use crate::{ArchivePlan, Destination, Doppler, Downlink, Listing, NetworkPlan, Opened, Operator};
-use crate::{Origin, Output, Start, Subject, Summary, overwriting, radio};
+use crate::{Listed, Origin, Output, Start, Subject, Summary, overwriting, radio};
 
 /// One link of a pass.
 #[derive(Clone, Debug)]
@@ -25,12 +26,15 @@ pub struct PassLink {
     pub profile: Profile,
     /// Where its signal lies. A further link without any is where the first is.
     pub tuning: Tuning,
+    /// Its entry in a catalogue. That places it unless `tuning` does, and lets the pass leave it
+    /// out if the samples hold only others of its satellite.
+    pub listed: Option<Listed>,
 }
 
 impl PassLink {
     /// A link that is where the input says, or else in its centre.
     pub fn new(profile: Profile) -> Self {
-        Self { profile, tuning: Tuning::default() }
+        Self { profile, tuning: Tuning::default(), listed: None }
     }
 }
 
@@ -86,6 +90,8 @@ pub struct PassReport {
     pub links: Vec<LinkReport>,
     /// The sample rate, if the input had samples.
     pub rate: Option<f64>,
+    /// The frequency at the centre of those, if it is known.
+    pub centre_hz: Option<f64>,
     /// How long it took, unless a radio set its pace.
     pub wall: Option<Duration>,
     /// What the outputs have to say.
@@ -100,7 +106,9 @@ pub struct PassReport {
 pub struct LinkReport {
     /// Its counts.
     pub totals: Totals,
-    /// Why it gave nothing, if it did not.
+    /// It is a satellite's transmitter that the samples cannot hold, or that another stands for.
+    pub is_left_out: bool,
+    /// Why it gave nothing, if it did not. A satellite's is with its first transmitter.
     pub diagnosis: Option<Diagnosis>,
 }
 
@@ -135,6 +143,14 @@ impl Pass {
         self.network.as_ref().is_some_and(|network| network.is_collector)
     }
 
+    /// How to mend a plan that has several links and an option for one.
+    pub fn advice_for_one(&self) -> &'static str {
+        match self.links.iter().all(|link| link.is_beside(&self.links[0])) {
+            true => "leave it out, or choose one with --transmitter",
+            false => "leave it or --link out",
+        }
+    }
+
     /// Refuses a plan whose parts do not go together, or that would overwrite an input. Running it
     /// does this first.
     pub fn check(&self) -> Result<()> {
@@ -149,7 +165,7 @@ impl Pass {
         match (self.links.len(), for_one_link.iter().find(|(_, is_asked)| *is_asked)) {
             (0, _) => return Err(usage("a pass needs a link")),
             (2.., Some((what, _))) => {
-                return Err(usage(format!("{what} is for one link; leave it or --link out")));
+                return Err(usage(format!("{what} is for one link; {}", self.advice_for_one())));
             }
             _ => {}
         }
@@ -189,10 +205,15 @@ impl Pass {
         let (mut sources, has_radio, waited) =
             self.open(network.as_ref(), &mut prepared, &*operator)?;
 
+        let (tunings, info) = (sources[0].place(self, &*operator)?, sources[0].info().cloned());
         let (start, frequency_hz) = (sources[0].start(self.start), sources[0].frequency_hz(self));
         if let Some(doppler) = &self.doppler {
-            let (steering, hz) =
-                doppler.open(frequency_hz, start, sources[0].is_live(), &operator)?;
+            let (steering, hz) = doppler.open(
+                frequency_hz.or(self.links[0].listed_hz()),
+                start,
+                sources[0].is_live(),
+                &operator,
+            )?;
             sources.iter_mut().try_for_each(|source| source.follow(&steering, hz))?;
         }
         let source = &mut sources[0];
@@ -213,7 +234,11 @@ impl Pass {
             origins: self.links.iter().map(origin).collect(),
         };
         let (length, rate) = (source.length, source.rate);
-        let run = self.start_graph(sources, start, network.as_mut(), &*operator)?;
+        let run = self.start_graph(sources, &tunings, start, network.as_mut(), &*operator)?;
+        let is_repeatable =
+            !has_radio && Recording::files(&self.input).iter().all(|it| it.is_file());
+        let excerpt = (!is_repeatable).then(|| run.keep_excerpt());
+        let heard = info.map(|info| Heard { info, is_radio: has_radio, tunings, excerpt });
 
         let mut outputs = prepared.open(&opened.origins, self.listing, self.keeps_damaged)?;
         own.extend(network.map(|network| Box::new(network) as _));
@@ -229,12 +254,19 @@ impl Pass {
         let (summary, closed) = outputs.close(outcome.is_ok());
         let outcome = outcome.and(closed);
         let decodes = self.to >= Tap::Cadus && outcome.is_ok() && !self.is_collector();
-        let report = |(link, totals): (&PassLink, Totals)| {
-            let diagnosis = diagnose(&link.profile, &totals, rate.is_some()).filter(|_| decodes);
-            LinkReport { totals, diagnosis }
+        let mut diagnoses = match decodes {
+            true => diagnoses(self, &totals, heard.as_ref()),
+            false => Vec::new(),
+        }
+        .into_iter();
+        let report = |(n, totals): (usize, Totals)| LinkReport {
+            totals,
+            is_left_out: heard.as_ref().is_some_and(|it| it.tunings[n].is_none()),
+            diagnosis: diagnoses.next().flatten(),
         };
-        let links = self.links.iter().zip(totals).map(report).collect();
-        Ok(PassReport { links, rate, wall, summary, outcome })
+        let links = totals.into_iter().enumerate().map(report).collect();
+        let centre_hz = heard.and_then(|it| it.info.centre_hz);
+        Ok(PassReport { links, rate, centre_hz, wall, summary, outcome })
     }
 
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> {
@@ -286,6 +318,7 @@ impl Pass {
     fn start_graph(
         &self,
         mut sources: Vec<Source>,
+        tunings: &[Option<Tuning>],
         start: Option<Timestamp>,
         network: Option<&mut Network>,
         operator: &dyn Operator,
@@ -302,11 +335,16 @@ impl Pass {
             self.links.iter().map(|link| link.profile.clone().with_start(judged_from)),
         );
         if profiles.len() > 1 {
-            let links = Vec::from_iter(profiles.into_iter().zip(sources[0].tunings(self)?));
+            let placed = profiles.into_iter().zip(tunings);
+            let links = Vec::from_iter(placed.filter_map(|(profile, it)| Some((profile, (*it)?))));
             let Input::Recording(recording, _) = sources.remove(0).input else {
                 return Err(usage("several links need samples"));
             };
-            return Ok(receive_links(recording, &links, self.to)?);
+            let mut run = receive_links(recording, &links, self.to)?;
+            (0..tunings.len())
+                .filter(|&n| tunings[n].is_none())
+                .for_each(|n| run.insert_idle_link(n));
+            return Ok(run);
         }
         let (profile, mut beaconing) = (profiles.remove(0), Beaconing::default());
         let is_now = is_heard_now

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use downrange_captures::{Hints, Recorder, Recording};
+use downrange_captures::{Hints, Info, Recorder, Recording};
 use downrange_flowgraphs::{Input, Tap, Tuning, capture};
 use downrange_hardware::{RadioRequirements, Remote};
 use jiff::Timestamp;
@@ -11,7 +11,7 @@ use crate::error::{Result, usage};
 use crate::input::{STANDARD_INPUT, listen, open_octets};
 use crate::overwriting::is_standard;
 use crate::steering::Steering;
-use crate::{Operator, Pass, PassLink, Start, radio};
+use crate::{Operator, Pass, PassLink, Start, placement, radio};
 
 /// An input that is open.
 pub struct Source {
@@ -26,7 +26,7 @@ pub struct Source {
 
 impl Source {
     pub fn open(pass: &Pass, path: &Path, operator: &dyn Operator) -> Result<Self> {
-        let PassLink { ref profile, tuning } = pass.links[0];
+        let PassLink { ref profile, tuning, .. } = pass.links[0];
         let of = |input, length, rate| Self {
             input,
             name: path.display().to_string(),
@@ -37,8 +37,16 @@ impl Source {
         match radio::named(path)? {
             Some(radio) if pass.from == Tap::Samples => {
                 let mut request = pass.request.clone();
-                (request.frequency_hz, request.offset_hz) = (tuning.frequency_hz, tuning.offset_hz);
-                let receiver = radio::receiver(&radio, requirements(pass), &request, operator)?;
+                // Datagrams come from a receiver that is tuned already.
+                let listed_hz = pass.links[0].listed_hz().filter(|_| !radio.is_udp());
+                (request.frequency_hz, request.offset_hz) =
+                    (tuning.frequency_hz.or(listed_hz), tuning.offset_hz);
+                let receiver = radio::receiver(
+                    &radio,
+                    requirements(pass, request.frequency_hz),
+                    &request,
+                    operator,
+                )?;
                 let (settings, remote) = (receiver.settings().clone(), Some(receiver.remote()));
                 // The slowest link needs the most samples behind its last frame.
                 let slowest = pass
@@ -123,6 +131,21 @@ impl Source {
         given_hz.or(recording.info().centre_hz.map(|centre_hz| centre_hz + offset_hz))
     }
 
+    /// What is known of its samples.
+    pub fn info(&self) -> Option<&Info> {
+        if let Input::Recording(recording, _) = &self.input { Some(recording.info()) } else { None }
+    }
+
+    /// Settles where each link of `pass` lies in the samples, unless it is to be left out. The
+    /// input is then tuned to the first that is not.
+    pub fn place(&mut self, pass: &Pass, operator: &dyn Operator) -> Result<Vec<Option<Tuning>>> {
+        let given = self.tunings(pass)?;
+        let Input::Recording(recording, first) = &mut self.input else { return Ok(Vec::new()) };
+        let placed = placement::place(&pass.links, given, recording.info(), operator)?;
+        *first = placed.iter().flatten().next().copied().unwrap_or(*first);
+        Ok(placed)
+    }
+
     /// The time at which `time_s` is zero. The present is used only on request, as a replay must
     /// not look like today's pass.
     pub fn start(&self, given: Option<Start>) -> Option<Timestamp> {
@@ -135,22 +158,25 @@ impl Source {
         }
     }
 
-    /// Where each link of `pass` lies in the samples.
-    pub fn tunings(&self, pass: &Pass) -> Result<Vec<Tuning>> {
+    /// Where the operator has put each link of `pass`.
+    fn tunings(&self, pass: &Pass) -> Result<Vec<Tuning>> {
         let Input::Recording(recording, first) = &self.input else { return Ok(Vec::new()) };
         let (info, first_hz) = (recording.info(), self.frequency_hz(pass));
         // A radio that was free to choose its centre has noted where it put the first link.
         let zero_hz = info.offset_hz.filter(|_| pass.links[0].tuning.offset_hz.is_none());
-        let further = pass.links[1..].iter().map(|PassLink { profile, tuning }| {
-let mut placed = Tuning::default();
-placed.offset_hz = match (tuning.offset_hz, tuning.frequency_hz, first_hz) {
-(Some(offset_hz), ..) => Some(offset_hz + zero_hz.unwrap_or(0.0)),
-(None, Some(hz), Some(first_hz)) => Some(hz - first_hz + first.offset_in(info).unwrap_or(0.0)),
-(None, Some(_), None) => return Err(usage(format!("the recording does not say where its centre is, so the link {} needs an offset, or the first link --freq", profile.name()))),
-(None, None, _) => first.offset_in(info),
-};
-Ok(placed)
-});
+        let further = pass.links[1..].iter().map(|link| {
+            let mut placed = Tuning::default();
+            placed.offset_hz = match (link.tuning.offset_hz, link.tuning.frequency_hz, first_hz) {
+                _ if link.is_beside(&pass.links[0]) => first.offset_in(info),
+                (Some(offset_hz), ..) => Some(offset_hz + zero_hz.unwrap_or(0.0)),
+                (None, Some(hz), Some(first_hz)) => {
+                    Some(hz - first_hz + first.offset_in(info).unwrap_or(0.0))
+                }
+                (None, Some(_), None) => return Err(unplaced(link)),
+                (None, None, _) => first.offset_in(info),
+            };
+            Ok(placed)
+        });
         [Ok(*first)].into_iter().chain(further).collect()
     }
 
@@ -190,21 +216,29 @@ Ok(placed)
     }
 }
 
-/// What all the links of `pass` ask of a radio that is tuned to the first.
-fn requirements(pass: &Pass) -> RadioRequirements {
-    let PassLink { profile, tuning: first } = &pass.links[0];
+fn unplaced(link: &PassLink) -> crate::Error {
+    usage(format!(
+        "the recording does not say where its centre is, so the link {} needs an offset, or the first link --freq",
+        link.profile.name()
+    ))
+}
+
+/// What all the links of `pass` ask of a radio that is tuned to the first, at `first_hz`.
+fn requirements(pass: &Pass, first_hz: Option<f64>) -> RadioRequirements {
+    let PassLink { profile, tuning: first, .. } = &pass.links[0];
     let mut all = profile.receiver_requirements();
-    for PassLink { profile, tuning } in &pass.links[1..] {
+    for link @ PassLink { profile, tuning, .. } in &pass.links[1..] {
         let by_offset = tuning.offset_hz.map(|hz| hz - first.offset_hz.unwrap_or(0.0));
-        let by_frequency =
-            tuning.frequency_hz.zip(first.frequency_hz).map(|(hz, first_hz)| hz - first_hz);
+        let by_frequency = tuning.frequency_hz.zip(first_hz).map(|(hz, first_hz)| hz - first_hz);
+        let by_list = first_hz.and_then(|hz| link.listed_distance_hz(hz, pass.request.rate));
+        let is_given = !link.is_beside(&pass.links[0]);
+        let by_operator = by_offset.or(by_frequency).filter(|_| is_given);
         let (own, distance_hz) =
-            (profile.receiver_requirements(), by_offset.or(by_frequency).unwrap_or(0.0).abs());
+            (profile.receiver_requirements(), by_operator.or(by_list).unwrap_or(0.0).abs());
         all.half_band_hz = all.half_band_hz.max(distance_hz + own.half_band_hz);
         all.least_rate = all.least_rate.max(own.least_rate + 2.0 * distance_hz);
         all.usual_rate = all.usual_rate.max(own.usual_rate).max(2.5 * all.half_band_hz);
     }
-    all.half_band_hz +=
-        pass.doppler.as_ref().map_or(0.0, |doppler| doppler.reach_hz(first.frequency_hz));
+    all.half_band_hz += pass.doppler.as_ref().map_or(0.0, |doppler| doppler.reach_hz(first_hz));
     all
 }

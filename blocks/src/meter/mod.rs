@@ -1,6 +1,7 @@
 //! What the blocks of one link share with whoever runs the graph.
 
 mod control;
+mod excerpt;
 mod log;
 mod monitor;
 mod totals;
@@ -8,6 +9,7 @@ mod totals;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use control::Control;
+pub use excerpt::Excerpt;
 pub use log::Log;
 pub use monitor::Monitor;
 pub use totals::Totals;
@@ -26,6 +28,8 @@ pub struct Meter {
     pub log: Log,
     /// Takes the snapshots of its signal.
     pub monitor: Monitor,
+    /// Keeps some of its samples, if it is that of a source.
+    pub excerpt: Excerpt,
     counters: Counters,
     /// The counters of the links whose source and whose demodulator this one uses.
     source: Option<Counters>,
@@ -55,6 +59,7 @@ impl Meter {
             true => {
                 totals.frames += 1;
                 totals.repaired_frames += u64::from(frame.repaired);
+                totals.unchecked_frames += u64::from(frame.unchecked);
                 totals.corrected_octets += frame.corrected as u64;
             }
             false if frame.foreign => totals.foreign_frames += 1,

@@ -27,6 +27,8 @@ pub struct Totals {
     pub frames: u64,
     /// Those among them that were repaired.
     pub repaired_frames: u64,
+    /// Those among them that nothing has checked.
+    pub unchecked_frames: u64,
     /// Frames that were found but failed a check.
     pub damaged_frames: u64,
     /// Frames that passed the checks of the coding, and are not of the link's kind.

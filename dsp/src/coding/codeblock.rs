@@ -36,6 +36,8 @@ pub struct DecodedFrame<'a> {
     pub corrected: usize,
     /// Whether it failed its CRC as first decoded, and passed only on a later try.
     pub repaired: bool,
+    /// HDLC only: it passed as first decoded, and three flags or more came before it.
+    pub has_preamble: bool,
     /// The bits that the Reed-Solomon decoder changed among the first 16 of the codeblock, and
     /// among the last 16.
     pub(super) end_errors: [u16; 2],
@@ -43,7 +45,14 @@ pub struct DecodedFrame<'a> {
 
 impl<'a> DecodedFrame<'a> {
     pub(super) fn plain(bytes: &'a [u8], intact: bool) -> Self {
-        Self { bytes, intact, corrected: 0, repaired: false, end_errors: [0; 2] }
+        Self {
+            bytes,
+            intact,
+            corrected: 0,
+            repaired: false,
+            has_preamble: false,
+            end_errors: [0; 2],
+        }
     }
 
     pub(super) fn repaired(bytes: &'a [u8]) -> Self {

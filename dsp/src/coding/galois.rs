@@ -1,5 +1,8 @@
 //! GF(256).
 
+/// The field that most codes outside CCSDS use.
+pub(crate) static COMMON_FIELD: Field = Field::new(0x11D);
+
 pub(crate) struct Field {
     /// Powers of alpha, twice over so that a sum of two logarithms needs no reduction.
     powers: [u8; 510],

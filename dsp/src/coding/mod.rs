@@ -5,15 +5,19 @@
 //! convolutionally coded.
 
 mod block_code;
+mod block_convolutional;
 mod codeblock;
 pub(crate) mod convolutional;
 mod deframer;
+mod evidence;
 pub(crate) mod galois;
 mod line;
 mod punctured;
 mod rate;
 pub(crate) mod reed_solomon;
 mod repair;
+mod repeat_accumulate;
+mod short_code;
 pub(crate) mod terminated;
 mod viterbi;
 
@@ -29,6 +33,17 @@ pub use repair::{CodedDeframer, HdlcDeframer};
 pub use viterbi::Viterbi;
 
 pub use crate::sync::Ambiguity;
+
+/// The codes of small satellites' framings.
+#[doc(hidden)]
+pub mod bursts {
+    pub use super::block_convolutional::BlockConvolutional;
+    pub use super::evidence::match_evidence;
+    pub use super::reed_solomon::{Correction, ErasingReedSolomon};
+    pub use super::repair::{Flips, llr_scale};
+    pub use super::repeat_accumulate::RepeatAccumulate;
+    pub use super::short_code::{GOLAY, Nearest, ShortCode};
+}
 
 #[allow(deprecated)]
 pub use crate::compat::MARKER;

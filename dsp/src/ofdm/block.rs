@@ -5,13 +5,12 @@ use num_complex::Complex32;
 
 use super::grid::template;
 use crate::coding::Rate;
-use crate::coding::galois::Field;
+use crate::coding::galois::COMMON_FIELD;
 use crate::coding::reed_solomon::Code;
 use crate::coding::terminated::{self, Terminated};
 use crate::kernels::ROUNDER;
 use crate::kernels::trellis::SOFT_LIMIT;
 
-static FIELD: Field = Field::new(0x11D);
 /// The mean size of the soft values that the decoder wants.
 const MEAN_SOFT: f32 = 12.0;
 
@@ -63,7 +62,7 @@ impl Block {
         Self {
             pdus,
             scrambler: scrambler(length),
-            code: Code::new(&FIELD, 1, 1, parity),
+            code: Code::new(&COMMON_FIELD, 1, 1, parity),
             data: length / words,
             rate,
             depth,

@@ -9,6 +9,7 @@ use num_complex::{Complex32, Complex64};
 use super::detector::Detector;
 use super::monitor::Monitor;
 use super::pm::SubcarrierConverter;
+use super::precoding::Postcoder;
 use super::series::{narrowed, widened};
 use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
 use crate::error::within;
@@ -72,6 +73,7 @@ pub struct PacketDemodulator {
     keeps_dc: bool,
     /// The sum and number of the recent samples, for their mean.
     dc: (Complex64, f64),
+    postcoder: Postcoder,
     monitor: Monitor,
     conversion: Option<Conversion>,
 }
@@ -114,6 +116,7 @@ impl PacketDemodulator {
             tail: Vec::new(),
             keeps_dc: modem.long_runs && modem.is_baseband(),
             dc: Default::default(),
+            postcoder: Postcoder::new(modem.precoding),
             monitor: Monitor::new(modem.baud),
             conversion: None,
         })
@@ -179,10 +182,9 @@ impl PacketDemodulator {
         self.elapsed += self.span.stride;
         let from = self.tail.last().map_or(-0.5, |last| last.time + 0.5);
         self.detector.align(&self.tail, &mut symbols);
-        symbols
-            .retain(|symbol| (from..(end + 1.0).min(self.elapsed as f64)).contains(&symbol.time));
-        // The smallest values keep their sign.
-        soft.extend(symbols.iter().map(|s| s.soft.abs().clamp(1.0, 127.0).copysign(s.soft) as i8));
+        let until = (end + 1.0).min(self.elapsed as f64);
+        self.postcoder.push(&symbols, until, soft);
+        symbols.retain(|symbol| (from..until).contains(&symbol.time));
         self.monitor.record(&symbols);
         self.tail = symbols.split_off(symbols.len().saturating_sub(OVERLAP));
 

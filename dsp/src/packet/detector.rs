@@ -11,7 +11,8 @@ use super::fsk::{Fsk, discriminate};
 use super::locate::{BLOCK, Locator};
 use super::pm::Pm;
 use super::select::{Selector, points_for};
-use super::{Form, Modem, POINTS, Symbol, Waveform};
+use super::series::{filtered, low_pass_taps};
+use super::{Form, Modem, POINTS, SUBAUDIO_BT, Symbol, Waveform};
 use crate::error::{ConfigError, within};
 
 /// Symbols that a piece is demodulated beyond its ends, and within which it is joined to the next.
@@ -22,12 +23,42 @@ enum Core {
     Bpsk(Bpsk),
     Fsk(Fsk),
     Pm(Pm),
-    /// Two tones in audio, which IQ samples carry by FM.
-    Afsk {
-        afsk: Afsk,
+    /// A signal in audio, which IQ samples carry by FM.
+    Fm {
+        signal: AudioSignal,
         fm_points: usize,
         audio: Selector,
     },
+}
+
+enum AudioSignal {
+    Afsk(Afsk),
+    /// With the filter that takes the speech away.
+    Subaudio(Fsk, Vec<f32>),
+}
+
+impl AudioSignal {
+    /// The top of its spectrum, in symbol rates.
+    fn highest(&self) -> f64 {
+        match self {
+            Self::Afsk(afsk) => afsk.highest(),
+            Self::Subaudio(..) => 1.0,
+        }
+    }
+
+    fn demodulate(&self, selector: &mut Selector, audio: &[Complex32]) -> Vec<Symbol> {
+        match self {
+            Self::Afsk(afsk) => afsk.demodulate(selector, audio),
+            Self::Subaudio(fsk, taps) => {
+                fsk.demodulate_audio(&filtered(&baseband(selector, audio), taps))
+            }
+        }
+    }
+}
+
+/// `audio` at [`POINTS`] samples a symbol.
+fn baseband(selector: &mut Selector, audio: &[Complex32]) -> Vec<f32> {
+    selector.select(audio, 0.0, POINTS).iter().map(|z| z.re).collect()
 }
 
 pub(super) struct Detector {
@@ -55,6 +86,9 @@ impl Detector {
                 Clock::new(modem.coded)
             }
         };
+        let fm_points = points_for(widest);
+        let over_fm =
+            |signal| Core::Fm { signal, fm_points, audio: Selector::new(fm_points as f64) };
         let core = match modem.waveform {
             Waveform::Bpsk { pulse } => {
                 Core::Bpsk(Bpsk::new(pulse, modem.coded).with_clock(clock()))
@@ -67,11 +101,14 @@ impl Detector {
                 Core::Pm(Pm::new(baud, sample_rate, subcarrier_hz, search_hz, modem.coded))
             }
             Waveform::Fsk { bt, .. } => Core::Fsk(Fsk::new(bt, modem.coded).with_clock(clock())),
-            Waveform::Afsk { mark_hz, space_hz, .. } => Core::Afsk {
-                afsk: Afsk::new([mark_hz / baud, space_hz / baud], modem.coded),
-                fm_points: points_for(widest),
-                audio: Selector::new(points_for(widest) as f64),
-            },
+            Waveform::Subaudio { .. } => over_fm(AudioSignal::Subaudio(
+                Fsk::new(SUBAUDIO_BT, modem.coded).with_clock(clock()),
+                low_pass_taps(0.8 / POINTS as f64, 8 * POINTS),
+            )),
+            Waveform::Afsk { mark_hz, space_hz, .. } => over_fm(AudioSignal::Afsk(Afsk::new(
+                [mark_hz / baud, space_hz / baud],
+                modem.coded,
+            ))),
         };
         let is_fm = !matches!(core, Core::Bpsk(_));
         let search = match form {
@@ -134,12 +171,8 @@ impl Detector {
 
     fn audio(&mut self, window: &[Complex32]) -> Vec<Symbol> {
         let mut symbols = match &self.core {
-            Core::Afsk { afsk, .. } => afsk.demodulate(&mut self.selector, window),
-            Core::Fsk(fsk) => {
-                let audio: Vec<f32> =
-                    self.selector.select(window, 0.0, POINTS).iter().map(|z| z.re).collect();
-                fsk.demodulate_audio(&audio)
-            }
+            Core::Fm { signal, .. } => signal.demodulate(&mut self.selector, window),
+            Core::Fsk(fsk) => fsk.demodulate_audio(&baseband(&mut self.selector, window)),
             Core::Bpsk(_) | Core::Pm(_) => Vec::new(),
         };
         symbols.iter_mut().for_each(|symbol| symbol.carrier = f32::NAN);
@@ -155,11 +188,11 @@ impl Detector {
                 let points = points_for(band.half_width);
                 fsk.demodulate(&select(points), points, band)
             }
-            Core::Afsk { afsk, fm_points, audio } => {
-                let half_width = band.half_width.max(afsk.highest());
+            Core::Fm { signal, fm_points, audio } => {
+                let half_width = band.half_width.max(signal.highest());
                 let heard = discriminate(&select(*fm_points), *fm_points, half_width);
                 let heard: Vec<Complex32> = heard.into_iter().map(Complex32::from).collect();
-                let symbols = afsk.demodulate(audio, &heard);
+                let symbols = signal.demodulate(audio, &heard);
                 symbols.into_iter().map(|symbol| Symbol { carrier: 0.0, ..symbol }).collect()
             }
         };

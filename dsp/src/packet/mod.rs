@@ -19,6 +19,7 @@ mod locate;
 mod modulator;
 mod monitor;
 mod pm;
+mod precoding;
 mod select;
 mod sequence;
 pub(crate) mod series;
@@ -27,6 +28,7 @@ mod tests;
 
 pub use demodulator::PacketDemodulator;
 pub use modulator::Radio;
+pub use precoding::Precoding;
 
 use num_complex::Complex32;
 
@@ -45,6 +47,9 @@ const LEAST_PM_BAUD: f64 = 7.8125;
 pub const CLOCK_REACH: f64 = 0.026;
 /// The deviation that a receiver allows for at any symbol rate: that of a voice radio.
 const VOICE_DEVIATION_HZ: f64 = 5500.0;
+/// The top of the speech that may share a channel with sub-audio FSK, and the shape of that FSK.
+const VOICE_HZ: f64 = 3000.0;
+const SUBAUDIO_BT: f64 = 0.5;
 
 /// One symbol as a receiver saw it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -76,6 +81,11 @@ pub enum Waveform {
         deviation_hz: f64,
         /// The Gaussian filter's 3 dB frequency times the symbol length.
         bt: f64,
+    },
+    /// FSK that is slow enough to lie under the speech of an FM channel.
+    Subaudio {
+        /// From the carrier to either frequency, without the speech.
+        deviation_hz: f64,
     },
     /// Two audio tones, sent by FM.
     Afsk {
@@ -123,6 +133,7 @@ pub struct Modem {
     baud: f64,
     coded: bool,
     long_runs: bool,
+    precoding: Precoding,
 }
 
 impl Modem {
@@ -141,6 +152,10 @@ impl Modem {
             Waveform::Fsk { deviation_hz, bt } => {
                 deviation(deviation_hz)?;
                 within("the Gaussian BT", bt, 0.25..=10.0)?;
+            }
+            Waveform::Subaudio { deviation_hz } => {
+                deviation(deviation_hz)?;
+                within("the symbol rate under speech", baud, LEAST_BAUD..=400.0)?;
             }
             Waveform::Afsk { mark_hz, space_hz, deviation_hz } => {
                 deviation(deviation_hz)?;
@@ -161,7 +176,7 @@ impl Modem {
                 within("the modulation index in radians", index_rad, 0.1..=1.5)?;
             }
         }
-        Ok(Self { waveform, baud, coded: false, long_runs: false })
+        Ok(Self { waveform, baud, coded: false, long_runs: false, precoding: Precoding::default() })
     }
 
     /// Says whether the link has a convolutional code. Its receiver must then hold a much weaker
@@ -176,6 +191,12 @@ impl Modem {
         Self { long_runs, ..self }
     }
 
+    /// Says what is done to the bits before they are sent. With Manchester coding there are half as
+    /// many bits as symbols.
+    pub fn with_precoding(self, precoding: Precoding) -> Self {
+        Self { precoding, ..self }
+    }
+
     /// Whether its audio comes from an FM receiver, and not from an SSB receiver.
     pub fn is_fm(&self) -> bool {
         !matches!(self.waveform, Waveform::Bpsk { .. })
@@ -183,13 +204,15 @@ impl Modem {
 
     /// Whether that audio is the symbols themselves, and not a modulated tone.
     pub fn is_baseband(&self) -> bool {
-        matches!(self.waveform, Waveform::Fsk { .. })
+        matches!(self.waveform, Waveform::Fsk { .. } | Waveform::Subaudio { .. })
     }
 
     /// How far the transmitter's spectrum reaches from the carrier.
     pub fn half_bandwidth_hz(&self) -> f64 {
         match self.waveform {
-            Waveform::Fsk { deviation_hz, .. } => deviation_hz + 0.45 * self.baud,
+            Waveform::Fsk { deviation_hz, .. } | Waveform::Subaudio { deviation_hz } => {
+                deviation_hz + 0.45 * self.baud
+            }
             Waveform::Afsk { mark_hz, space_hz, deviation_hz } => {
                 deviation_hz + mark_hz.max(space_hz)
             }
@@ -205,12 +228,17 @@ impl Modem {
                 let most = VOICE_DEVIATION_HZ.max(self.baud).max(1.3 * deviation_hz);
                 self.half_bandwidth_hz() - deviation_hz + most
             }
+            Waveform::Subaudio { deviation_hz } => deviation_hz + VOICE_DEVIATION_HZ + VOICE_HZ,
             Waveform::Bpsk { .. } | Waveform::Pm { .. } => self.half_bandwidth_hz(),
         }
     }
 
     /// A transmitter of IQ at `sample_rate` samples a second.
     pub fn modulator(&self, sample_rate: f64) -> Result<Box<dyn Modulate>, ConfigError> {
+        Ok(self.precoding.before(self.symbol_modulator(sample_rate)?))
+    }
+
+    fn symbol_modulator(&self, sample_rate: f64) -> Result<Box<dyn Modulate>, ConfigError> {
         // The other modulators keep a table for each sample of a symbol.
         let most = if matches!(self.waveform, Waveform::Pm { .. }) { 3e6 } else { 1e5 };
         let samples_per_symbol = self.samples_per_symbol(sample_rate, most)?;
@@ -224,6 +252,7 @@ impl Modem {
                 return Ok(Box::new(PmModulator::new(samples_per_symbol, cycles, index_rad)));
             }
             Waveform::Fsk { deviation_hz, bt } => (bt, deviation_hz, None),
+            Waveform::Subaudio { deviation_hz } => (SUBAUDIO_BT, deviation_hz, None),
             Waveform::Afsk { mark_hz, space_hz, deviation_hz } => {
                 (10.0, deviation_hz, Some((mark_hz / sample_rate, space_hz / sample_rate)))
             }
@@ -239,7 +268,9 @@ impl Modem {
     /// The receiver that makes audio of this signal at `sample_rate` samples a second.
     pub fn radio(&self, sample_rate: f64) -> Radio {
         let fm_gain = match self.waveform {
-            Waveform::Fsk { deviation_hz, .. } | Waveform::Afsk { deviation_hz, .. } => {
+            Waveform::Fsk { deviation_hz, .. }
+            | Waveform::Subaudio { deviation_hz }
+            | Waveform::Afsk { deviation_hz, .. } => {
                 Some((0.4 * sample_rate / std::f64::consts::TAU / deviation_hz) as f32)
             }
             Waveform::Bpsk { .. } => None,

@@ -1,19 +1,21 @@
 //! A look at samples that give no frames: is there a signal at all, where, and how fast?
 
-mod lines;
+mod analyser;
+mod clock_lines;
+mod scout;
 
 use num_complex::Complex32;
 
-use crate::packet::band::{medians, occupied, quantile};
-use lines::Analyser;
+#[doc(hidden)]
+pub use analyser::{Analyser, Keying, Measured};
+#[doc(hidden)]
+pub use scout::{Scout, Signal};
 
 /// Samples a second that are looked at, at most, and in one look.
 const BUDGET: f64 = 400e3;
 const LOOK: std::ops::RangeInclusive<usize> = 1 << 14..=1 << 17;
-/// Spectra averaged in a look.
-const AVERAGES: usize = 32;
-/// How far a signal's spectrum must stand over the floor.
-const SIGNAL_LEVEL: f32 = 2.5;
+/// The strength of a clock line that hours of noise do not reach.
+const SURE_STRENGTH: f32 = 40.0;
 
 /// What the samples are.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,8 +42,10 @@ pub struct Sighting {
     pub offset_hz: Option<f64>,
     /// Whether it lies beyond the receiver's search.
     pub out_of_reach: bool,
-    /// Its symbol rate, if it shows one.
+    /// Its likeliest symbol rate, if it shows one. Only a decoded frame can confirm it.
     pub baud: Option<f64>,
+    /// When it was seen, from the first sample.
+    pub time_s: f64,
     strength: f32,
 }
 
@@ -56,10 +60,14 @@ pub struct Survey {
     sample_rate: f64,
     scene: Scene,
     analyser: Analyser,
+    scout: Scout,
     look: Vec<Complex32>,
     length: usize,
     /// Samples to let pass before the next look.
     rest: usize,
+    /// The samples that have been taken, and those before the look.
+    taken: u64,
+    look_start: u64,
     best: Option<Sighting>,
 }
 
@@ -71,7 +79,10 @@ impl Survey {
         Self {
             sample_rate,
             scene,
-            analyser: Analyser::new(),
+            analyser: Analyser::default(),
+            scout: Scout::new(sample_rate),
+            taken: 0,
+            look_start: 0,
             look: Vec::new(),
             length,
             rest: 0,
@@ -86,6 +97,7 @@ impl Survey {
 
     /// Takes more samples, which `convert` makes floats of.
     pub fn push<T>(&mut self, mut samples: &[T], convert: impl Fn(&T) -> Complex32) {
+        self.taken += samples.len() as u64;
         while let Some(after_rest) = samples.get(self.rest..).filter(|left| !left.is_empty()) {
             // A look is examined only when the next is due, by when a frame may have spared that.
             if self.look.len() == self.length {
@@ -93,7 +105,9 @@ impl Survey {
             }
             let (now, later) =
                 after_rest.split_at(after_rest.len().min(self.length - self.look.len()));
-            let finite = |z: Complex32| if z.l1_norm() < 1e30 { z } else { Complex32::ZERO };
+            if self.look.is_empty() {
+                self.look_start = self.taken - after_rest.len() as u64;
+            }
             self.look.extend(now.iter().map(&convert).map(finite));
             (samples, self.rest) = (later, 0);
             if self.look.len() == self.length {
@@ -105,12 +119,10 @@ impl Survey {
 
     /// Looks at the samples that are waiting.
     pub fn finish(&mut self) {
-        let mut look = std::mem::take(&mut self.look);
-        let peak = look.iter().fold(0.0, |peak, z| z.l1_norm().max(peak));
-        if look.len() >= self.length / 4 && peak > 1e-30 {
-            let mean = look.iter().map(|z| z / peak).sum::<Complex32>() / look.len() as f32;
-            look.iter_mut().for_each(|z| *z = *z / peak - mean);
-            let seen = self.examine(&look);
+        let look = std::mem::take(&mut self.look);
+        if look.len() >= self.length / 4 && look.iter().any(|z| z.l1_norm() > 1e-30) {
+            let time_s = self.look_start as f64 / self.sample_rate;
+            let seen = self.examine(&look).map(|seen| Sighting { time_s, ..seen });
             if seen.map(|seen| seen.rank()) > self.best.map(|best| best.rank()) {
                 self.best = seen;
             }
@@ -119,45 +131,38 @@ impl Survey {
 
     fn examine(&mut self, look: &[Complex32]) -> Option<Sighting> {
         let rate = self.sample_rate;
-        let audio =
-            |(strength, baud)| Sighting { baud: Some(baud), strength, ..Sighting::default() };
-        let (offset_hz, search_hz) = match self.scene {
-            Scene::Iq { offset_hz, search_hz } => (offset_hz, search_hz),
-            Scene::Tone | Scene::Baseband => {
-                let tone =
-                    (self.scene == Scene::Tone).then(|| self.analyser.rate_of_tone(look, rate));
-                let levels =
-                    || self.analyser.rate_of_levels(look.iter().map(|z| z.re).collect(), rate);
-                return tone.flatten().or_else(levels).map(audio);
-            }
+        let clocked = |guesses: Vec<Measured>| {
+            let best = guesses.into_iter().next().filter(|it| it.strength > SURE_STRENGTH)?;
+            Some(Sighting { baud: Some(best.baud), strength: best.strength, ..Sighting::default() })
         };
-        let size = self.length / AVERAGES;
-        let mut powers = self.analyser.spectrum(look, size);
-        powers.rotate_left(size / 2);
-        let frequency = |bin: f64| (bin / size as f64 - 0.5) * rate;
-        let (broad, floor) = (medians(&powers, 2), quantile(&powers, 0.2).max(1e-12));
-        let strongest = |allowed: &dyn Fn(f64) -> bool| {
-            let bins = (0..size).filter(|&bin| allowed(frequency(bin as f64)));
-            let level = |bin: usize| broad[bin] + 0.01 * powers[bin];
-            bins.max_by(|&a, &b| level(a).total_cmp(&level(b)))
-                .filter(|&bin| level(bin) > SIGNAL_LEVEL * floor)
+        let Scene::Iq { offset_hz, search_hz } = self.scene else {
+            return clocked(self.analyser.audio(look, rate));
         };
-        let seeds = [strongest(&|hz| (hz - offset_hz).abs() <= search_hz), strongest(&|_| true)];
-        let mut bands: Vec<_> = seeds
+        let is_far = |signal: &Signal| (signal.centre_hz - offset_hz).abs() > search_hz;
+        let mut signals = self.scout.signals(look);
+        signals.sort_by(|a, b| b.power.total_cmp(&a.power));
+        let strongest = [false, true].map(|far| signals.iter().find(|it| is_far(it) == far));
+        let sight = |signal: &Signal| {
+            let bare = Sighting { strength: signal.power, ..Sighting::default() };
+            let seen = clocked(self.analyser.iq(look, rate, *signal)).unwrap_or(bare);
+            Sighting { offset_hz: Some(signal.centre_hz), out_of_reach: is_far(signal), ..seen }
+        };
+        strongest
             .into_iter()
             .flatten()
-            .map(|seed| (occupied(&broad, seed, 2.0), broad[seed]))
-            .collect();
-        bands.dedup_by(|a, b| a.0.start < b.0.end && b.0.start < a.0.end);
-        let sight = |(bins, level): (std::ops::Range<usize>, f32)| {
-            let centre_hz = frequency((bins.start + bins.end - 1) as f64 / 2.0);
-            let width_hz = (bins.len() + 2) as f64 / size as f64 * rate;
-            let line = self.analyser.rate_of_carrier(look, rate, centre_hz, width_hz);
-            let (strength, baud) =
-                (line.map_or(level / floor, |line| line.0), line.map(|line| line.1));
-            let out_of_reach = (centre_hz - offset_hz).abs() > search_hz;
-            Sighting { offset_hz: Some(centre_hz), out_of_reach, baud, strength }
-        };
-        bands.into_iter().map(sight).reduce(|a, b| if b.rank() > a.rank() { b } else { a })
+            .map(sight)
+            .reduce(|a, b| if b.rank() > a.rank() { b } else { a })
     }
+}
+
+/// `sample`, or zero if it is no number or so large that sums of it would overflow.
+#[inline]
+fn finite(sample: Complex32) -> Complex32 {
+    if sample.l1_norm() < 1e30 { sample } else { Complex32::ZERO }
+}
+
+/// Appends `samples` to `all`, with zeros for those that are not finite.
+#[doc(hidden)]
+pub fn extend_finite(all: &mut Vec<Complex32>, samples: &[Complex32]) {
+    all.extend(samples.iter().copied().map(finite));
 }

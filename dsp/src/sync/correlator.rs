@@ -69,19 +69,34 @@ impl Correlator {
 
     /// The first place from `first` on that may start the word with `most_errors`, or else `limit`.
     pub fn next_candidate(&self, first: u64, limit: u64, most_errors: u32) -> u64 {
-        dispatch!(self.level, _ => self.scan(first, limit, most_errors))
+        dispatch!(self.level, _ => self.scan::<false>(first, limit, most_errors))
+    }
+
+    /// The same for the whole of a long word, whose head alone would let too many places through.
+    /// The stream must reach four octets further.
+    pub fn next_match(&self, first: u64, limit: u64, most_errors: u32) -> u64 {
+        dispatch!(self.level, _ => self.scan::<true>(first, limit, most_errors))
     }
 
     #[inline(always)]
-    fn scan(&self, mut first: u64, limit: u64, most_errors: u32) -> u64 {
+    fn scan<const WHOLE: bool>(&self, mut first: u64, limit: u64, most_errors: u32) -> u64 {
         let head = self.word.head(32);
         let unused = 32 - head.length();
         while first < limit {
             let mut hits = 0u32;
             for &reading in self.readings {
-                let bits = self.bits(Place { bit: first, reading, inverted: false }) >> unused;
+                let place = Place { bit: first, reading, inverted: false };
+                let bits = self.bits(place);
+                let later = if WHOLE { self.bits(place.at(first + 32)) } else { 0 };
                 for shift in 0..32 {
-                    hits |= u32::from(head.is_in(bits >> (32 - shift), most_errors)) << shift;
+                    let is_hit = match WHOLE {
+                        true => {
+                            let window = bits << shift | later >> (32 - shift);
+                            self.word.is_in(window >> (64 - self.word.length()), most_errors)
+                        }
+                        false => head.is_in(bits >> unused >> (32 - shift), most_errors),
+                    };
+                    hits |= u32::from(is_hit) << shift;
                 }
             }
             if hits != 0 {

@@ -4,6 +4,9 @@ use super::correlator::{Correlator, FIRST, MARGIN, Place};
 use super::{Ambiguity, SyncWord};
 use crate::Llr;
 
+/// Octets beyond a place that the correlator looks at.
+const REACH: usize = MARGIN + 4;
+
 /// Where a sync word has been found, and how to read on from there.
 #[derive(Clone, Copy, Debug)]
 pub struct Sync(Place);
@@ -31,6 +34,7 @@ impl Sync {
 pub struct SyncSearch {
     correlator: Correlator,
     most_errors: u32,
+    most_wrong_bits: u32,
     /// The values from the place `origin` on. The correlator has the signs of the first `packed`.
     soft: Vec<Llr>,
     origin: u64,
@@ -47,12 +51,18 @@ impl SyncSearch {
         Self {
             correlator: Correlator::new(word, ambiguity),
             most_errors,
+            most_wrong_bits: most_errors.saturating_mul(2).min(64),
             soft: vec![0; FIRST as usize],
             origin: 0,
             packed: FIRST as usize,
             searched: FIRST,
             has_ended: false,
         }
+    }
+
+    /// The same search with another limit on the wrong bits, however doubtful they are.
+    pub fn with_wrong_bits(self, most: u32) -> Self {
+        Self { most_wrong_bits: most.min(64), ..self }
     }
 
     /// Takes more values. What [`Self::find`] has given cannot be read any more.
@@ -69,19 +79,22 @@ impl SyncSearch {
     /// Ends the stream, so that a word near its end is found too.
     pub fn finish(&mut self) {
         self.correlator.push(&[crate::hard_octet(&self.soft[self.packed..])]);
-        self.correlator.pad(MARGIN);
+        self.correlator.pad(REACH);
         self.has_ended = true;
     }
 
     /// The next word that has at least `following` values after it, or `None` until more have come.
     pub fn find(&mut self, following: usize) -> Option<Sync> {
-        let (word, wrong_bits) = (self.correlator.word, self.most_errors.saturating_mul(2));
+        let (word, wrong_bits) = (self.correlator.word, self.most_wrong_bits);
         // The last value may have been exchanged with the one after it.
         let needed = u64::from(word.length()) + following as u64 + u64::from(!self.has_ended);
         let limit = (self.origin + self.soft.len() as u64 + 1).saturating_sub(needed);
-        let limit = limit.min(self.correlator.end().saturating_sub(8 * MARGIN as u64));
+        let limit = limit.min(self.correlator.end().saturating_sub(8 * REACH as u64));
         while self.searched < limit {
-            let bit = self.correlator.next_candidate(self.searched, limit, wrong_bits.min(64));
+            let bit = match word.length() {
+                ..=32 => self.correlator.next_candidate(self.searched, limit, wrong_bits),
+                _ => self.correlator.next_match(self.searched, limit, wrong_bits),
+            };
             self.searched = (bit + 1).min(limit);
             let near = |&place: &Place| bit < limit && self.correlator.errors(place) <= wrong_bits;
             let weighed = |place| (word.soft_errors(self.values(place)), place);
@@ -97,6 +110,25 @@ impl SyncSearch {
     /// The values after the word at `sync`, upright and in order, as far as they have come.
     pub fn after(&self, sync: Sync) -> impl Iterator<Item = Llr> {
         self.values(sync.0.at(sync.0.bit + u64::from(self.correlator.word.length())))
+    }
+
+    /// The word at `sync` likewise, with up to 64 values of its `lead` before it.
+    pub fn with_lead(&self, sync: Sync, lead: usize) -> impl Iterator<Item = Llr> {
+        let lead = lead.min(64);
+        let length = lead + self.correlator.word.length() as usize;
+        self.values(sync.0.at(sync.0.bit - lead as u64)).take(length)
+    }
+
+    /// How many values after the word at `sync` have come for good.
+    pub fn available(&self, sync: Sync) -> usize {
+        let start =
+            sync.0.bit + u64::from(self.correlator.word.length() + u32::from(!self.has_ended));
+        (self.origin + self.soft.len() as u64).saturating_sub(start) as usize
+    }
+
+    /// Has the word at `sync` found again, as when its frame is not all there yet.
+    pub fn rewind(&mut self, sync: Sync) {
+        self.searched = sync.0.bit;
     }
 
     /// Goes on searching so many values after the word at `sync`, as behind a frame that is intact.

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use downrange_dsp::channel::Impairments;
-use downrange_dsp::packet::{self, Form, PacketDemodulator, Waveform};
+use downrange_dsp::packet::{self, Form, PacketDemodulator, Precoding, Waveform};
 use downrange_dsp::{ConfigError, Modulate};
-use downrange_framings::{Settings, blame};
+use downrange_framings::{Key, Settings, blame};
 
 use super::{Band, Carries, Demodulation, Modem};
 
@@ -13,14 +13,29 @@ use super::{Band, Carries, Demodulation, Modem};
 struct PacketModem {
     signal: packet::Modem,
     baud: f64,
+    symbol_rate: f64,
     search_hz: f64,
 }
 
+pub(super) const INVERTED: Key = Key::flag("modem.inverted");
+pub(super) const MANCHESTER: Key = Key::flag("modem.manchester");
+
 pub(super) fn build(settings: &Settings, waveform: Waveform) -> Result<Arc<dyn Modem>, String> {
-    let baud = super::baud(settings)?;
-    let signal = packet::Modem::new(waveform, baud).map_err(blame("[modem]"))?;
+    let (baud, mut precoding) = (super::baud(settings)?, Precoding::default());
+    precoding.is_differential = settings.text("modem.modulation") == Some("dbpsk");
+    precoding.is_inverted = settings.flag(INVERTED.name()).unwrap_or(false);
+    precoding.is_manchester = settings.flag(MANCHESTER.name()).unwrap_or(false);
+    let symbol_rate = symbol_rate(settings)?;
+    let signal = packet::Modem::new(waveform, symbol_rate).map_err(blame("[modem]"))?;
     let search_hz = super::search_hz(settings, signal.is_fm(), 300.0)?;
-    Ok(Arc::new(PacketModem { signal, baud, search_hz }))
+    let signal = signal.with_precoding(precoding);
+    Ok(Arc::new(PacketModem { signal, baud, symbol_rate, search_hz }))
+}
+
+/// Symbols a second on the air, where Manchester coding has two for each bit.
+pub(super) fn symbol_rate(settings: &Settings) -> Result<f64, String> {
+    let halves = if settings.flag(MANCHESTER.name()) == Some(true) { 2.0 } else { 1.0 };
+    Ok(halves * super::baud(settings)?)
 }
 
 impl Modem for PacketModem {
@@ -37,7 +52,7 @@ impl Modem for PacketModem {
     }
 
     fn usual_sample_rate(&self) -> f64 {
-        super::doubled_to(48e3, 4.0 * self.baud.max(self.half_bandwidth_hz()))
+        super::doubled_to(48e3, 4.0 * self.symbol_rate.max(self.half_bandwidth_hz()))
     }
 
     fn modulator(&self, sample_rate: f64) -> Result<Box<dyn Modulate>, ConfigError> {
@@ -59,7 +74,7 @@ impl Modem for PacketModem {
     }
 
     fn least_sample_rate(&self) -> f64 {
-        (1.5 * self.baud).max(2.0 * self.half_bandwidth_hz())
+        (1.5 * self.symbol_rate).max(2.0 * self.half_bandwidth_hz())
     }
 
     fn clock_reach(&self) -> f64 {

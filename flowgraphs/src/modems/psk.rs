@@ -1,4 +1,4 @@
-//! BPSK, QPSK and OQPSK.
+//! BPSK, DBPSK, QPSK and OQPSK.
 
 use std::sync::Arc;
 
@@ -12,12 +12,14 @@ use downrange_framings::{Key, Settings, blame};
 use super::{BAUD, Band, Demodulation, Modem, ModemEntry, SEARCH, WholeNumberDemodulator, packet};
 
 pub(super) const ENTRY: ModemEntry = ModemEntry::new(
-    &["bpsk", "qpsk", "oqpsk"],
+    &["bpsk", "dbpsk", "qpsk", "oqpsk"],
     &[
         BAUD,
         Key::choice("modem.pulse", &["rrc", "butterworth"]),
         Key::number("modem.rolloff"),
         Key::number("modem.bt"),
+        packet::INVERTED,
+        packet::MANCHESTER,
         SEARCH,
     ],
     build,
@@ -37,8 +39,17 @@ struct ContinuousPsk {
 fn build(settings: &Settings) -> Result<Arc<dyn Modem>, String> {
     let (baud, pulse) = (super::baud(settings)?, pulse(settings)?);
     let constellation = match settings.text("modem.modulation") {
-        Some("bpsk") if baud <= PACKET_BAUD => {
+        Some("bpsk" | "dbpsk") if baud <= PACKET_BAUD => {
             return packet::build(settings, Waveform::Bpsk { pulse });
+        }
+        name if name == Some("dbpsk")
+            || [packet::INVERTED, packet::MANCHESTER]
+                .iter()
+                .any(|key| settings.flag(key.name()) == Some(true)) =>
+        {
+            return Err(format!(
+                "dbpsk, modem.inverted and modem.manchester are for FSK, and for BPSK up to {PACKET_BAUD} baud"
+            ));
         }
         Some("bpsk") => Constellation::Bpsk,
         Some("qpsk") => Constellation::Qpsk,

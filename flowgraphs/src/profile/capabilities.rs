@@ -14,6 +14,11 @@ pub struct Capabilities {
     /// What it delivers are authenticated messages of a form of their own, which no dictionary
     /// reads.
     pub has_messages: bool,
+    /// Its packets are not Space Packets, so no dictionary reads them, and what a sender is given
+    /// is taken for frames.
+    pub has_own_packets: bool,
+    /// It stands for whatever links a search finds.
+    pub is_search: bool,
     /// Its packets come on virtual channels.
     pub has_channels: bool,
     /// It goes up to a spacecraft.

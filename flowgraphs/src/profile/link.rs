@@ -62,7 +62,10 @@ impl Link {
         if repairs && capabilities.carries_commands {
             return Err("frame.repair must be false on a command link".into());
         }
-        let carries = Carries { is_coded: code.is_some(), has_long_runs: framing.has_long_runs() };
+        let carries = Carries {
+            is_coded: code.is_some() || framing.is_coded(),
+            has_long_runs: framing.has_long_runs(),
+        };
         Ok(Self {
             preamble: settings
                 .count("frame.preamble")
@@ -113,6 +116,11 @@ impl Link {
     /// How long a frame of so many octets takes if frames are sent back to back.
     pub fn frame_time_s(&self, octets: usize) -> f64 {
         8.0 * (octets + self.framing.overhead(self.preamble)) as f64 / self.bit_rate()
+    }
+
+    /// The same for a transmitter that sends no preamble.
+    pub fn shortest_frame_time_s(&self, octets: usize) -> f64 {
+        8.0 * (octets + self.framing.overhead(0)) as f64 / self.bit_rate()
     }
 
     /// About how long an AX.25 frame of so many octets keeps the transmitter on.

@@ -5,6 +5,7 @@ mod capabilities;
 mod counts;
 pub(crate) mod link;
 mod requirements;
+mod sections;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -19,6 +20,7 @@ use downrange_framings::{Framing, Settings};
 use downrange_protocols::mission::Dictionary;
 
 pub use capabilities::{Capabilities, Report, Timestamps};
+pub(crate) use sections::{assignments, describe, number, value};
 pub use tables::Tables;
 
 use crate::Beaconing;
@@ -47,6 +49,13 @@ const MAX_OCTETS: u64 = 1 << 20;
 pub struct ProfileError {
     name: String,
     cause: String,
+}
+
+impl ProfileError {
+    /// What is wrong with the link that is called `name`.
+    pub fn new(name: &str, cause: String) -> Self {
+        Self { name: name.into(), cause }
+    }
 }
 
 /// A checked description of a link.
@@ -171,6 +180,15 @@ impl Profile {
             && self.settings.agrees_with(&other.settings, "modem")
     }
 
+    /// Whether it gives the frames of `other` on the same signal.
+    pub fn decodes_as(&self, other: &Self) -> bool {
+        let modem = |it: &Self| {
+            (it.settings.text("modem.modulation").map(String::from), it.link.modem.baud())
+        };
+        modem(self) == modem(other)
+            && ["coding", "frame"].iter().all(|it| self.settings.agrees_with(&other.settings, it))
+    }
+
     /// The built-in name, or the file's.
     pub fn name(&self) -> &str {
         &self.name
@@ -204,6 +222,13 @@ impl Profile {
     /// Whether its signal can also be audio, as from a voice receiver.
     pub fn has_audio(&self) -> bool {
         self.link.modem.audio().is_some()
+    }
+
+    /// Its sections.
+    pub(crate) fn sections(&self) -> toml::Table {
+        let mut sections: toml::Table = self.to_toml().parse().unwrap_or_default();
+        sections.remove("description");
+        sections
     }
 
     /// The profile as the text of a file.

@@ -1,5 +1,7 @@
 //! What a link asks of a radio.
 
+use downrange_captures::Info;
+use downrange_dsp::packet::{Form, PacketDemodulator};
 use downrange_hardware::RadioRequirements;
 
 use super::Profile;
@@ -13,6 +15,17 @@ impl Profile {
             modem.least_sample_rate(),
             modem.usual_sample_rate(),
         )
+    }
+
+    /// Whether a recording of which so much is known can hold its signal.
+    pub fn fits(&self, info: &Info) -> bool {
+        let modem = &self.link.modem;
+        match modem.audio() {
+            Some(signal) if info.audio => {
+                PacketDemodulator::new(signal, info.rate, Form::Audio).is_ok()
+            }
+            _ => !info.audio && info.rate >= 1.5 * modem.baud(),
+        }
     }
 
     /// What it asks of one that sends it.

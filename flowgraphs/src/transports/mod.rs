@@ -2,7 +2,9 @@
 //! transport.
 
 pub(crate) mod ax25;
+mod csp;
 mod housekeeping;
+mod kiss;
 mod space_packets;
 
 use std::any::Any;
@@ -25,8 +27,13 @@ use crate::transmit::send_frames;
 use crate::{Capabilities, Error, Input, Output, Plaintext, Profile, Receiving, Report, Run};
 use crate::{Scoreboard, Sending, Tap, Trial, telecommand};
 
-pub(crate) const TRANSPORTS: &[TransportEntry] =
-    &[space_packets::ENTRY, housekeeping::ENTRY, telecommand::transport::ENTRY];
+pub(crate) const TRANSPORTS: &[TransportEntry] = &[
+    space_packets::ENTRY,
+    housekeeping::ENTRY,
+    csp::ENTRY,
+    kiss::ENTRY,
+    telecommand::transport::ENTRY,
+];
 
 pub(crate) type Built = Result<Option<Arc<dyn Transport>>, String>;
 

@@ -17,11 +17,7 @@ pub struct Settings {
 impl Settings {
     /// The values in the TOML `text`, which may have only `keys`.
     pub fn parse(keys: &[Key], text: &str) -> Result<Self, String> {
-        let table: Table = text.parse().map_err(|error: toml::de::Error| {
-            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or(text);
-            let line = before.matches('\n').count() + 1;
-            format!("line {line} is not TOML: {}", error.message())
-        })?;
+        let table = parse_toml(text)?;
         let mut values = Self { keys: keys.into(), values: Vec::new() };
         for (name, value) in table {
             match value {
@@ -62,6 +58,15 @@ impl Settings {
         self.values.retain(|(other, _)| *other != key);
         self.values.push((key, value));
         Ok(())
+    }
+
+    /// The same, with the values of `defaults` where it has none.
+    pub(crate) fn over(&self, defaults: Self) -> Self {
+        let missing = defaults.values.into_iter().filter(|(key, _)| self.get(key).is_none());
+        Self {
+            keys: self.keys.clone(),
+            values: self.values.iter().cloned().chain(missing).collect(),
+        }
     }
 
     fn get(&self, key: &str) -> Option<&Value> {
@@ -154,6 +159,16 @@ impl Settings {
         }
         text.trim_start().into()
     }
+}
+
+/// The table in `text`, or else the line that is not TOML.
+#[doc(hidden)]
+pub fn parse_toml(text: &str) -> Result<Table, String> {
+    text.parse().map_err(|error: toml::de::Error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or(text);
+        let line = before.matches('\n').count() + 1;
+        format!("line {line} is not TOML: {}", error.message())
+    })
 }
 
 fn section_of(key: &str) -> &str {

@@ -1,44 +1,43 @@
 //! `downrange rx`.
 
+mod findings;
 mod links;
 mod plan;
+mod report;
 
-use downrange_flowgraphs::{Mission, Tap};
-use downrange_station::{LinkReport, Pass, PassLink, PassReport, json};
+use downrange_flowgraphs::Mission;
+use downrange_station::Output;
 
 use super::conclude;
 use crate::args::Rx;
-use crate::console::{self, Console, summary};
+use crate::console::{self, Console};
 use crate::dashboard::Dashboard;
+use findings::Findings;
 
 pub fn rx(options: &Rx) -> anyhow::Result<()> {
     let mission = options.mission.as_ref().map(Mission::load).transpose()?;
     let pass = plan::pass(options, mission.as_ref())?;
 
     let dashboard = Dashboard::open(&options.dashboard, &pass.links[0].profile)?;
-    let report =
-        pass.run(Console::shared(), Vec::from_iter(dashboard.as_ref().map(Dashboard::output)))?;
+    let findings = pass.links[0].profile.capabilities().is_search.then(Findings::default);
+    let mut outputs = Vec::from_iter(dashboard.as_ref().map(Dashboard::output));
+    outputs.extend(findings.clone().map(|it| Box::new(it) as Box<dyn Output>));
+    let report = pass.run(Console::shared(), outputs)?;
 
     let mut objects = Vec::new();
-    for (link, its) in pass.links.iter().zip(&report.links) {
-        console::say(&format!(
-            "{}\n{}",
-            link.profile.name(),
-            rows(&pass, &report, link, its).join("\n")
-        ));
-        let duration_s = report.rate.map(|rate| its.totals.read as f64 / rate);
-        let mut object = json::received(link.profile.name(), &its.totals, duration_s);
-        if mission.is_some() {
-            object = json::mission::with_readings(object, &its.totals);
-        }
-        object["dropped_units"] = report.summary.dropped_units.into();
-        let object = json::diagnosed(
-            json::merged(object, report.summary.fields.clone().into()),
-            its.diagnosis.clone(),
-        );
-        objects.push(json::reported(object, &link.profile, &its.totals));
+    for (text, object) in report::summaries(&pass, &report, mission.is_some()) {
+        console::say(&text);
+        objects.push(object);
     }
+    let found = findings.map(|findings| findings.conclude(options, &report)).transpose();
     let mut outcome = report.outcome.map_err(Into::into);
+    match found {
+        Ok(Some((rows, links))) => {
+            rows.iter().for_each(|row| console::say(row));
+            objects[0]["links"] = links.into();
+        }
+        other => outcome = outcome.and(other.map(drop)),
+    }
     if let Some(dashboard) = dashboard {
         let reported = dashboard.close(&report.links[0].totals, &outcome);
         outcome = outcome.and(reported);
@@ -47,23 +46,4 @@ pub fn rx(options: &Rx) -> anyhow::Result<()> {
         objects.into_iter().try_for_each(|object| conclude(object, &outcome))?;
     }
     outcome
-}
-
-fn rows(
-    pass: &Pass,
-    report: &PassReport,
-    link: &PassLink,
-    LinkReport { totals, diagnosis, .. }: &LinkReport,
-) -> Vec<String> {
-    let mut rows =
-        Vec::from_iter(report.rate.map(|rate| summary::pace(totals.read, rate, report.wall)));
-    // The sites that a collector hears from have answered the frames, and it has not.
-    let has_reports = !(pass.is_collector() && link.profile.capabilities().has_return_path);
-    rows.extend(match pass.to >= Tap::Cadus {
-        true => summary::received(&link.profile, totals, has_reports),
-        false => summary::demodulated(totals),
-    });
-    rows.extend(report.summary.rows.iter().map(|(label, text)| summary::row(label, text.clone())));
-    rows.extend(diagnosis.iter().flat_map(summary::diagnosed));
-    rows
 }

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use downrange_flowgraphs::{Capabilities, Mission, Profile, Tap};
+use downrange_flowgraphs::{Capabilities, Event, Mission, Profile, Tap};
 use downrange_hardware::check_pair;
 use downrange_station::overwriting::is_standard;
 use downrange_station::{Destination, Listing, Pass, PassLink, Subject, radio};
 
+use super::links::Links;
 use crate::args::{Rx, network};
 use crate::commands::archive;
 use crate::console;
@@ -19,7 +20,10 @@ const LISTED_BIT_RATE: f64 = 200e3;
 const EACH_LINK: &str = "{link}";
 
 const TEXT: Listing = Listing(|event, origin| {
-    origin.link.as_deref().is_some_and(is_listed).then(|| console::line(event, origin))?
+    let is_fast = matches!(event, Event::Frame(_) | Event::Packet(_))
+        && event.found_link().is_some_and(|it| it.bit_rate >= LISTED_BIT_RATE);
+    (!is_fast && origin.link.as_deref().is_some_and(is_listed))
+        .then(|| console::line(event, origin))?
 });
 
 fn is_listed(profile: &Profile) -> bool {
@@ -28,11 +32,15 @@ fn is_listed(profile: &Profile) -> bool {
 
 /// Refuses options that do not fit the links, and an output that would overwrite an input.
 pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
-    let (links, files, input) = super::links::load(options, mission)?;
-    if links.len() > 1 && options.dashboard.is_asked() {
-        return Err(usage("--dashboard and --report show one link; leave them or --link out"));
-    }
+    let Links { links, files, input, norad } = super::links::load(options, mission)?;
     let mut pass = Pass::new(links[0].clone(), input);
+    pass.links = links.clone();
+    if links.len() > 1 && options.dashboard.is_asked() {
+        return Err(usage(format!(
+            "--dashboard or --report is for one link; {}",
+            pass.advice_for_one()
+        )));
+    }
     let profile = &links[0].profile;
     pass.destinations = destinations(options, &links)?;
     pass.downlink = options.downlink.plan(profile, &options.telemetry, "--telemetry")?;
@@ -67,9 +75,25 @@ pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
     let dictionary = mission.map_or(&[][..], Mission::files);
     pass.also_read =
         [&files, dictionary, &options.downlink.files(), &options.steering.files()].concat();
-    (pass.also_written, pass.links) = (options.dashboard.files(), links);
+    pass.also_written =
+        options.dashboard.files().into_iter().chain(options.save_profile.clone()).collect();
+    let is_search = profile.capabilities().is_search;
+    if is_search && (pass.network.is_some() || pass.archive.is_some()) {
+        return Err(usage(
+            "an archive and a station network need a link that is known; name it in place of auto",
+        ));
+    }
+    match &options.save_profile {
+        Some(_) if !is_search => {
+            return Err(usage(
+                "--save-profile is for auto; `downrange links` prints the profile of any other link",
+            ));
+        }
+        Some(path) => super::findings::check_new(path)?,
+        None => {}
+    }
     pass.check()?;
-    pass.doppler = options.steering.plan()?;
+    pass.doppler = options.steering.plan_for(norad)?;
     Ok(pass)
 }
 
@@ -102,7 +126,9 @@ fn destinations(options: &Rx, links: &[PassLink]) -> anyhow::Result<Vec<(Subject
         return Err(usage("this link's frames carry no packets; use --frames"));
     }
     if options.mission.is_some() && !has(Subject::Values) {
-        return Err(usage("this link's messages have no dictionary; leave --mission out"));
+        let units =
+            if links[0].profile.capabilities().has_own_packets { "packets" } else { "messages" };
+        return Err(usage(format!("this link's {units} have no dictionary; leave --mission out")));
     }
     if !options.telemetry.is_empty() && !has(Subject::Telemetry) {
         return Err(usage("only a telecommand decoder has --telemetry"));
@@ -142,7 +168,7 @@ fn destinations(options: &Rx, links: &[PassLink]) -> anyhow::Result<Vec<(Subject
 fn gives(link: Capabilities, subject: Subject) -> bool {
     match subject {
         Subject::Packets => link.has_packets,
-        Subject::Values => link.has_packets && !link.has_messages,
+        Subject::Values => link.has_packets && !link.has_messages && !link.has_own_packets,
         Subject::Telemetry => link.has_return_path,
         _ => true,
     }
@@ -160,9 +186,15 @@ fn named(
         Subject::Octets => Destination::for_octets,
         _ => Destination::for_units,
     };
-    let Some(pattern) =
-        path.to_str().filter(|it| !options.links.is_empty() && it.contains(EACH_LINK))
-    else {
+    if links[0].profile.capabilities().is_search && path.to_string_lossy().contains(EACH_LINK) {
+        return Err(usage(
+            "with auto the links are not known beforehand; a .jsonl file names that of each frame",
+        ));
+    }
+    let Some(pattern) = path.to_str().filter(|it| {
+        (links.len() > 1 || !options.links.is_empty() || links[0].listed.is_some())
+            && it.contains(EACH_LINK)
+    }) else {
         return Ok(vec![(subject, read(path)?)]);
     };
     let is_plain = |c: char| c.is_alphanumeric() || "@+-._".contains(c);

@@ -5,7 +5,7 @@ mod broadcast;
 pub mod mission;
 mod telecommand;
 
-use downrange_flowgraphs::{Diagnosis, Event, Profile, Score, Totals};
+use downrange_flowgraphs::{Diagnosis, Event, Packet, PacketKind, Profile, Score, Totals};
 use downrange_framings::Field;
 use downrange_protocols::encapsulation::EncapsulationPacket;
 use downrange_protocols::packet::SpacePacket;
@@ -24,9 +24,9 @@ pub fn line(value: &Value) -> String {
     text.chars().map(escaped).collect()
 }
 
-fn timed(name: &str, time_s: f64, origin: &Origin) -> Value {
+fn timed(name: &str, time_s: f64, link: Option<&str>, origin: &Origin) -> Value {
     let mut object = json!({ "event": name, "time_s": rounded(time_s, 7) });
-    if let Some(link) = origin.name() {
+    if let Some(link) = link {
         object["link"] = link.into();
     }
     if let Some(utc) = origin.utc(time_s) {
@@ -37,13 +37,14 @@ fn timed(name: &str, time_s: f64, origin: &Origin) -> Value {
 
 /// An event that is nothing but octets.
 pub fn octets(name: &str, time_s: f64, octets: &[u8], origin: &Origin) -> Value {
-    let mut object = timed(name, time_s, origin);
+    let mut object = timed(name, time_s, origin.name(), origin);
     object["hex"] = hex::encode(octets).into();
     object
 }
 
 pub fn event(event: &Event, origin: &Origin) -> Option<Value> {
-    let timed = |name: &str, time_s: f64| timed(name, time_s, origin);
+    let (link, framing) = origin.of(event);
+    let timed = |name: &str, time_s: f64| timed(name, time_s, link, origin);
     let (mut object, channel, bytes) = match event {
         Event::Frame(frame) => {
             let mut object =
@@ -52,13 +53,16 @@ pub fn event(event: &Event, origin: &Origin) -> Option<Value> {
             if frame.repaired {
                 object["repaired"] = true.into();
             }
+            if frame.unchecked {
+                object["unchecked"] = true.into();
+            }
             if frame.foreign {
                 object["foreign"] = true.into();
             }
             if let Some((_, count)) = frame.header {
                 object["count"] = count.into();
             }
-            for (name, field) in origin.framing().map_or(Vec::new(), |it| it.fields(&frame.bytes)) {
+            for (name, field) in framing.map_or(Vec::new(), |it| it.fields(&frame.bytes)) {
                 object[name] = match field {
                     Field::Text(text) => text.into(),
                     Field::List(texts) => texts.into(),
@@ -69,11 +73,7 @@ pub fn event(event: &Event, origin: &Origin) -> Option<Value> {
         }
         Event::Packet(packet) => {
             let mut object = timed("packet", packet.time_s);
-            if let Ok(header) = SpacePacket::parse(&packet.bytes) {
-                (object["apid"], object["count"]) = (header.apid().into(), header.count().into());
-            } else if let Some(header) = EncapsulationPacket::parse(&packet.bytes) {
-                object["protocol"] = header.protocol().into();
-            }
+            object = merged(object, header(packet));
             if let Some(map) = packet.map {
                 object["map"] = map.into();
             }
@@ -83,9 +83,18 @@ pub fn event(event: &Event, origin: &Origin) -> Option<Value> {
             if packet.repaired {
                 object["repaired"] = true.into();
             }
+            if packet.unchecked {
+                object["unchecked"] = true.into();
+            }
             let has_channels =
                 origin.link.as_ref().is_none_or(|link| link.capabilities().has_channels);
             (object, has_channels.then_some(packet.channel), Some(&packet.bytes))
+        }
+        Event::Found(link) => {
+            let mut object = timed("link", link.time_s);
+            (object["profile"], object["offset_hz"]) =
+                (link.profile.clone().into(), link.offset_hz.into());
+            (object, None, None)
         }
         Event::Gap(gap) => {
             let mut object = timed("gap", gap.time_s);
@@ -127,6 +136,28 @@ pub fn event(event: &Event, origin: &Origin) -> Option<Value> {
     Some(object)
 }
 
+/// The fields of a packet's header.
+fn header(packet: &Packet) -> Value {
+    match packet.kind {
+        PacketKind::Csp(header, has_crc) => json!({ "csp": {
+            "priority": header.priority,
+            "source": header.source,
+            "destination": header.destination,
+            "source_port": header.source_port,
+            "destination_port": header.destination_port,
+            "flags": header.flags,
+            "crc": has_crc,
+        }}),
+        PacketKind::Ccsds if let Ok(header) = SpacePacket::parse(&packet.bytes) => {
+            json!({ "apid": header.apid(), "count": header.count() })
+        }
+        PacketKind::Ccsds if let Some(header) = EncapsulationPacket::parse(&packet.bytes) => {
+            json!({ "protocol": header.protocol() })
+        }
+        _ => Value::Null,
+    }
+}
+
 /// What a receiver found in `duration_s` of samples, or in other input.
 pub fn received(link: &str, totals: &Totals, duration_s: Option<f64>) -> Value {
     let Totals { signal, packets, .. } = totals;
@@ -135,6 +166,7 @@ pub fn received(link: &str, totals: &Totals, duration_s: Option<f64>) -> Value {
         "link": link,
         "frames": totals.frames,
         "repaired_frames": totals.repaired_frames,
+        "unchecked_frames": totals.unchecked_frames,
         "damaged_frames": totals.damaged_frames,
         "foreign_frames": totals.foreign_frames,
         "idle_frames": packets.idle_frames,

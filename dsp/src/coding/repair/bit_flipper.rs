@@ -5,8 +5,7 @@
 
 use downrange_protocols::hdlc::{Decoder, Received};
 
-use super::LONGEST_FRAME;
-use super::guess::{Guesses, members, reliability};
+use super::{Flips, LONGEST_FRAME};
 use crate::coding::DecodedFrame;
 
 /// The bits in the longest stretch that is repaired, with room for stuffing and flags.
@@ -19,8 +18,6 @@ const REACH: usize = 18;
 const LEAD: usize = REACH + 3 * 8;
 /// Flags within a stretch that may be the work of errors.
 const MOST_FALSE_FLAGS: usize = 3;
-/// A bit whose odds have a larger logarithm is beyond doubt.
-const SURE: f32 = 14.0;
 
 /// Takes soft channel bits and gives HDLC frames.
 #[derive(Debug)]
@@ -38,9 +35,7 @@ impl HdlcDeframer {
             fresh: decoder.clone(),
             soft: vec![0; LEAD],
             flags: Vec::new(),
-            doubts: Vec::new(),
-            odds: Vec::new(),
-            guesses: Guesses::default(),
+            flips: Flips::default(),
         });
         Self { decoder, flipper, damaged: Vec::new(), bits: 0 }
     }
@@ -51,8 +46,9 @@ impl HdlcDeframer {
             self.bits += 1;
             let (mut is_whole, mut damaged_span) = (false, None);
             match self.decoder.push(soft) {
-                Some(Received { bytes, intact: true, span, .. }) => {
-                    deliver(self.bits - span, DecodedFrame::plain(bytes, true));
+                Some(Received { bytes, intact: true, span, has_preamble, .. }) => {
+                    let frame = DecodedFrame { has_preamble, ..DecodedFrame::plain(bytes, true) };
+                    deliver(self.bits - span, frame);
                     is_whole = true;
                 }
                 Some(Received { bytes, span, .. }) => {
@@ -82,10 +78,7 @@ struct BitFlipper {
     soft: Vec<i8>,
     /// Where in `soft` the flags end, from the last on that followed two flags or a whole frame.
     flags: Vec<usize>,
-    /// The magnitude and the place of each bit in doubt.
-    doubts: Vec<(u8, usize)>,
-    odds: Vec<f32>,
-    guesses: Guesses,
+    flips: Flips,
 }
 
 impl BitFlipper {
@@ -121,32 +114,14 @@ impl BitFlipper {
         if end - start < SHORTEST {
             return None;
         }
-        let sizes = self.soft[start - REACH..end - 8].iter().map(|soft| soft.saturating_abs());
-        let factor = reliability(sizes.clone());
-        let doubtful = |&(size, _): &(u8, usize)| f32::from(size) * factor < SURE;
-        self.doubts.clear();
-        self.doubts.extend(sizes.map(i8::cast_unsigned).zip(start - REACH..).filter(doubtful));
-        self.doubts.sort_unstable();
-        self.odds.clear();
-        self.odds.extend(self.doubts.iter().map(|&(size, _)| (-f32::from(size) * factor).exp()));
-
-        let flip = |soft: &mut [i8], set| {
-            for (_, place) in members(set).map(|n| self.doubts[n]) {
-                // Zero counts as negative, so this is its own inverse.
-                soft[place] = 1i8.saturating_sub(soft[place].max(-126));
-            }
-        };
-        self.guesses.plan(&self.odds).iter().find_map(|&set| {
-            flip(&mut self.soft, set);
+        self.flips.find(&mut self.soft, start - REACH..end - 8, |soft| {
             let (mut decoder, mut found) = (self.fresh.clone(), None);
-            for (place, &soft) in self.soft.iter().enumerate().skip(start - LEAD) {
+            for (place, &soft) in soft.iter().enumerate().skip(start - LEAD) {
                 if let Some(frame) = decoder.push(soft).filter(|f| f.intact && place >= start) {
                     repaired((end - place - 1) as u64 + frame.span, frame.bytes);
                     found = Some(place + 1);
                 }
             }
-            // The same bit may have damaged the next frame too.
-            flip(&mut self.soft, set);
             found
         })
     }

@@ -4,11 +4,13 @@
 //! That spends some of the CRC's strength, so the tries are rationed and the frames are marked.
 
 mod bit_flipper;
+mod flips;
 mod guess;
 mod history;
 mod list_decoder;
 
 pub use bit_flipper::HdlcDeframer;
+pub use flips::{Flips, llr_scale};
 pub use list_decoder::CodedDeframer;
 
 /// The most octets in a frame that is repaired. Beyond them the CRC misses some double errors.

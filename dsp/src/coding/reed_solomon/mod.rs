@@ -1,13 +1,19 @@
-//! Shortened Reed-Solomon codes over octets, and the (255,223) code of CCSDS 131.0-B section 4.
+//! The Reed-Solomon (255,223) code of CCSDS 131.0-B section 4, and others over octets.
 
-use std::sync::LazyLock;
+mod code;
+mod erasing;
+
+use std::sync::{Arc, LazyLock};
+
+pub(crate) use code::Code;
+pub use erasing::{Correction, ErasingReedSolomon};
 
 use super::BlockCode;
 use super::galois::Field;
+use crate::Llr;
 use crate::error::{ConfigError, within};
-use crate::{Llr, hard_octet};
 
-/// Check symbols in a CCSDS codeword, and the most in any.
+/// Check symbols in a CCSDS codeword.
 pub(crate) const PARITY: usize = 32;
 /// Data symbols in a CCSDS codeword that is not shortened.
 pub(crate) const MAX_DATA: usize = 223;
@@ -26,7 +32,7 @@ pub enum Basis {
 }
 
 struct Ccsds {
-    code: Code,
+    code: Arc<Code>,
     to_dual: [u8; 256],
     from_dual: [u8; 256],
 }
@@ -37,12 +43,21 @@ static CCSDS: LazyLock<Ccsds> = LazyLock::new(|| {
     });
     let mut from_dual = [0; 256];
     (0..=255).for_each(|symbol| from_dual[usize::from(to_dual[usize::from(symbol)])] = symbol);
-    Ccsds { code: Code::new(&FIELD, 112, 11, PARITY), to_dual, from_dual }
+    Ccsds { code: Code::new(&FIELD, 112, 11, PARITY).into(), to_dual, from_dual }
 });
 
 impl Basis {
     fn convert(self, table: &[u8; 256], octet: u8) -> u8 {
         if self == Self::Dual { table[usize::from(octet)] } else { octet }
+    }
+
+    /// The element that `octet` stands for, in powers of alpha.
+    fn symbol(self, octet: u8) -> u8 {
+        self.convert(&CCSDS.from_dual, octet)
+    }
+
+    fn octet(self, symbol: u8) -> u8 {
+        self.convert(&CCSDS.to_dual, symbol)
     }
 }
 
@@ -112,20 +127,19 @@ impl BlockCode for ReedSolomon {
     }
 
     fn decode(&self, llrs: &[Llr], data: &mut Vec<u8>) -> Option<usize> {
-        data.clear();
-        data.extend(llrs.chunks(8).map(hard_octet));
-        data.resize(self.block_length(), 0);
-        let (corrected, is_codeword) = self.correct(data);
-        data.truncate(self.frame_length);
-        is_codeword.then_some(corrected)
+        let mut llrs = llrs.to_vec();
+        llrs.resize(8 * self.block_length(), 0);
+        let (block, correction) = ErasingReedSolomon::ccsds(self.basis, self.depth).decode(&llrs);
+        block[..self.frame_length].clone_into(data);
+        correction.map(|it| it.octets)
     }
 }
 
 /// The CCSDS check symbols for up to [`MAX_DATA`] data symbols.
 fn parity(basis: Basis, data: impl Iterator<Item = u8>) -> [u8; PARITY] {
     let Ccsds { code, to_dual, from_dual } = &*CCSDS;
-    code.parity(data.map(|octet| basis.convert(from_dual, octet)))
-        .map(|it| basis.convert(to_dual, it))
+    let parity = code.parity(data.map(|octet| basis.convert(from_dual, octet)));
+    std::array::from_fn(|n| basis.convert(to_dual, parity[n]))
 }
 
 /// As [`Code::correct`], for a CCSDS codeword.
@@ -135,116 +149,6 @@ fn correct(basis: Basis, codeword: &mut [u8]) -> Option<usize> {
     let corrected = code.correct(codeword);
     codeword.iter_mut().for_each(|symbol| *symbol = basis.convert(to_dual, *symbol));
     corrected
-}
-
-/// A code whose generator has the roots alpha^(`step` j), from j = `first_root` on.
-pub(crate) struct Code {
-    field: &'static Field,
-    first_root: usize,
-    step: usize,
-    checks: usize,
-    /// The generator without its leading term, times each symbol, highest term first.
-    feedback: Box<[[u128; 2]; 256]>,
-}
-
-impl Code {
-    pub fn new(field: &'static Field, first_root: usize, step: usize, checks: usize) -> Self {
-        let mut generator = [0; PARITY + 1];
-        generator[0] = 1;
-        for j in 0..checks {
-            for n in (1..=j + 1).rev() {
-                generator[n] ^=
-                    field.multiply(generator[n - 1], field.power(step * (first_root + j)));
-            }
-        }
-        let feedback = Box::new(std::array::from_fn(|symbol| {
-            let term = |n: usize| field.multiply(generator[1 + n], symbol as u8);
-            [0, 16].map(|first| u128::from_be_bytes(std::array::from_fn(|n| term(first + n))))
-        }));
-        Self { field, first_root, step, checks, feedback }
-    }
-
-    /// Check symbols in a codeword.
-    pub fn checks(&self) -> usize {
-        self.checks
-    }
-
-    /// The check symbols for `data`, and then zeros.
-    pub fn parity(&self, data: impl Iterator<Item = u8>) -> [u8; PARITY] {
-        let (mut high, mut low) = (0u128, 0u128);
-        for symbol in data {
-            let feedback = self.feedback[usize::from(symbol ^ (high >> 120) as u8)];
-            (high, low) = ((high << 8 | low >> 120) ^ feedback[0], low << 8 ^ feedback[1]);
-        }
-        let halves = [high.to_be_bytes(), low.to_be_bytes()];
-        std::array::from_fn(|n| halves[n / 16][n % 16])
-    }
-
-    /// Corrects a codeword in place and returns the number of symbols changed. Returns `None`, and
-    /// changes nothing, if it finds more errors than half its check symbols.
-    pub fn correct(&self, codeword: &mut [u8]) -> Option<usize> {
-        let Self { field, first_root, step, checks, .. } = *self;
-        let (data, received) = codeword.split_at(codeword.len().checked_sub(checks)?);
-        let mut remainder = self.parity(data.iter().copied());
-        if remainder[..checks] == *received {
-            return Some(0);
-        }
-        // The word's remainder has the same syndromes as the word, and is far shorter.
-        remainder.iter_mut().zip(received).for_each(|(ours, theirs)| *ours ^= theirs);
-        remainder[..checks].reverse();
-        let syndromes: [u8; PARITY] = std::array::from_fn(|j| {
-            field.evaluate(&remainder[..checks], field.power(step * (first_root + j)))
-        });
-        let (locator, count) = error_locator(field, &syndromes[..checks]);
-        if count > checks / 2 {
-            return None;
-        }
-        let term =
-            |n: usize| (0..=n).fold(0, |sum, k| sum ^ field.multiply(locator[k], syndromes[n - k]));
-        let evaluator: [u8; PARITY / 2] = std::array::from_fn(term);
-        let derivative: [u8; PARITY / 2] =
-            std::array::from_fn(|n| if n % 2 == 0 { locator[n + 1] } else { 0 });
-
-        // Chien's search and Forney's formula. A root in the shortened part leaves `found` short.
-        let (mut errors, mut found) = ([(0, 0); PARITY / 2], 0);
-        for degree in 0..codeword.len() {
-            let exponent = 255 - step * degree % 255;
-            let x = field.power(exponent);
-            if field.evaluate(&locator[..=count], x) == 0 {
-                let slope = Some(field.evaluate(&derivative, x)).filter(|&slope| slope != 0)?;
-                let size = field.evaluate(&evaluator[..count], x);
-                let value = field.multiply(size, field.power(exponent * (first_root - 1)));
-                *errors.get_mut(found)? = (codeword.len() - 1 - degree, field.divide(value, slope));
-                found += 1;
-            }
-        }
-        if found != count {
-            return None;
-        }
-        errors[..found].iter().for_each(|&(place, error)| codeword[place] ^= error);
-        Some(found)
-    }
-}
-
-/// Berlekamp and Massey's algorithm. Returns the polynomial, constant term first, and its degree.
-fn error_locator(field: &Field, syndromes: &[u8]) -> ([u8; PARITY + 1], usize) {
-    let mut locator = [0; PARITY + 1];
-    locator[0] = 1;
-    let (mut earlier, mut earlier_discrepancy, mut shift, mut degree) = (locator, 1, 1, 0);
-    for n in 0..syndromes.len() {
-        let discrepancy =
-            (0..=degree).fold(0, |sum, k| sum ^ field.multiply(locator[k], syndromes[n - k]));
-        let (before, factor) = (locator, field.divide(discrepancy, earlier_discrepancy));
-        for (term, &old) in locator.iter_mut().skip(shift).zip(&earlier) {
-            *term ^= field.multiply(factor, old);
-        }
-        shift += 1;
-        if discrepancy != 0 && 2 * degree <= n {
-            (earlier, earlier_discrepancy, shift, degree) =
-                (before, discrepancy, 1, n + 1 - degree);
-        }
-    }
-    (locator, degree)
 }
 
 #[cfg(test)]

@@ -1,0 +1,218 @@
+//! Decodes the body after each sync word, and decides whether to believe it.
+//!
+//! A short sync word and a CRC-16 let noise through every few hours. So the evidence of all that
+//! was found is added up: the preamble, the sync word and each check. A frame with too little must
+//! also have clear soft values.
+
+use std::sync::Arc;
+
+use downrange_dsp::Llr;
+use downrange_dsp::coding::Ambiguity;
+use downrange_dsp::coding::bursts::{Flips, match_evidence};
+use downrange_dsp::sync::{Sync, SyncSearch, SyncWord};
+
+use super::{Body, Burst, Decoded, Format, Protection, Stop, bits};
+use crate::{Deframe, Deliver};
+
+/// The evidence, in bits, that a frame needs. An hour at 9600 baud has 2^25 places for one.
+const SURE: f32 = 42.0;
+/// What it needs if it is clear, if it is clear and has no check, and to be reported as damaged.
+const LIKELY: f32 = 26.0;
+const LIKELY_UNCHECKED: f32 = 36.0;
+const LIKELY_DAMAGED: f32 = 30.0;
+/// The evidence of starting just where the frame before ended.
+const IN_STEP: f32 = 20.0;
+/// What the tries of a repair take from the evidence.
+const REPAIR_COST: f32 = 6.0;
+/// The square of the soft values' mean magnitude over their mean square: 0.64 in noise, and above
+/// this in a frame that has a chance without a code.
+const CLEAR: f32 = 0.76;
+/// The bits before a sync word that are compared with the usual preambles, and what those repeat.
+const LEAD: usize = 32;
+const PREAMBLES: [u8; 4] = [0xAA, 0xCC, 0x99, 0x7E];
+/// Values that a format is offered at first.
+const FIRST_LOOK: usize = 64;
+
+/// How far the body after one sync word has been read.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    /// The values that are needed to go on.
+    wanted: usize,
+    /// Where the next frame starts, and how many follow it.
+    start: usize,
+    follows: usize,
+    /// Where the last frame that was believed ends.
+    believed: Option<usize>,
+}
+
+pub(super) struct BurstDeframer {
+    format: Arc<dyn Format>,
+    word: SyncWord,
+    search: SyncSearch,
+    flips: Option<Flips>,
+    /// The body so far, upright.
+    soft: Vec<Llr>,
+    progress: Progress,
+    last_end: Option<u64>,
+    has_ended: bool,
+}
+
+impl BurstDeframer {
+    pub fn new(burst: &Burst, word: SyncWord, ambiguity: Ambiguity, repairs: bool) -> Self {
+        let wrong_bits = burst.slack + burst.slack / 2;
+        Self {
+            format: burst.format.clone(),
+            word,
+            search: SyncSearch::new(word, ambiguity, burst.slack).with_wrong_bits(wrong_bits),
+            flips: (repairs && burst.protection == Protection::Crc).then(Flips::default),
+            soft: Vec::new(),
+            progress: Progress::default(),
+            last_end: None,
+            has_ended: false,
+        }
+    }
+
+    fn scan(&mut self, deliver: Deliver<'_>) {
+        while let Some(sync) =
+            self.search.find(if self.has_ended { 0 } else { self.progress.wanted })
+        {
+            loop {
+                match self.decode(sync) {
+                    Err(Stop::Wait(wanted)) => {
+                        self.progress.wanted = wanted;
+                        return self.search.rewind(sync);
+                    }
+                    Ok((decoded, end)) => {
+                        let follows = match self.progress.start {
+                            0 => decoded.follows,
+                            _ => self.progress.follows - 1,
+                        };
+                        let end = self.judge(sync, decoded, end, deliver);
+                        (self.progress.start, self.progress.follows) = (end, follows);
+                    }
+                    Err(Stop::NoFrame) => break,
+                }
+                if self.progress.follows == 0 {
+                    break;
+                }
+            }
+            // Behind a damaged frame the word may have been false, with the true one in its body.
+            if let Some(end) = std::mem::take(&mut self.progress).believed {
+                self.search.skip(sync, end);
+            }
+            self.soft.clear();
+        }
+    }
+
+    /// The next frame after `sync`, and where it ends.
+    fn decode(&mut self, sync: Sync) -> Result<(Decoded, usize), Stop> {
+        let (available, start) = (self.search.available(sync), self.progress.start);
+        let mut wanted = FIRST_LOOK.min(available);
+        loop {
+            if wanted > self.soft.len() {
+                let most = wanted.max(2 * self.soft.len()).min(available);
+                self.soft.extend(self.search.after(sync).take(most).skip(self.soft.len()));
+                // A code may make up for what a recording has cut off.
+                self.soft.resize(self.soft.len().max(wanted), 0);
+            }
+            let mut body = Body::new(&self.soft, start);
+            let outcome = match start {
+                0 => self.format.decode(&mut body),
+                _ => self.format.decode_following(&mut body),
+            };
+            match outcome {
+                Err(Stop::Wait(more)) if more <= available || self.has_ended => wanted = more,
+                other => return other.map(|decoded| (decoded, body.used)),
+            }
+        }
+    }
+
+    /// Delivers a frame that is to be believed, and says where it ends.
+    fn judge(
+        &mut self,
+        sync: Sync,
+        mut it: Decoded,
+        mut end: usize,
+        deliver: Deliver<'_>,
+    ) -> usize {
+        let (start, lead) =
+            (self.progress.start, Vec::from_iter(self.search.with_lead(sync, LEAD)));
+        let is_clear = is_clear(lead[LEAD..].iter().chain(&self.soft[start..end]));
+        let in_step = if self.last_end == Some(sync.start()) { IN_STEP } else { 0.0 };
+        let sync_errors = bits::errors(&lead[LEAD..], self.word.bits());
+        // Either polarity would have done.
+        let found = match_evidence(self.word.length() as usize, sync_errors) - 1.0
+            + preamble_evidence(&lead[..LEAD]).max(in_step);
+        if it.evidence.is_none() && is_clear {
+            (it, end) = self.repair(end).unwrap_or((it, end));
+        }
+        let is_whole = end <= self.search.available(sync);
+        let evidence = found + it.evidence.unwrap_or(0.0);
+        let is_believed = match it.evidence {
+            _ if is_idle(&self.soft[start..end], it.corrected) => false,
+            None => is_whole && is_clear && evidence >= LIKELY_DAMAGED,
+            Some(_) if it.is_unchecked => {
+                is_whole && evidence >= if is_clear { LIKELY_UNCHECKED } else { 1.5 * SURE }
+            }
+            Some(_) => evidence >= if is_clear { LIKELY } else { SURE },
+        };
+        if is_believed {
+            let body = sync.start() + u64::from(self.word.length());
+            let span =
+                if start == 0 { sync.start() } else { body + start as u64 }..body + end as u64;
+            if it.evidence.is_some() {
+                (self.progress.believed, self.last_end) = (Some(end), Some(span.end));
+            }
+            deliver(it.deframed(span, evidence));
+        }
+        end
+    }
+
+    fn repair(&mut self, end: usize) -> Option<(Decoded, usize)> {
+        self.flips.as_mut()?.find(&mut self.soft[..end], 0..end, |soft| {
+            let mut body = Body::new(soft, 0);
+            let it = self.format.decode(&mut body).ok()?;
+            let evidence = Some(it.evidence? - REPAIR_COST);
+            Some((Decoded { is_repaired: true, evidence, ..it }, body.used))
+        })
+    }
+}
+
+fn is_clear<'a>(soft: impl Iterator<Item = &'a Llr>) -> bool {
+    let sizes = soft.map(|value| u64::from(value.unsigned_abs()));
+    let (count, sum, squares) =
+        sizes.fold((0u64, 0, 0), |(n, sum, squares), it| (n + 1, sum + it, squares + it * it));
+    (sum * sum) as f32 > CLEAR * (count * squares) as f32
+}
+
+/// Whether a body is all of one level, but for what a code has `corrected`. A carrier without data
+/// is a codeword of many codes, and passes a CRC that starts from zero.
+fn is_idle(soft: &[Llr], corrected: usize) -> bool {
+    // The carrier may have started after a header.
+    let soft = &soft[if soft.len() >= 256 { 32 } else { 0 }..];
+    let ones = soft.iter().filter(|&&value| value > 0).count();
+    ones.min(soft.len() - ones) <= (8 * corrected).min(soft.len() / 8)
+}
+
+fn preamble_evidence(lead: &[Llr]) -> f32 {
+    let of = |length: usize, pattern: u8| {
+        let errors = bits::errors(&lead[LEAD - length..], u64::from_be_bytes([pattern; 8]));
+        match_evidence(length, errors.min(length - errors))
+    };
+    let tries = [LEAD / 2, LEAD].into_iter().flat_map(|length| PREAMBLES.map(|it| of(length, it)));
+    // It is the best of 16 tries, with the polarities.
+    tries.fold(0.0, |best, evidence| f32::max(best, evidence - 4.0))
+}
+
+impl Deframe for BurstDeframer {
+    fn push(&mut self, soft: &[Llr], deliver: Deliver<'_>) {
+        self.search.push(soft);
+        self.scan(deliver);
+    }
+
+    fn finish(mut self: Box<Self>, deliver: Deliver<'_>) {
+        self.search.finish();
+        self.has_ended = true;
+        self.scan(deliver);
+    }
+}
