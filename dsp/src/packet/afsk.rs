@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::Symbol;
 use super::band::Band;
-use super::eye::cleanest;
+use super::eye::{cleanest, merit};
 use super::fsk::Fsk;
 use super::select::{Selector, points_for};
 
@@ -14,6 +14,11 @@ const BT: f64 = 1.0;
 const CLIP: f32 = 1.7;
 /// Symbols over which that mean is taken.
 const CLIP_SYMBOLS: f64 = 16.0;
+/// The distance, in symbol rates, from which one tone can be heard without the other.
+const SEPARABLE: f64 = 0.7;
+/// How much cleaner one tone must be to be preferred. The eye of both understates what the sequence
+/// detector makes of them.
+const ADVANTAGE: f32 = 1.3;
 
 pub(super) struct Afsk {
     fsk: Fsk,
@@ -39,15 +44,15 @@ impl Afsk {
         // A receiver's de-emphasis tilts the tones and smears its clicks. A difference undoes both.
         let emphasised: Vec<_> = audio.array_windows().map(|[last, now]| now - last).collect();
         let points = points_for(self.band.half_width);
-        cleanest([audio, &emphasised].into_iter().map(|audio| {
-            let audio =
-                without_clicks(audio, (selector.samples_per_symbol * CLIP_SYMBOLS) as usize);
-            self.fsk.demodulate(
-                &selector.select(&audio, self.band.centre, points),
-                points,
-                self.band,
-            )
-        }))
+        let run = (selector.samples_per_symbol * CLIP_SYMBOLS) as usize;
+        let channels = [audio, &emphasised].map(|it| selector.select(&without_clicks(it, run), self.band.centre, points));
+        let both = channels.iter().map(|channel| self.fsk.demodulate(channel, points, self.band));
+        // One tone may be on all the time, or buried, and then the other alone tells the symbols.
+        let tones = self.band.tones.into_iter().flatten().filter(|tone| 2.0 * tone.abs() >= SEPARABLE);
+        let alone = tones.map(|tone| self.fsk.demodulate_tone(&channels[0], points, tone));
+        let both = cleanest(both);
+        let alone = cleanest(alone);
+        if merit(&alone) > ADVANTAGE * merit(&both) { alone } else { both }
     }
 }
 

@@ -98,12 +98,16 @@ impl Slicer {
 
 /// Of several tries at the same samples, the one with the most and the cleanest signal.
 pub(super) fn cleanest(tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> {
-    let worth =
-        |symbol: &Symbol| (HOPELESS_SCATTER / symbol.scatter.clamp(0.01, HOPELESS_SCATTER)).ln();
-    let merit = |symbols: &[Symbol]| symbols.iter().map(worth).sum::<f32>();
     tries
         .reduce(|best, next| if merit(&next) > merit(&best) { next } else { best })
         .unwrap_or_default()
+}
+
+/// How much signal there is in `symbols`, and how clean.
+pub(super) fn merit(symbols: &[Symbol]) -> f32 {
+    let worth =
+        |symbol: &Symbol| (HOPELESS_SCATTER / symbol.scatter.clamp(0.01, HOPELESS_SCATTER)).ln();
+    symbols.iter().map(worth).sum()
 }
 
 /// The soft value of a symbol that lies right on its level.

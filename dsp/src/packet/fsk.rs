@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::band::Band;
 use super::clock::Clock;
 use super::coherent::Coherent;
-use super::eye::Slicer;
+use super::eye::{Eye, Slicer};
 use super::series::{angle, filtered, low_pass_taps, shifted};
 use super::{POINTS, Symbol};
 
@@ -42,16 +42,31 @@ impl Fsk {
         self.slicer.slice(&filtered(audio, &self.smoothing)).symbols
     }
 
+    /// The eye of a signal of `points` samples a symbol.
+    fn slice(&self, fine: &[f32], points: usize) -> Eye {
+        let group = points / POINTS;
+        let coarse: Vec<f32> =
+            fine.chunks_exact(group).map(|part| part.iter().sum::<f32>() / group as f32).collect();
+        self.slicer.slice(&filtered(&coarse, &self.smoothing))
+    }
+
+    /// The symbols of a `channel` by the coming and going of one `tone` alone, which is that of a
+    /// one if it lies above the centre.
+    pub fn demodulate_tone(&self, channel: &[Complex32], points: usize, tone: f64) -> Vec<Symbol> {
+        let levels = Vec::from_iter(tone_levels(channel, points, tone).map(|it| it.copysign(tone as f32)));
+        let mut symbols = self.slice(&levels, points).symbols;
+        let delay = (points / POINTS - 1) as f64 / 2.0 / points as f64;
+        symbols.iter_mut().for_each(|symbol| symbol.time += delay);
+        symbols
+    }
+
     /// The symbols of a `channel` of `points` samples a symbol.
     pub fn demodulate(&self, channel: &[Complex32], points: usize, band: Band) -> Vec<Symbol> {
         let fine = match band.tones {
             Some(tones) => compare_tones(channel, points, tones),
             None => discriminate(channel, points, band.half_width.max(NARROWEST)),
         };
-        let group = points / POINTS;
-        let coarse: Vec<f32> =
-            fine.chunks_exact(group).map(|part| part.iter().sum::<f32>() / group as f32).collect();
-        let mut eye = self.slicer.slice(&filtered(&coarse, &self.smoothing));
+        let (group, mut eye) = (points / POINTS, self.slice(&fine, points));
 
         let mut indices = Vec::with_capacity(eye.symbols.len());
         for (symbol, level) in eye.symbols.iter_mut().zip(&eye.levels) {
@@ -81,11 +96,16 @@ pub(super) fn discriminate(channel: &[Complex32], points: usize, half_width: f64
     turns
 }
 
-/// How much stronger the upper tone is than the lower, over one symbol round each sample.
+/// How much stronger the upper tone is than the lower.
 fn compare_tones(channel: &[Complex32], points: usize, tones: [f64; 2]) -> Vec<f32> {
+    let [low, high] = tones.map(|tone| tone_levels(channel, points, tone));
+    low.zip(high).map(|(low, high)| high - low).collect()
+}
+
+/// The strength of a `tone`, over one symbol round each sample.
+fn tone_levels(channel: &[Complex32], points: usize, tone: f64) -> impl Iterator<Item = f32> {
     let mut symbol = vec![1.0; points + 1];
     (symbol[0], symbol[points]) = (0.5, 0.5);
-    let [low, high] =
-        tones.map(|tone| filtered(&shifted(channel, -TAU * tone / points as f64), &symbol));
-    low.iter().zip(high).map(|(low, high)| high.norm_sqr().sqrt() - low.norm_sqr().sqrt()).collect()
+    let sums = filtered(&shifted(channel, -TAU * tone / points as f64), &symbol);
+    sums.into_iter().map(|sum| sum.norm_sqr().sqrt())
 }

@@ -8,6 +8,8 @@ const BLOCK: usize = 64;
 const HOP: usize = 16;
 /// The scatter of a signal without any noise is taken to be this.
 const LEAST_SCATTER: f32 = 0.004;
+/// An eye with less is clean enough to be carried through a run.
+const CLEAN_SCATTER: f32 = 0.2;
 /// The scatter of Gaussian noise, when it is sliced as if it were a signal.
 pub(super) const NOISE_SCATTER: f32 = 0.57;
 
@@ -36,8 +38,10 @@ pub(super) fn weight(scatter: f32) -> f32 {
 
 /// The eye round each of `symbols`, whose centre is zero unless it is `floating`.
 pub(super) fn levels(symbols: &[f32], floating: bool) -> Vec<Level> {
-    let fits: Vec<Level> =
-        symbols.windows(BLOCK).step_by(HOP).map(|block| fit(block, floating)).collect();
+    let blocks = || symbols.windows(BLOCK).step_by(HOP);
+    let mut fits: Vec<Level> = blocks().map(|block| fit(block, floating)).collect();
+    bridge_runs(fits.iter_mut().zip(blocks()));
+    bridge_runs(fits.iter_mut().zip(blocks()).rev());
     let cleanness = |fit: &Level| fit.scatter.powi(-3);
     let blend = |hop: usize| {
         let holding = &fits
@@ -53,6 +57,25 @@ pub(super) fn levels(symbols: &[f32], floating: bool) -> Vec<Level> {
         }
     };
     (0..).flat_map(|hop| [blend(hop); HOP]).take(symbols.len()).collect()
+}
+
+/// A block within a long run of one symbol shows only one level. It takes both from the last clean
+/// block, as long as it keeps to one of them.
+fn bridge_runs<'a>(fits: impl Iterator<Item = (&'a mut Level, &'a [f32])>) {
+    let mut last: Option<Level> = None;
+    for (own, block) in fits {
+        let lacks_a_level = |last: &Level| own.swing < 0.4 * last.swing || own.scatter == 1.0;
+        let bridged = last.filter(lacks_a_level).and_then(|last| {
+            let side = (block[0] - last.centre).signum();
+            let error = |value: f32| (side * (value - last.centre) / last.swing - 1.0).powi(2);
+            let scatter = (sum(block, error) / BLOCK as f32).max(last.scatter);
+            (scatter < CLEAN_SCATTER).then_some(Level { scatter, ..last })
+        });
+        match bridged {
+            Some(level) => *own = level,
+            None => last = Some(*own).filter(|level| level.scatter < CLEAN_SCATTER),
+        }
+    }
 }
 
 fn fit(block: &[f32], floating: bool) -> Level {

@@ -108,7 +108,8 @@ impl Analyser {
         for line in distinct(lines, |_| 400.0).into_iter().take(2) {
             let readings = [-1.0, 0.0, 1.0].map(|n| middle_hz + (line.hz + n * square.rate) / 2.0);
             for carrier_hz in readings.into_iter().filter(|hz| (200.0..rate / 2.0).contains(hz)) {
-                let most = 2.0 * carrier_hz.min(rate / 2.0 - carrier_hz).max(LEAST_BAUD);
+                // Half a symbol rate up, the levels of FSK would pass for a sideband of BPSK.
+ let most = 1.75 * carrier_hz.min(rate / 2.0 - carrier_hz).max(LEAST_BAUD);
                 let lines = calm.clock_lines(&mut self.0, carrier_hz, 2.0 * LEAST_BAUD..=most);
                 all.extend(measured(lines, |_| Keying::Bpsk));
             }

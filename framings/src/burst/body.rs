@@ -57,6 +57,8 @@ pub(crate) struct Decoded {
     pub is_repaired: bool,
     /// Octets that a code has changed.
     pub corrected: usize,
+    /// Its code would have passed it behind a false sync word too, some octets from the true one.
+    pub may_be_shifted: bool,
     /// Frames that follow it without a sync word.
     pub follows: usize,
 }
@@ -69,8 +71,8 @@ impl Decoded {
 
     /// The same for a Reed-Solomon code.
     pub fn corrected(bytes: &[u8], correction: Option<Correction>) -> Self {
-        let corrected = correction.map_or(0, |it| it.octets);
-        Self { corrected, ..Self::new(bytes, correction.map(|it| it.evidence)) }
+        let Correction { octets: corrected, may_be_shifted, .. } = correction.unwrap_or_default();
+        Self { corrected, may_be_shifted, ..Self::new(bytes, correction.map(|it| it.evidence)) }
     }
 
     /// A frame without a check, of which there is this `evidence` that it is a frame at all.

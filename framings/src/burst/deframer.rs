@@ -30,6 +30,8 @@ const CLEAR: f32 = 0.76;
 /// The bits before a sync word that are compared with the usual preambles, and what those repeat.
 const LEAD: usize = 32;
 const PREAMBLES: [u8; 4] = [0xAA, 0xCC, 0x99, 0x7E];
+/// The bits at the end of a frame that repair may find to be missing.
+const MOST_CUT_OFF: usize = 3;
 /// Values that a format is offered at first.
 const FIRST_LOOK: usize = 64;
 
@@ -146,6 +148,9 @@ impl BurstDeframer {
         if it.evidence.is_none() && is_clear {
             (it, end) = self.repair(end).unwrap_or((it, end));
         }
+        if it.may_be_shifted && found < LIKELY {
+            it.evidence = None;
+        }
         let is_whole = end <= self.search.available(sync);
         let evidence = found + it.evidence.unwrap_or(0.0);
         let is_believed = match it.evidence {
@@ -169,13 +174,34 @@ impl BurstDeframer {
     }
 
     fn repair(&mut self, end: usize) -> Option<(Decoded, usize)> {
-        self.flips.as_mut()?.find(&mut self.soft[..end], 0..end, |soft| {
+        let (flips, soft) = (self.flips.as_mut()?, &mut self.soft[..end]);
+        let attempt = |soft: &[Llr]| {
             let mut body = Body::new(soft, 0);
             let it = self.format.decode(&mut body).ok()?;
             let evidence = Some(it.evidence? - REPAIR_COST);
             Some((Decoded { is_repaired: true, evidence, ..it }, body.used))
+        };
+        flips.find(soft, 0..end, attempt).or_else(|| {
+            let (mut tried, lost) = (soft.to_vec(), cut_off(soft));
+            (1..1u8 << lost).find_map(|set| {
+                for (n, place) in (end - lost..end).enumerate() {
+                    tried[place] = bits::negated_if(set >> n & 1 == 1, soft[place]);
+                }
+                attempt(&tried)
+            })
         })
     }
+}
+
+/// How many values at the end of an otherwise spotless body are noise. Some transmitters switch off
+/// before their last bits are out, and an FM receiver's noise is as loud as any bit.
+fn cut_off(soft: &[Llr]) -> usize {
+    let Some((body, tail)) = soft.split_last_chunk::<MOST_CUT_OFF>() else { return 0 };
+    let sizes = || body.iter().map(|&value| f32::from(value).abs());
+    let mean = sizes().sum::<f32>() / body.len() as f32;
+    let deviation = (sizes().map(|size| (size - mean).powi(2)).sum::<f32>() / body.len() as f32).sqrt();
+    let is_stray = |&value: &Llr| (f32::from(value).abs() - mean).abs() > 2.5 * deviation;
+    if mean > 5.0 * deviation && tail.iter().any(is_stray) { MOST_CUT_OFF } else { 0 }
 }
 
 fn is_clear<'a>(soft: impl Iterator<Item = &'a Llr>) -> bool {
@@ -185,13 +211,13 @@ fn is_clear<'a>(soft: impl Iterator<Item = &'a Llr>) -> bool {
     (sum * sum) as f32 > CLEAR * (count * squares) as f32
 }
 
-/// Whether a body is all of one level, but for what a code has `corrected`. A carrier without data
-/// is a codeword of many codes, and passes a CRC that starts from zero.
+/// Whether a body repeats one octet, but for what a code has `corrected`. A preamble or a carrier
+/// without data is a codeword of many codes, and zeros pass a CRC that starts from zero.
 fn is_idle(soft: &[Llr], corrected: usize) -> bool {
-    // The carrier may have started after a header.
-    let soft = &soft[if soft.len() >= 256 { 32 } else { 0 }..];
-    let ones = soft.iter().filter(|&&value| value > 0).count();
-    ones.min(soft.len() - ones) <= (8 * corrected).min(soft.len() / 8)
+    // The pattern may have started after a header.
+    let octets = bits::hard(&soft[if soft.len() >= 256 { 32 } else { 0 }..soft.len() / 8 * 8]);
+    let changes = octets.array_windows().filter(|[last, next]| last != next).count();
+    octets.len() > 2 && changes <= (4 * corrected).min(octets.len() / 2)
 }
 
 fn preamble_evidence(lead: &[Llr]) -> f32 {

@@ -41,9 +41,22 @@ impl LineCode {
         *history = *history << 1 | u32::from(sent);
         self.inverts ^ ((*history & self.taps).count_ones() % 2 == 1)
     }
+
+    /// The soft data bits of all but the first [`MEMORY`] of `channel`. Each is as sure as the least
+    /// sure of its terms.
+    pub fn undo(self, channel: &[Llr]) -> Vec<Llr> {
+        let mut data = vec![if self.inverts { Llr::MAX } else { -Llr::MAX }; channel.len() - MEMORY];
+        for delay in (0..=MEMORY).filter(|delay| self.taps >> delay & 1 == 1) {
+            for (sum, &term) in data.iter_mut().zip(&channel[MEMORY - delay..]) {
+                let size = sum.abs().min(term.saturating_abs()).max(1);
+                *sum = if (*sum > 0) != (term > 0) { size } else { -size };
+            }
+        }
+        data
+    }
 }
 
-/// Undoes a line code before a deframer. A bit is as sure as the least sure of its terms.
+/// Undoes a line code before a deframer.
 pub(crate) struct LineDecoded {
     code: LineCode,
     /// The last [`MEMORY`] channel bits.
@@ -63,14 +76,8 @@ impl LineDecoded {
 
 impl Deframe for LineDecoded {
     fn push(&mut self, soft: &[Llr], deliver: Deliver<'_>) {
-        self.channel.extend(soft.iter().map(|&it| if it == 0 { -1 } else { it.max(-Llr::MAX) }));
-        let mut data = vec![if self.code.inverts { Llr::MAX } else { -Llr::MAX }; soft.len()];
-        for delay in (0..=MEMORY).filter(|delay| self.code.taps >> delay & 1 == 1) {
-            for (sum, &term) in data.iter_mut().zip(&self.channel[MEMORY - delay..]) {
-                let size = sum.abs().min(term.abs());
-                *sum = if (*sum > 0) != (term > 0) { size } else { -size };
-            }
-        }
+        self.channel.extend_from_slice(soft);
+        let data = self.code.undo(&self.channel);
         self.channel.drain(..soft.len());
         self.next.push(&data, deliver);
     }

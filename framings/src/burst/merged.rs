@@ -12,7 +12,8 @@ const REMEMBERED: usize = 8;
 /// A frame whose octets are kept beside it.
 type Kept = (Deframed<'static>, Vec<u8>);
 
-/// Gives the frames of all its deframers in order, and one that two of them find only once.
+/// Gives the frames of all its deframers in order, and nothing more of a frame that one has found
+/// intact.
 pub(crate) struct Merged {
     deframers: Vec<Box<dyn Deframe>>,
     given: VecDeque<Kept>,
@@ -27,12 +28,11 @@ impl Merged {
     }
 
     fn give(&mut self, mut found: Vec<Kept>, deliver: Deliver<'_>) {
-        found.sort_by_key(|(frame, _)| frame.span.end);
+        found.sort_by_key(|(frame, _)| frame.span.start);
         for (frame, bytes) in found {
             let is_same = |(other, octets): &Kept| {
-                *octets == bytes
-                    && other.span.start < frame.span.end
-                    && frame.span.start < other.span.end
+                (*octets == bytes || !frame.intact)
+                    && other.span.contains(&frame.span.start.midpoint(frame.span.end))
             };
             if self.given.iter().any(is_same) {
                 continue;

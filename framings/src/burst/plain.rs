@@ -319,13 +319,7 @@ impl Format for Plain {
         let decoded = Decoded::corrected(&block[self.dropped()..covered], correction);
         Ok(match self.crc {
             Some(crc) => decoded.and(crc.check(&block[..covered + crc.length()])),
-            // The code is cyclic, so a shorter codeword decodes too if what follows it is made zeros.
-            None if block.ends_with(&[0])
-                && !bits::hard(&soft).ends_with(&[0])
-                && block.iter().any(|&it| it != 0) =>
-            {
-                decoded.and(None)
-            }
+            None if bits::is_lengthened(&block, &soft) => decoded.and(None),
             None => Decoded { is_unchecked: self.code.is_none(), ..decoded },
         })
     }

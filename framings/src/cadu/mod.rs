@@ -1,17 +1,20 @@
 //! Channel access data units (CCSDS 131.0-B): the attached sync marker (ASM), and then a randomized
 //! codeblock of fixed length.
 
+mod coded_marker;
 mod hard;
 
 use std::any::Any;
 use std::sync::Arc;
 
+use downrange_dsp::coding::bursts::ErasingReedSolomon;
 use downrange_dsp::coding::{ASM, Ambiguity, BlockCode, Codeblock, CodedDeframer, Deframer};
 use downrange_dsp::coding::{RANDOMIZER, ReedSolomon, Viterbi};
 use downrange_dsp::sync::SyncWord;
 use downrange_dsp::{Llr, soft_octet};
 use downrange_protocols::crc;
 
+use crate::burst::Merged;
 use crate::{
     Advice, BlockDeframer, CodeEntry, Deframe, Enframe, FrameLength, Framing, FramingEntry,
 };
@@ -31,12 +34,16 @@ pub(crate) const ENTRY: FramingEntry = FramingEntry::new(
 
 /// Errors allowed in the ASM before a block that is decoded from its LLRs.
 const SOFT_ASM_ERRORS: u32 = 3;
+/// The fastest concatenated link whose frames are also looked for as bursts.
+const BURST_SYMBOL_RATE: f64 = 50e3;
 
 /// The CADUs of one link.
 #[derive(Clone, Debug)]
 pub struct Cadu {
     /// It includes Reed-Solomon, which is decoded from hard bits under a flywheel.
     codeblock: Codeblock,
+    /// The same code, for soft values.
+    reed_solomon: Option<ErasingReedSolomon>,
     /// Any other code.
     soft_code: Option<Arc<dyn BlockCode>>,
     has_fecf: bool,
@@ -60,7 +67,8 @@ impl Cadu {
         let plain = plain.with_randomizer(scrambler == Some("ccsds")).with_crc(has_fecf);
         let code = CodeEntry::choose(codes, settings, length)?;
         let reed_solomon = code.as_deref().and_then(|code| (code as &dyn Any).downcast_ref());
-        let (codeblock, soft_code) = match reed_solomon.map(ReedSolomon::parameters) {
+        let parameters = reed_solomon.map(ReedSolomon::parameters);
+        let (codeblock, soft_code) = match parameters {
             Some((basis, depth)) => {
                 (plain.with_reed_solomon(basis, depth).map_err(blame("frame.length"))?, None)
             }
@@ -69,7 +77,8 @@ impl Cadu {
             }
             None => (plain, code),
         };
-        Ok(Self { codeblock, soft_code, has_fecf, is_differential })
+        let reed_solomon = parameters.map(|(basis, depth)| ErasingReedSolomon::ccsds(basis, depth));
+        Ok(Self { codeblock, reed_solomon, soft_code, has_fecf, is_differential })
     }
 
     /// Its coding, unless that can be decoded only from soft values.
@@ -120,7 +129,10 @@ impl Framing for Cadu {
         Some(match (self.codeblock(), stream.code) {
             (Some(code), Some(InnerCode::RateHalf(convention))) => {
                 let viterbi = Viterbi::new(convention, stream.ambiguity, stream.bit_rate());
-                Box::new(CodedDeframer::new(viterbi, code, nrzm, repairs))
+                let streaming: Box<dyn Deframe> = Box::new(CodedDeframer::new(viterbi, code, nrzm, repairs));
+                let is_slow = stream.ambiguity == Ambiguity::Polarity && stream.symbol_rate <= BURST_SYMBOL_RATE;
+                let outer = self.reed_solomon.clone().filter(|_| is_slow);
+                Merged::of(outer.map(|it| coded_marker::deframer(self, convention, it)).into_iter().chain([streaming]))
             }
             (Some(code), _) => {
                 Box::new(HardDeframer::new(stream.decoder(), Deframer::new(code, nrzm, ambiguity)))

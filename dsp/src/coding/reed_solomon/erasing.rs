@@ -24,6 +24,15 @@ pub struct Correction {
     pub octets: usize,
     /// A random block lies as near to a codeword once in 2 to this power.
     pub evidence: f32,
+    /// Its first three octets or its last three were all changed. A codeword of full length is
+    /// corrected so if it was taken some octets too early or too late.
+    pub may_be_shifted: bool,
+}
+
+impl Correction {
+    fn new(octets: usize, evidence: f32) -> Self {
+        Self { octets, evidence, may_be_shifted: false }
+    }
 }
 
 /// A Reed-Solomon code on blocks of any length that it can hold.
@@ -86,12 +95,16 @@ impl ErasingReedSolomon {
                 |one| Correction {
                     octets: sum.octets + one.octets,
                     evidence: sum.evidence + one.evidence,
+ may_be_shifted: false,
                 },
             );
             let places = block[first..].iter_mut().step_by(self.depth);
             places.zip(word).for_each(|(place, symbol)| *place = self.basis.octet(symbol));
         }
-        (block, all)
+        let is_changed = |n: usize| block[n] != hard_octet(&llrs[8 * n..]);
+        let is_shifted = || [0, block.len() - 3].iter().any(|&start| (start..start + 3).all(is_changed));
+        let may_be_shifted = block.len() == 255 * self.depth && is_shifted();
+        (block, all.map(|it| Correction { may_be_shifted, ..it }))
     }
 
     fn correct<'a>(
@@ -104,10 +117,10 @@ impl ErasingReedSolomon {
             8.0 * (checks - erasures - errors) as f32 - log2_choose(length - erasures, errors)
         };
         let Syndromes::Of(syndromes) = self.code.syndromes(word)? else {
-            return Some(Correction { octets: 0, evidence: evidence(0, 0) });
+            return Some(Correction::new(0, evidence(0, 0)));
         };
         if let Some(it) = self.code.solve(word, &syndromes, &[]) {
-            return Some(Correction { octets: it.changed, evidence: evidence(0, it.errors) });
+            return Some(Correction::new(it.changed, evidence(0, it.errors)));
         }
         let mut doubts = Vec::from_iter(soft.map(reliability).zip(0..));
         doubts.sort_unstable();
@@ -123,7 +136,7 @@ impl ErasingReedSolomon {
             let evidence = evidence(erasures, solved.errors) - (TRIES as f32).log2();
             (evidence >= LEAST_EVIDENCE).then(|| {
                 word.copy_from_slice(&tried);
-                Correction { octets: solved.changed, evidence }
+                Correction::new(solved.changed, evidence)
             })
         })
     }
