@@ -151,6 +151,7 @@ impl Decoder {
         (self.span, self.sums) = (self.span + 1, (self.sums.0 + size, self.sums.1 + size * size));
         match self.recent {
             FLAG => return self.close(),
+            0xFE if self.flags > 0 => return self.abort(),
             0xFE | 0xFF => self.flags = 0,
             0x7C | 0x7D => {}
             _ if self.flags == 0 => {}
@@ -168,6 +169,18 @@ impl Decoder {
     /// How many flags in a row the last bit has ended.
     pub fn flags(&self) -> u32 {
         if self.span == 0 { self.flags } else { 0 }
+    }
+
+    /// Some transmitters switch off before the last bit of their closing flag, which may then read
+    /// as an abort.
+    fn abort(&mut self) -> Option<Received<'_>> {
+        self.flags = 0;
+        let bits = self.length.saturating_sub(7);
+        let (bytes, check) = self.octets.get(..bits / 8)?.split_last_chunk()?;
+        let is_whole = bits.is_multiple_of(8)
+            && ax25::looks_addressed(bytes)
+            && FCS.checksum(bytes).to_le_bytes() == *check;
+        is_whole.then_some(Received { bytes, intact: true, span: self.span, has_preamble: false })
     }
 
     fn close(&mut self) -> Option<Received<'_>> {

@@ -45,10 +45,12 @@ impl Afsk {
         let emphasised: Vec<_> = audio.array_windows().map(|[last, now]| now - last).collect();
         let points = points_for(self.band.half_width);
         let run = (selector.samples_per_symbol * CLIP_SYMBOLS) as usize;
-        let channels = [audio, &emphasised].map(|it| selector.select(&without_clicks(it, run), self.band.centre, points));
+        let channels = [audio, &emphasised]
+            .map(|it| selector.select(&without_clicks(it, run), self.band.centre, points));
         let both = channels.iter().map(|channel| self.fsk.demodulate(channel, points, self.band));
         // One tone may be on all the time, or buried, and then the other alone tells the symbols.
-        let tones = self.band.tones.into_iter().flatten().filter(|tone| 2.0 * tone.abs() >= SEPARABLE);
+        let tones =
+            self.band.tones.into_iter().flatten().filter(|tone| 2.0 * tone.abs() >= SEPARABLE);
         let alone = tones.map(|tone| self.fsk.demodulate_tone(&channels[0], points, tone));
         let both = cleanest(both);
         let alone = cleanest(alone);

@@ -13,6 +13,9 @@ const WANDER_HALVES: [usize; 3] = [256, 48, 12];
 /// A signal that is nowhere cleaner than this is not worth equalising.
 const HOPELESS_SCATTER: f32 = 0.3;
 
+/// Symbols without a change that say nothing of which try is best.
+const LONGEST_RUN: usize = 32;
+
 /// Once no decision changes in an eye as clean as this, a further round gains nothing.
 const SETTLED_SCATTER: f32 = 0.16;
 
@@ -107,7 +110,9 @@ pub(super) fn cleanest(tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> 
 pub(super) fn merit(symbols: &[Symbol]) -> f32 {
     let worth =
         |symbol: &Symbol| (HOPELESS_SCATTER / symbol.scatter.clamp(0.01, HOPELESS_SCATTER)).ln();
-    symbols.iter().map(worth).sum()
+    // Silence may pass for a long run of one level.
+    let changes = |part: &&[Symbol]| part.iter().any(|it| it.soft * part[0].soft < 0.0);
+    symbols.chunks(LONGEST_RUN).filter(changes).flatten().map(worth).sum()
 }
 
 /// The soft value of a symbol that lies right on its level.

@@ -53,7 +53,8 @@ impl Fsk {
     /// The symbols of a `channel` by the coming and going of one `tone` alone, which is that of a
     /// one if it lies above the centre.
     pub fn demodulate_tone(&self, channel: &[Complex32], points: usize, tone: f64) -> Vec<Symbol> {
-        let levels = Vec::from_iter(tone_levels(channel, points, tone).map(|it| it.copysign(tone as f32)));
+        let levels =
+            Vec::from_iter(tone_levels(channel, points, tone).map(|it| it.copysign(tone as f32)));
         let mut symbols = self.slice(&levels, points).symbols;
         let delay = (points / POINTS - 1) as f64 / 2.0 / points as f64;
         symbols.iter_mut().for_each(|symbol| symbol.time += delay);

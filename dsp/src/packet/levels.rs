@@ -60,22 +60,31 @@ pub(super) fn levels(symbols: &[f32], floating: bool) -> Vec<Level> {
 }
 
 /// A block within a long run of one symbol shows only one level. It takes both from the last clean
-/// block, as long as it keeps to one of them.
+/// block that changed often, as long as all since have kept to those.
 fn bridge_runs<'a>(fits: impl Iterator<Item = (&'a mut Level, &'a [f32])>) {
     let mut last: Option<Level> = None;
     for (own, block) in fits {
-        let lacks_a_level = |last: &Level| own.swing < 0.4 * last.swing || own.scatter == 1.0;
-        let bridged = last.filter(lacks_a_level).and_then(|last| {
-            let side = (block[0] - last.centre).signum();
-            let error = |value: f32| (side * (value - last.centre) / last.swing - 1.0).powi(2);
+        let lacks_a_level = last.is_some_and(|it| own.swing < 0.4 * it.swing || own.scatter == 1.0);
+        if !lacks_a_level && own.scatter < CLEAN_SCATTER && changes(block, own.centre) >= BLOCK / 6
+        {
+            last = Some(*own);
+            continue;
+        }
+        let kept = |last: Level| {
+            let error = |value: f32| ((value - last.centre).abs() / last.swing - 1.0).powi(2);
             let scatter = (sum(block, error) / BLOCK as f32).max(last.scatter);
             (scatter < CLEAN_SCATTER).then_some(Level { scatter, ..last })
-        });
-        match bridged {
-            Some(level) => *own = level,
-            None => last = Some(*own).filter(|level| level.scatter < CLEAN_SCATTER),
+        };
+        match last.and_then(kept) {
+            Some(level) if lacks_a_level => *own = level,
+            Some(_) => {}
+            None => last = None,
         }
     }
+}
+
+fn changes(block: &[f32], centre: f32) -> usize {
+    block.iter().zip(&block[1..]).filter(|&(a, b)| (*a > centre) != (*b > centre)).count()
 }
 
 fn fit(block: &[f32], floating: bool) -> Level {

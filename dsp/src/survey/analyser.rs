@@ -19,7 +19,7 @@ const TONE_BANDS: [(Range<f64>, RangeInclusive<f64>); 2] =
 /// The widest signal that may be FSK.
 const WIDEST_FM_HZ: f64 = 400e3;
 /// The measurements of one kind that are given, at most.
-const MOST: usize = 3;
+const MOST: usize = 24;
 
 /// How a signal's symbols differ.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +45,9 @@ pub struct Measured {
     pub baud: f64,
     /// How far the line of that rate stood over the noise.
     pub strength: f32,
-    /// When, from the first sample.
+    /// How strongly and for how long it did so.
+    pub weight: f32,
+    /// When it was strongest, from the first sample.
     pub span_s: Range<f64>,
 }
 
@@ -58,17 +60,22 @@ impl Default for Analyser {
     }
 }
 
-fn measured(lines: Vec<Line>, keying: impl Fn(&Line) -> Keying) -> impl Iterator<Item = Measured> {
+fn measured(
+    mut lines: Vec<Line>,
+    keying: impl Fn(&Line) -> Keying,
+) -> impl Iterator<Item = Measured> {
+    lines.sort_by(|a, b| b.weight.total_cmp(&a.weight));
     lines.into_iter().take(MOST).map(move |line| Measured {
         keying: keying(&line),
         baud: line.hz,
         strength: line.strength,
+        weight: line.weight,
         span_s: line.span_s,
     })
 }
 
-fn strongest_first(mut all: Vec<Measured>) -> Vec<Measured> {
-    all.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+fn weightiest_first(mut all: Vec<Measured>) -> Vec<Measured> {
+    all.sort_by(|a, b| b.weight.total_cmp(&a.weight));
     all
 }
 
@@ -94,7 +101,7 @@ fn squared(series: &Series) -> Series {
 }
 
 impl Analyser {
-    /// The guesses at audio from an FM or an SSB receiver, strongest first. Its samples are finite.
+    /// The guesses at audio from an FM or an SSB receiver, weightiest first. Its samples are finite.
     pub fn audio(&mut self, samples: &[Complex32], rate: f64) -> Vec<Measured> {
         let bins = Bins::new(&mut self.0, &normalised(samples), rate, true);
         let calm = bins.without_tones();
@@ -109,12 +116,12 @@ impl Analyser {
             let readings = [-1.0, 0.0, 1.0].map(|n| middle_hz + (line.hz + n * square.rate) / 2.0);
             for carrier_hz in readings.into_iter().filter(|hz| (200.0..rate / 2.0).contains(hz)) {
                 // Half a symbol rate up, the levels of FSK would pass for a sideband of BPSK.
- let most = 1.75 * carrier_hz.min(rate / 2.0 - carrier_hz).max(LEAST_BAUD);
+                let most = 1.75 * carrier_hz.min(rate / 2.0 - carrier_hz).max(LEAST_BAUD);
                 let lines = calm.clock_lines(&mut self.0, carrier_hz, 2.0 * LEAST_BAUD..=most);
                 all.extend(measured(lines, |_| Keying::Bpsk));
             }
         }
-        strongest_first(all)
+        weightiest_first(all)
     }
 
     /// The same for one `signal` in IQ samples.
@@ -150,13 +157,16 @@ impl Analyser {
         if width_hz < WIDEST_FM_HZ {
             // Below a discriminator's threshold, narrow FSK still shows at its edges.
             all.extend(
-                measured(edges, |_| Keying::Fsk)
-                    .take(usize::from(carrier.is_none() || pair.is_some())),
+                measured(edges, |_| Keying::Fsk).take(if carrier.is_none() || pair.is_some() {
+                    MOST
+                } else {
+                    0
+                }),
             );
             let audio = Bins::new(&mut self.0, &normalised(&discriminated(&band)), band.rate, true);
             all.extend(self.fm_audio(&audio, &audio.without_tones(), bauds(0.02)));
         }
-        strongest_first(all)
+        weightiest_first(all)
     }
 
     /// FSK and AFSK in the audio of an FM receiver, which `calm` has without its steady tones.

@@ -18,12 +18,17 @@ const BAND: (f64, f64) = (0.62, 0.31);
 const WINDOWS: [f64; 3] = [230.0, 1800.0, 15_000.0];
 /// How far a line must stand over its neighbours. Noise does so about once in a minute of audio.
 const LINE_LEVEL: f32 = 22.0;
+/// The lines that are taken from one window. Repeating data make a comb of them.
+const COMB: usize = 4;
 /// The bins on each side that are the line's own, and those that are its neighbours.
 const OWN: usize = 3;
 const NEIGHBOURS: usize = 32;
 /// Samples of a band over which its level is evened out. Between bursts an FM receiver's noise is
 /// louder than the signal.
 const LEVELLING: usize = 32;
+/// The least power in a bin for each sample of a window, where a levelled product has about 0.5.
+const FLOOR: f32 = 0.02;
+const SILENCE: f32 = 0.01;
 /// A bin is cut down to so many times the mean size of those round it. A steady tone would
 /// otherwise make a line at twice its frequency.
 const CLIP: f32 = 3.0;
@@ -34,7 +39,9 @@ pub(super) struct Line {
     pub hz: f64,
     /// Its power over that of its neighbours.
     pub strength: f32,
-    /// When it was seen, from the first sample.
+    /// The same summed over all the windows that show it, each by its length in seconds.
+    pub weight: f32,
+    /// When it was strongest, from the first sample.
     pub span_s: Range<f64>,
 }
 
@@ -128,7 +135,7 @@ impl Bins {
             for (n, &length) in lengths.iter().enumerate() {
                 // A short look is one window.
                 if n == 0 || product.samples.len() as f64 > 2.0 * lengths[n - 1] {
-                    let lines = product.lines(planner, length, range.clone(), 1).into_iter();
+                    let lines = product.lines(planner, length, range.clone(), COMB).into_iter();
                     found.extend(lines.map(|line| Line { hz: line.hz + apart_hz, ..line }));
                 }
             }
@@ -141,8 +148,12 @@ impl Bins {
 /// `upper` times the conjugate of `lower`, with their level evened out.
 pub(super) fn levelled_product(upper: &Series, lower: &[Complex32]) -> Series {
     let mut samples = Vec::from_iter(upper.samples.iter().zip(lower).map(|(a, b)| a * b.conj()));
+    let mean =
+        |part: &[Complex32]| part.iter().map(|z| z.l1_norm()).sum::<f32>() / part.len() as f32;
+    // What is left in a silence is the ringing of the filters, and no line.
+    let least = SILENCE * mean(&samples) + 1e-30;
     for part in samples.chunks_mut(LEVELLING) {
-        let gain = part.len() as f32 / (part.iter().map(|z| z.l1_norm()).sum::<f32>() + 1e-30);
+        let gain = (mean(part) + least).recip();
         part.iter_mut().for_each(|z| *z *= gain);
     }
     Series { samples, rate: upper.rate }
@@ -153,8 +164,9 @@ pub(super) fn distinct(mut lines: Vec<Line>, near: impl Fn(f64) -> f64) -> Vec<L
     lines.sort_by(|a, b| b.strength.total_cmp(&a.strength));
     let mut kept = Vec::<Line>::new();
     for line in lines {
-        if kept.iter().all(|other| (other.hz - line.hz).abs() > near(other.hz)) {
-            kept.push(line);
+        match kept.iter_mut().find(|other| (other.hz - line.hz).abs() <= near(other.hz)) {
+            Some(stronger) => stronger.weight += line.weight,
+            None => kept.push(line),
         }
     }
     kept
@@ -194,16 +206,20 @@ impl Series {
                 let side = |from: usize| powers[from..][..NEIGHBOURS - OWN].iter().sum::<f32>();
                 let around = (side(peak - NEIGHBOURS) + side(peak + OWN + 1))
                     / (2 * (NEIGHBOURS - OWN)) as f32;
-                let strength = powers[peak] / (around + 1e-20);
+                let strength = powers[peak] / (around + FLOOR * window.len() as f32);
                 if strength > LINE_LEVEL {
                     let [a, b, c] = [peak - 1, peak, peak + 1].map(|bin| powers[bin].sqrt());
                     let shift = (0.5 * (a - c) / (a - 2.0 * b + c).min(-1e-20)).clamp(-0.5, 0.5);
                     let hz = ((first + peak as isize) as f64 + f64::from(shift)) * bin_hz;
                     let span_s =
                         start as f64 / self.rate..(start + window.len()) as f64 / self.rate;
-                    found.push(Line { hz, strength, span_s });
+                    let weight = strength.ln() * (window.len() as f64 / self.rate) as f32;
+                    found.push(Line { hz, strength, weight, span_s });
                 }
-                powers[peak - NEIGHBOURS..=peak + NEIGHBOURS].fill(around);
+                if strength <= LINE_LEVEL {
+                    break;
+                }
+                powers[peak - 2 * OWN..=peak + 2 * OWN].fill(around);
             }
         }
         found

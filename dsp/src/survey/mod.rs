@@ -132,7 +132,7 @@ impl Survey {
     fn examine(&mut self, look: &[Complex32]) -> Option<Sighting> {
         let rate = self.sample_rate;
         let clocked = |guesses: Vec<Measured>| {
-            let best = guesses.into_iter().next().filter(|it| it.strength > SURE_STRENGTH)?;
+            let best = guesses.into_iter().find(|it| it.strength > SURE_STRENGTH)?;
             Some(Sighting { baud: Some(best.baud), strength: best.strength, ..Sighting::default() })
         };
         let Scene::Iq { offset_hz, search_hz } = self.scene else {

@@ -53,11 +53,13 @@ impl Reading {
     pub(crate) const RESTAGGERED: Self = Self { swap_from: Some(1), ..Self::PLAIN };
 
     /// The place in the stream of the value that belongs at `place`, which is 1 or more.
+    #[inline]
     pub fn source(self, place: u64) -> u64 {
         self.swap_from.map_or(place, |start| ((place + u64::from(start)) ^ 1) - u64::from(start))
     }
 
     /// Whether that value is to be negated.
+    #[inline]
     pub fn negates(self, place: u64) -> bool {
         self.alternates && place % 2 == 1
     }

@@ -1,7 +1,7 @@
 //! The search in soft values.
 
 use super::correlator::{Correlator, FIRST, MARGIN, Place};
-use super::{Ambiguity, SyncWord};
+use super::{Ambiguity, Reading, SyncWord};
 use crate::Llr;
 
 /// Octets beyond a place that the correlator looks at.
@@ -110,6 +110,18 @@ impl SyncSearch {
     /// The values after the word at `sync`, upright and in order, as far as they have come.
     pub fn after(&self, sync: Sync) -> impl Iterator<Item = Llr> {
         self.values(sync.0.at(sync.0.bit + u64::from(self.correlator.word.length())))
+    }
+
+    /// Brings `values`, which has the first of those, to so many as `count` if they have come.
+    pub fn extend_after(&self, sync: Sync, count: usize, values: &mut Vec<Llr>) {
+        let skipped = u64::from(self.correlator.word.length()) + values.len() as u64;
+        let (place, more) = (sync.0.at(sync.0.bit + skipped), count.saturating_sub(values.len()));
+        if place.reading != Reading::default() {
+            return values.extend(self.values(place).take(more));
+        }
+        let rest = self.soft.get((place.bit - self.origin) as usize..).unwrap_or_default();
+        let upright = |&value: &Llr| if place.inverted { value.saturating_neg() } else { value };
+        values.extend(rest[..more.min(rest.len())].iter().map(upright));
     }
 
     /// The word at `sync` likewise, with up to 64 values of its `lead` before it.

@@ -19,7 +19,9 @@ pub(super) fn parse(text: &str) -> Result<Vec<Satellite>, String> {
     match file.remove("version") {
         None | Some(Value::Integer(VERSION)) => {}
         Some(other) => {
-            return Err(format!("it has version {other}, and this release reads version {VERSION}"));
+            return Err(format!(
+                "it has version {other}, and this release reads version {VERSION}"
+            ));
         }
     }
     let entries = tables(&mut file, "satellite")?;

@@ -17,9 +17,8 @@ const NEW_SHARE: f64 = 0.7;
 const LEAST_PAUSE_S: f64 = 0.5;
 /// How far before its look a trial starts. A weak frame may have begun before its rate showed.
 const LEAD_S: f64 = 4.0;
-/// The measurements of a look that get trials, and the trials without a frame that run at once.
-const MOST_MEASURED: usize = 5;
-const MOST_UNPROVEN: usize = 20;
+/// The trials without a frame that run at once.
+const MOST_UNPROVEN: usize = 32;
 /// How long a trial or a channel goes on after its signal was last seen, and after its last frame.
 const PATIENCE_S: f64 = 3.0;
 const LOYALTY_S: f64 = 60.0;
@@ -218,9 +217,7 @@ impl Channel {
             let middle_s = first_s + (it.span_s.start + it.span_s.end) / 2.0;
             !decoded.iter().any(|span| span.contains(&middle_s))
         });
-        // Patterns in the data make lines too, at rates that no link has.
-        all.sort_by_cached_key(|it| !guesser.baud(it).1);
-        for guess in all.iter().take(MOST_MEASURED).flat_map(|it| guesser.guesses(it)) {
+        for guess in guesser.guesses(&all) {
             let is_same = |it: &&mut Trial| {
                 !it.is_ending
                     && it.guess.has_modem_of(&guess)

@@ -1,11 +1,12 @@
 //! From what was measured of a signal to the modems that are worth a trial.
 
+use std::mem::discriminant;
 use std::sync::Arc;
 
 use downrange_dsp::survey::{Keying, Measured};
 use toml::{Table, Value};
 
-use super::hypotheses::{self, Hypothesis};
+use super::hypotheses::{self, Hypothesis, commonest_first};
 use crate::profile::{number, value};
 use crate::{Catalogue, Error, Profile};
 
@@ -13,10 +14,17 @@ use crate::{Catalogue, Error, Profile};
 /// clock follows that far, and on continuous PSK.
 const NEAR: f64 = 0.016;
 const NEAR_PSK: f64 = 4e-4;
-/// Known tones are taken for those measured if each is within this share of the symbol rate.
-const NEAR_TONE: f64 = 0.3;
+/// Tones that differ by less than this share of the symbol rate are taken by one demodulator.
+const NEAR_TONE: f64 = 0.1;
 /// The fastest symbols that may be halves of Manchester bits.
-const MANCHESTER_BAUD: f64 = 20e3;
+const MANCHESTER_BAUD: f64 = 5e3;
+/// The known rates and the others that one look may lead to, and how strong the line of such
+/// another must be.
+const MOST_KNOWN: usize = 5;
+const MOST_UNKNOWN: usize = 3;
+const SURE_STRENGTH: f32 = 35.0;
+/// FSK that is so slow costs too little to be counted among them.
+const CHEAP_BAUD: f64 = 1250.0;
 /// The pulse of PSK is not measured. This one costs little on any.
 const ROLLOFF: f64 = 0.5;
 
@@ -52,11 +60,21 @@ impl Guess {
         (self.symbol_rate() / other.symbol_rate() - 1.0).abs() < NEAR
     }
 
+    /// Its place among modems that decode the same signal, as MSK is also a kind of PSK.
+    pub fn precedence(&self) -> u8 {
+        match self.modulation() {
+            _ if self.symbol_rate() != number(self.modem.get("baud")).unwrap_or(0.0) => 3,
+            "dbpsk" => 2,
+            "bpsk" => 1,
+            _ => 0,
+        }
+    }
+
     /// Whether both would take the same signal.
     pub fn has_modem_of(&self, other: &Self) -> bool {
         let tones_agree = ["mark_hz", "space_hz"].iter().all(|&key| {
             let tones = number(self.modem.get(key)).zip(number(other.modem.get(key)));
-            tones.is_none_or(|(a, b)| (a - b).abs() < NEAR_TONE / 3.0 * self.symbol_rate())
+            tones.is_none_or(|(a, b)| (a - b).abs() < NEAR_TONE * self.symbol_rate())
         });
         let same = |key| self.modem.get(key) == other.modem.get(key);
         same("modulation") && same("manchester") && self.has_rate_of(other) && tones_agree
@@ -67,14 +85,22 @@ fn whole_if_possible(number: f64) -> Value {
     if number.fract() == 0.0 { (number as i64).into() } else { number.into() }
 }
 
-fn rounded(number: f64, digits: i32) -> f64 {
-    let unit = 10f64.powi((number.log10() as i32 + 1 - digits).max(0));
-    (number / unit).round() * unit
+/// The share by which a demodulator's symbol rate may be off.
+fn tolerance(baud: f64, keying: Keying) -> f64 {
+    if matches!(keying, Keying::Qpsk | Keying::Oqpsk) || baud > 250e3 { NEAR_PSK } else { NEAR }
+}
+
+/// The roundest number that a measured `baud` may stand for.
+fn round(baud: f64, keying: Keying) -> f64 {
+    let units = (0..=baud.log10() as i32).rev().map(|power| 10f64.powi(power));
+    let is_near = |it: &f64| (baud / it - 1.0).abs() < tolerance(baud, keying).min(2e-3);
+    units.map(|unit| (baud / unit).round() * unit).find(is_near).unwrap_or(baud)
 }
 
 pub(super) struct Guesser {
-    /// The framings for each trial on one rail.
+    /// The framings for each trial of FSK or AFSK, and those among them for BPSK.
     pub hypotheses: Vec<Arc<Hypothesis>>,
+    pub psk_hypotheses: Vec<Arc<Hypothesis>>,
     /// That of the hint.
     pub own: Arc<Hypothesis>,
     own_modem: Table,
@@ -90,22 +116,19 @@ impl Guesser {
             Hint::XBand => (Profile::load("xband", &[]).map_err(refuse)?, false),
             Hint::Link(profile) => (*profile, true),
         };
-        let (catalogue, mut known) = (Catalogue::built_in().map_err(refuse)?, Vec::new());
-        for transmitter in catalogue.satellites().iter().flat_map(|it| &it.transmitters) {
+        let catalogue = Catalogue::built_in().map_err(refuse)?;
+        let transmitters = catalogue.satellites().iter().flat_map(|it| &it.transmitters);
+        let known = commonest_first(transmitters.filter_map(|it| {
             let [baud, mark, space] = ["modem.baud", "modem.mark_hz", "modem.space_hz"]
-                .map(|key| number(value(&transmitter.sections, key)));
-            known.extend(
-                baud.map(|baud| (baud, mark.zip(space).map(|(a, b)| [a.min(b), a.max(b)]))),
-            );
-        }
-        let all = known.clone();
-        known.sort_by_cached_key(|it| {
-            std::cmp::Reverse(all.iter().filter(|other| *other == it).count())
-        });
+                .map(|key| number(value(&it.sections, key)));
+            Some((baud?, mark.zip(space).map(|(a, b)| [a.min(b), a.max(b)])))
+        }));
         let own_modem =
             own.sections().get("modem").and_then(Value::as_table).cloned().unwrap_or_default();
+        let hypotheses = hypotheses::all(&catalogue);
         Ok(Self {
-            hypotheses: hypotheses::all(&catalogue),
+            psk_hypotheses: hypotheses.iter().filter(|it| it.goes_on_psk()).cloned().collect(),
+            hypotheses,
             own: Hypothesis::of(&own),
             own_modem,
             is_diagnosis,
@@ -119,34 +142,78 @@ impl Guesser {
             && (self.is_diagnosis || guess.symbol_rate() == self.own.link.modem.baud())
     }
 
-    /// The rate that `measured` stands for, and whether that is a known one.
-    pub fn baud(&self, measured: &Measured) -> (f64, bool) {
-        let is_continuous =
-            matches!(measured.keying, Keying::Qpsk | Keying::Oqpsk) || measured.baud > 250e3;
-        let near = if is_continuous { NEAR_PSK } else { NEAR };
-        let has_tones = matches!(measured.keying, Keying::Afsk(_));
+    /// The known rate that a `line` of this `keying` stands for.
+    fn known_baud(&self, line: f64, keying: Keying) -> Option<f64> {
+        let has_tones = matches!(keying, Keying::Afsk(_));
         let known = self
             .known
             .iter()
             .filter(|(_, tones)| tones.is_some() == has_tones)
             .map(|(baud, _)| *baud);
-        let mut usual = [self.own.link.modem.baud()].into_iter().chain(known).chain([800.0]);
-        match usual.find(|baud| (measured.baud / baud - 1.0).abs() < near) {
-            Some(baud) => (baud, true),
-            None => {
-                let mut roundings = (2..=5).map(|digits| rounded(measured.baud, digits));
-                (
-                    roundings
-                        .find(|baud| (measured.baud / baud - 1.0).abs() < near.min(2e-3))
-                        .unwrap_or(measured.baud),
-                    false,
-                )
-            }
-        }
+        let others = match keying {
+            Keying::Bpsk => &[800.0][..],
+            Keying::Qpsk | Keying::Oqpsk => &[72e3, 80e3],
+            _ => &[],
+        };
+        let mut usual =
+            [self.own.link.modem.baud()].into_iter().chain(known).chain(others.iter().copied());
+        usual.find(|baud| (line / baud - 1.0).abs() < tolerance(line, keying))
     }
 
-    pub fn guesses(&self, measured: &Measured) -> Vec<Guess> {
-        let (baud, _) = self.baud(measured);
+    /// The modems to try for all that one look has `measured`, likeliest first.
+    ///
+    /// Sharp symbols make lines at multiples of their rate too, and repeating data at fractions. So
+    /// known rates come first, and of the others only the weightiest are tried.
+    pub fn guesses(&self, measured: &[Measured]) -> Vec<Guess> {
+        let (mut known, mut unknown) = (Vec::<(f64, Keying)>::new(), Vec::new());
+        let add = |list: &mut Vec<(f64, Keying)>, baud: f64, keying: Keying| {
+            let is_same =
+                |it: &(f64, Keying)| it.0 == baud && discriminant(&it.1) == discriminant(&keying);
+            if !list.iter().any(is_same) {
+                list.push((baud, keying));
+            }
+        };
+        for it in measured {
+            match self.known_baud(it.baud, it.keying) {
+                Some(baud) => add(&mut known, baud, it.keying),
+                None if it.strength > SURE_STRENGTH => {
+                    add(&mut unknown, round(it.baud, it.keying), it.keying);
+                    let is_fundamental = |other: &&Measured| {
+                        let multiple = it.baud / other.baud;
+                        other.keying == it.keying
+                            && (multiple / multiple.round() - 1.0).abs() < 0.004
+                            && 4.0 * other.weight > it.weight
+                    };
+                    let lowest = measured
+                        .iter()
+                        .filter(is_fundamental)
+                        .map(|it| it.baud)
+                        .fold(it.baud, f64::min);
+                    if self.known_baud(lowest, it.keying).is_none() {
+                        add(&mut unknown, round(lowest, it.keying), it.keying);
+                    }
+                }
+                None => {}
+            }
+        }
+        // Tones that are close or unequal show their rate better in other ways than by themselves.
+        let usual = Keying::Afsk([f64::NAN; 2]);
+        let slow = measured.iter().filter(|it| matches!(it.keying, Keying::Fsk | Keying::Bpsk));
+        let mut places = 0..MOST_KNOWN;
+        known.retain(|&(baud, keying)| {
+            keying == Keying::Fsk && baud <= CHEAP_BAUD || places.next().is_some()
+        });
+        slow.filter_map(|it| self.known_baud(it.baud, usual))
+            .for_each(|baud| add(&mut known, baud, usual));
+        unknown.truncate(MOST_UNKNOWN);
+        known
+            .into_iter()
+            .chain(unknown)
+            .flat_map(|(baud, keying)| self.modems(baud, keying))
+            .collect()
+    }
+
+    fn modems(&self, baud: f64, keying: Keying) -> Vec<Guess> {
         let guess = |modulation: &str, is_coded: bool, baud: f64, more: &[(&str, Value)]| {
             let is_own = self.is_diagnosis
                 || baud == self.own.link.modem.baud()
@@ -166,7 +233,7 @@ impl Guesser {
             modem.extend(more.iter().map(|(key, value)| (key.to_string(), value.clone())));
             Guess { modem, is_coded }
         };
-        match measured.keying {
+        match keying {
             Keying::Fsk => vec![guess("fsk", false, baud, &[]), guess("fsk", true, baud, &[])],
             Keying::Afsk(tones) => {
                 let known = self
@@ -174,19 +241,14 @@ impl Guesser {
                     .iter()
                     .filter(|(other, _)| *other == baud)
                     .filter_map(|(_, tones)| *tones);
-                let is_near =
-                    |it: &[f64; 2]| (0..2).all(|n| (it[n] - tones[n]).abs() < NEAR_TONE * baud);
-                // Noise and de-emphasis bias the measured tones, so the usual ones are tried too.
-                let all = [
-                    known.clone().next(),
-                    known.clone().find(is_near),
-                    Some(tones.map(|hz| (hz / 50.0).round() * 50.0)),
-                ];
+                // Noise and de-emphasis bias the measured tones, so the known ones come first.
+                let measured =
+                    Some(tones.map(|hz| (hz / 50.0).round() * 50.0)).filter(|it| it[0] < it[1]);
                 let keys = |[low, high]: [f64; 2]| {
                     [("mark_hz", whole_if_possible(low)), ("space_hz", whole_if_possible(high))]
                 };
-                all.into_iter()
-                    .flatten()
+                known
+                    .chain(measured)
                     .map(|tones| guess("afsk", false, baud, &keys(tones)))
                     .collect()
             }

@@ -31,6 +31,15 @@ impl Hypothesis {
         Self { sections, link: profile.link.clone() }.into()
     }
 
+    /// Whether it is tried on BPSK. The other framings are those of radios that send only FSK.
+    pub fn goes_on_psk(&self) -> bool {
+        let kind =
+            value(&self.sections, "frame.kind").and_then(|it| it.as_str()).unwrap_or_default();
+        ["ax25", "ua01", "raw", "ccsds-rs", "ao40", "ax100-asm"]
+            .iter()
+            .any(|it| kind.starts_with(it))
+    }
+
     /// Its deframer of the symbols of `modem`, and the symbols in each bit, if the two go together.
     pub fn deframer(&self, modem: &Link) -> Option<(Box<dyn Deframe>, f64)> {
         let Link { framing, stream, repairs, .. } = &self.link;
@@ -54,19 +63,24 @@ pub(super) fn common_form(sections: &Table) -> Table {
     sections
 }
 
-/// Each framing that has a check: as the satellites in the catalogue use it, commonest first, and
-/// as it is by default.
-pub(super) fn all(catalogue: &Catalogue) -> Vec<Arc<Hypothesis>> {
-    let mut counted = Vec::<(Table, usize)>::new();
-    for transmitter in catalogue.satellites().iter().flat_map(|it| &it.transmitters) {
-        let form = common_form(&transmitter.sections);
-        match counted.iter_mut().find(|(other, _)| *other == form) {
+/// Each of `items` once.
+pub(super) fn commonest_first<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut counted = Vec::<(T, usize)>::new();
+    for item in items {
+        match counted.iter_mut().find(|(other, _)| *other == item) {
             Some((_, count)) => *count += 1,
-            None => counted.push((form, 1)),
+            None => counted.push((item, 1)),
         }
     }
     counted.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
-    let mut forms = Vec::from_iter(counted.into_iter().map(|(form, _)| form));
+    counted.into_iter().map(|(item, _)| item).collect()
+}
+
+/// Each framing that has a check: as the satellites in the catalogue use it, commonest first, and
+/// as it is by default.
+pub(super) fn all(catalogue: &Catalogue) -> Vec<Arc<Hypothesis>> {
+    let transmitters = catalogue.satellites().iter().flat_map(|it| &it.transmitters);
+    let mut forms = commonest_first(transmitters.map(|it| common_form(&it.sections)));
     let has = |forms: &[Table], kind: &str| {
         forms.iter().any(|it| value(it, "frame.kind") == Some(&kind.into()))
     };

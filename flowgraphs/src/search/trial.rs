@@ -42,8 +42,8 @@ pub(super) struct Catch {
     /// `None` in audio.
     pub place: Option<Place>,
     pub status: SignalStatus,
-    /// The place of its framing in the order of trying.
-    pub rank: usize,
+    /// The places of its modem and its framing in the order of preference.
+    pub rank: (u8, usize),
 }
 
 /// A deframer, and the symbols that came before its first.
@@ -124,7 +124,9 @@ impl Trial {
         timeline.mark(0, feed.start_s + demodulator.time_s());
         let has_bursts = modem.bits_per_symbol() == 1 && modem.baud() <= FASTEST_BURSTS;
         let own = guesser.tries_own(&guess).then_some(&guesser.own);
-        let hypotheses = own.into_iter().chain(guesser.hypotheses.iter().filter(|_| has_bursts));
+        let usual =
+            if guess.precedence() == 0 { &guesser.hypotheses } else { &guesser.psk_hypotheses };
+        let hypotheses = own.into_iter().chain(usual.iter().filter(|_| has_bursts));
         let is_psk = matches!(guess.modulation(), "bpsk" | "qpsk" | "oqpsk");
         Some(Self {
             readers: hypotheses.filter_map(|it| Reader::new(it, &link, 0)).collect(),
@@ -191,7 +193,7 @@ impl Trial {
                         hypothesis,
                         place,
                         status,
-                        rank: n,
+                        rank: (self.guess.precedence(), n),
                     });
                 }
             };

@@ -13,6 +13,7 @@ const FLAGS: u64 = 0x7E7E;
 const PARITY: usize = 16;
 /// Wrong bits that the closing flags may have.
 const CLOSING_SLACK: usize = 1;
+const MOST_TRIES: usize = 3;
 
 #[derive(Debug)]
 struct Eseo(ErasingReedSolomon);
@@ -40,12 +41,17 @@ impl Format for Eseo {
     }
 
     fn decode(&self, body: &mut Body<'_>) -> Result<Decoded, Stop> {
+        let mut tries = 0;
         for length in PARITY + 3..=255 {
             let (word, closing) = body.peek(8 * length + 16)?.split_at(8 * length);
             if bits::errors(closing, FLAGS) > CLOSING_SLACK {
                 continue;
             }
             // The parity is not stuffed, so flags may be part of the word.
+            tries += 1;
+            if tries > MOST_TRIES {
+                break;
+            }
             let block = corrected(&self.0, &bits::reflected(word));
             let (mut level, mut register) = (0, 0);
             let frame = bits::unstuffed(&bits::msb_first(&block.bytes)).0.into_iter().map(|bit| {

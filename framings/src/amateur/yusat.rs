@@ -3,6 +3,7 @@
 use downrange_protocols::ax25;
 
 use super::prelude::*;
+use crate::hdlc::TEST_HEADER;
 
 pub(crate) const ENTRY: FramingEntry = FramingEntry::new(&["yusat"], &[], |settings, codes| {
     Burst { is_ax25: true, ..Burst::new(Yusat, (FLAG.into(), 8), 0, Protection::Code) }
@@ -14,6 +15,8 @@ const CRC: crc::Crc = crc::X25.little_endian();
 const LONGEST: usize = 300;
 /// The evidence of starting with two call signs.
 const ADDRESSED: f32 = 24.0;
+/// That of a flag behind some preamble.
+const PREAMBLE: f32 = 13.0;
 
 #[derive(Debug)]
 struct Yusat;
@@ -28,6 +31,12 @@ impl Format for Yusat {
     }
 
     fn decode(&self, body: &mut Body<'_>) -> Result<Decoded, Stop> {
+        // Noise has a flag in every 128 bits.
+        if body.evidence < PREAMBLE
+            && !ax25::looks_addressed(&bits::hard(body.peek(8 * TEST_HEADER.len())?))
+        {
+            return Err(Stop::NoFrame);
+        }
         let mut block = body.octets(1 + CRC.length())?;
         while block.len() <= LONGEST + CRC.length() {
             let next = downrange_dsp::hard_octet(body.peek(8)?);

@@ -22,12 +22,14 @@ pub(crate) struct Body<'a> {
     soft: &'a [Llr],
     /// The values that have been taken.
     pub used: usize,
+    /// The evidence of its sync word and its preamble.
+    pub evidence: f32,
 }
 
 impl<'a> Body<'a> {
     /// The body that starts at the place `used` of `soft`.
     pub fn new(soft: &'a [Llr], used: usize) -> Self {
-        Self { soft, used }
+        Self { soft, used, evidence: f32::INFINITY }
     }
 
     /// The next values, which stay to be taken.

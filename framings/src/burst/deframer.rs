@@ -20,6 +20,8 @@ const SURE: f32 = 42.0;
 const LIKELY: f32 = 26.0;
 const LIKELY_UNCHECKED: f32 = 36.0;
 const LIKELY_DAMAGED: f32 = 30.0;
+/// What a sync word and its preamble must have for the body to be decoded at all.
+const WORTHWHILE: f32 = 13.0;
 /// The evidence of starting just where the frame before ended.
 const IN_STEP: f32 = 20.0;
 /// What the tries of a repair take from the evidence.
@@ -52,7 +54,8 @@ pub(super) struct BurstDeframer {
     word: SyncWord,
     search: SyncSearch,
     flips: Option<Flips>,
-    /// The body so far, upright.
+    /// The word with the values before it, and the body so far, upright.
+    lead: Vec<Llr>,
     soft: Vec<Llr>,
     progress: Progress,
     last_end: Option<u64>,
@@ -67,6 +70,7 @@ impl BurstDeframer {
             word,
             search: SyncSearch::new(word, ambiguity, burst.slack).with_wrong_bits(wrong_bits),
             flips: (repairs && burst.protection == Protection::Crc).then(Flips::default),
+            lead: Vec::new(),
             soft: Vec::new(),
             progress: Progress::default(),
             last_end: None,
@@ -78,8 +82,11 @@ impl BurstDeframer {
         while let Some(sync) =
             self.search.find(if self.has_ended { 0 } else { self.progress.wanted })
         {
-            loop {
-                match self.decode(sync) {
+            self.lead.clear();
+            self.lead.extend(self.search.with_lead(sync, LEAD));
+            let found = self.sync_evidence(sync);
+            while found >= WORTHWHILE.min(self.word.length() as f32 - 1.0) {
+                match self.decode(sync, found) {
                     Err(Stop::Wait(wanted)) => {
                         self.progress.wanted = wanted;
                         return self.search.rewind(sync);
@@ -89,7 +96,7 @@ impl BurstDeframer {
                             0 => decoded.follows,
                             _ => self.progress.follows - 1,
                         };
-                        let end = self.judge(sync, decoded, end, deliver);
+                        let end = self.judge(sync, found, (decoded, end), deliver);
                         (self.progress.start, self.progress.follows) = (end, follows);
                     }
                     Err(Stop::NoFrame) => break,
@@ -106,18 +113,41 @@ impl BurstDeframer {
         }
     }
 
+    /// The evidence of the word at `sync` and of what came before it.
+    fn sync_evidence(&self, sync: Sync) -> f32 {
+        let (before, word) = self.lead.split_at(LEAD);
+        let in_step = if self.last_end == Some(sync.start()) { IN_STEP } else { 0.0 };
+        // Either polarity would have done.
+        match_evidence(word.len(), bits::errors(word, self.word.bits())) - 1.0
+            + preamble_evidence(before).max(in_step)
+    }
+
+    /// Whether the word has come before and comes again, as in a run of flags.
+    fn is_within_pattern(&self) -> bool {
+        let length = self.word.length() as usize;
+        let is_word =
+            |soft: Option<&[Llr]>| soft.is_some_and(|it| bits::errors(it, self.word.bits()) == 0);
+        length <= LEAD
+            && is_word(self.lead.get(LEAD - length..LEAD))
+            && is_word(self.soft.get(..length))
+    }
+
     /// The next frame after `sync`, and where it ends.
-    fn decode(&mut self, sync: Sync) -> Result<(Decoded, usize), Stop> {
+    fn decode(&mut self, sync: Sync, found: f32) -> Result<(Decoded, usize), Stop> {
         let (available, start) = (self.search.available(sync), self.progress.start);
         let mut wanted = FIRST_LOOK.min(available);
         loop {
             if wanted > self.soft.len() {
                 let most = wanted.max(2 * self.soft.len()).min(available);
-                self.soft.extend(self.search.after(sync).take(most).skip(self.soft.len()));
+                self.search.extend_after(sync, most, &mut self.soft);
                 // A code may make up for what a recording has cut off.
                 self.soft.resize(self.soft.len().max(wanted), 0);
             }
+            if self.is_within_pattern() {
+                return Err(Stop::NoFrame);
+            }
             let mut body = Body::new(&self.soft, start);
+            body.evidence = found;
             let outcome = match start {
                 0 => self.format.decode(&mut body),
                 _ => self.format.decode_following(&mut body),
@@ -133,18 +163,12 @@ impl BurstDeframer {
     fn judge(
         &mut self,
         sync: Sync,
-        mut it: Decoded,
-        mut end: usize,
+        found: f32,
+        (mut it, mut end): (Decoded, usize),
         deliver: Deliver<'_>,
     ) -> usize {
-        let (start, lead) =
-            (self.progress.start, Vec::from_iter(self.search.with_lead(sync, LEAD)));
-        let is_clear = is_clear(lead[LEAD..].iter().chain(&self.soft[start..end]));
-        let in_step = if self.last_end == Some(sync.start()) { IN_STEP } else { 0.0 };
-        let sync_errors = bits::errors(&lead[LEAD..], self.word.bits());
-        // Either polarity would have done.
-        let found = match_evidence(self.word.length() as usize, sync_errors) - 1.0
-            + preamble_evidence(&lead[..LEAD]).max(in_step);
+        let start = self.progress.start;
+        let is_clear = is_clear(self.lead[LEAD..].iter().chain(&self.soft[start..end]));
         if it.evidence.is_none() && is_clear {
             (it, end) = self.repair(end).unwrap_or((it, end));
         }
@@ -199,7 +223,8 @@ fn cut_off(soft: &[Llr]) -> usize {
     let Some((body, tail)) = soft.split_last_chunk::<MOST_CUT_OFF>() else { return 0 };
     let sizes = || body.iter().map(|&value| f32::from(value).abs());
     let mean = sizes().sum::<f32>() / body.len() as f32;
-    let deviation = (sizes().map(|size| (size - mean).powi(2)).sum::<f32>() / body.len() as f32).sqrt();
+    let deviation =
+        (sizes().map(|size| (size - mean).powi(2)).sum::<f32>() / body.len() as f32).sqrt();
     let is_stray = |&value: &Llr| (f32::from(value).abs() - mean).abs() > 2.5 * deviation;
     if mean > 5.0 * deviation && tail.iter().any(is_stray) { MOST_CUT_OFF } else { 0 }
 }
@@ -221,13 +246,19 @@ fn is_idle(soft: &[Llr], corrected: usize) -> bool {
 }
 
 fn preamble_evidence(lead: &[Llr]) -> f32 {
-    let of = |length: usize, pattern: u8| {
-        let errors = bits::errors(&lead[LEAD - length..], u64::from_be_bytes([pattern; 8]));
-        match_evidence(length, errors.min(length - errors))
+    let received = lead.iter().fold(0, |bits, &value| bits << 1 | u32::from(value > 0));
+    let of = |length: usize| {
+        let errors = |pattern| {
+            ((received ^ u32::from_be_bytes([pattern; 4])) << (LEAD - length)).count_ones() as usize
+        };
+        let least = PREAMBLES
+            .map(errors)
+            .into_iter()
+            .fold(length, |least, it| least.min(it).min(length - it));
+        // It is the best of 16 tries, with the polarities.
+        if 4 * least < length { (match_evidence(length, least) - 4.0).max(0.0) } else { 0.0 }
     };
-    let tries = [LEAD / 2, LEAD].into_iter().flat_map(|length| PREAMBLES.map(|it| of(length, it)));
-    // It is the best of 16 tries, with the polarities.
-    tries.fold(0.0, |best, evidence| f32::max(best, evidence - 4.0))
+    of(LEAD / 2).max(of(LEAD))
 }
 
 impl Deframe for BurstDeframer {

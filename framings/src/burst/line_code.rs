@@ -45,7 +45,8 @@ impl LineCode {
     /// The soft data bits of all but the first [`MEMORY`] of `channel`. Each is as sure as the least
     /// sure of its terms.
     pub fn undo(self, channel: &[Llr]) -> Vec<Llr> {
-        let mut data = vec![if self.inverts { Llr::MAX } else { -Llr::MAX }; channel.len() - MEMORY];
+        let mut data =
+            vec![if self.inverts { Llr::MAX } else { -Llr::MAX }; channel.len() - MEMORY];
         for delay in (0..=MEMORY).filter(|delay| self.taps >> delay & 1 == 1) {
             for (sum, &term) in data.iter_mut().zip(&channel[MEMORY - delay..]) {
                 let size = sum.abs().min(term.saturating_abs()).max(1);

@@ -29,10 +29,15 @@ struct CodedCadu {
     marker: Vec<Llr>,
 }
 
-pub(super) fn deframer(cadu: &Cadu, convention: Convention, outer: ErasingReedSolomon) -> Box<dyn Deframe> {
+pub(super) fn deframer(
+    cadu: &Cadu,
+    convention: Convention,
+    outer: ErasingReedSolomon,
+) -> Box<dyn Deframe> {
     let (inner, mut level) = (BlockConvolutional::k7(convention), 0);
     let line_code = if cadu.is_differential { LineCode::NRZM } else { LineCode::NONE };
-    let symbols = inner.encode(bits::msb_first(&ASM).into_iter().map(|bit| line_code.encode(bit, &mut level)));
+    let symbols = inner
+        .encode(bits::msb_first(&ASM).into_iter().map(|bit| line_code.encode(bit, &mut level)));
     let word = (bits::word(&symbols[UNKNOWN..]), (symbols.len() - UNKNOWN) as u32);
     let whitening = Whitening::of(&Vec::from_iter(cadu.randomizer().take(255)));
     let marker = symbols.iter().map(|&bit| if bit { Llr::MAX } else { -Llr::MAX }).collect();

@@ -129,10 +129,17 @@ impl Framing for Cadu {
         Some(match (self.codeblock(), stream.code) {
             (Some(code), Some(InnerCode::RateHalf(convention))) => {
                 let viterbi = Viterbi::new(convention, stream.ambiguity, stream.bit_rate());
-                let streaming: Box<dyn Deframe> = Box::new(CodedDeframer::new(viterbi, code, nrzm, repairs));
-                let is_slow = stream.ambiguity == Ambiguity::Polarity && stream.symbol_rate <= BURST_SYMBOL_RATE;
+                let streaming: Box<dyn Deframe> =
+                    Box::new(CodedDeframer::new(viterbi, code, nrzm, repairs));
+                let is_slow = stream.ambiguity == Ambiguity::Polarity
+                    && stream.symbol_rate <= BURST_SYMBOL_RATE;
                 let outer = self.reed_solomon.clone().filter(|_| is_slow);
-                Merged::of(outer.map(|it| coded_marker::deframer(self, convention, it)).into_iter().chain([streaming]))
+                Merged::of(
+                    outer
+                        .map(|it| coded_marker::deframer(self, convention, it))
+                        .into_iter()
+                        .chain([streaming]),
+                )
             }
             (Some(code), _) => {
                 Box::new(HardDeframer::new(stream.decoder(), Deframer::new(code, nrzm, ambiguity)))

@@ -95,14 +95,15 @@ impl ErasingReedSolomon {
                 |one| Correction {
                     octets: sum.octets + one.octets,
                     evidence: sum.evidence + one.evidence,
- may_be_shifted: false,
+                    may_be_shifted: false,
                 },
             );
             let places = block[first..].iter_mut().step_by(self.depth);
             places.zip(word).for_each(|(place, symbol)| *place = self.basis.octet(symbol));
         }
         let is_changed = |n: usize| block[n] != hard_octet(&llrs[8 * n..]);
-        let is_shifted = || [0, block.len() - 3].iter().any(|&start| (start..start + 3).all(is_changed));
+        let is_shifted =
+            || [0, block.len() - 3].iter().any(|&start| (start..start + 3).all(is_changed));
         let may_be_shifted = block.len() == 255 * self.depth && is_shifted();
         (block, all.map(|it| Correction { may_be_shifted, ..it }))
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::guess::{Guesses, members, reliability};
+use super::guess::{Guesses, HOPELESS, members, reliability};
 use crate::Llr;
 
 /// A bit whose odds have a larger logarithm is beyond doubt.
@@ -34,7 +34,14 @@ impl Flips {
         let factor = llr_scale(&soft[doubted.clone()]);
         let sizes = doubted.map(|place| (soft[place].saturating_abs().cast_unsigned(), place));
         self.doubts.clear();
-        self.doubts.extend(sizes.filter(|&(size, _)| f32::from(size) * factor < SURE));
+        let mut spread = 1.0;
+        for (size, place) in sizes.filter(|&(size, _)| f32::from(size) * factor < SURE) {
+            self.doubts.push((size, place));
+            spread *= 1.0 + (-f32::from(size) * factor).exp();
+            if spread > HOPELESS {
+                return None;
+            }
+        }
         self.doubts.sort_unstable();
         self.odds.clear();
         self.odds.extend(self.doubts.iter().map(|&(size, _)| (-f32::from(size) * factor).exp()));
