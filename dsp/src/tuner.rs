@@ -16,6 +16,9 @@ const RUN: usize = 2048;
 const OVERSAMPLING: f64 = 1.4;
 /// The most decimation, which bounds the filter's length.
 const MAX_FACTOR: usize = 50_000;
+/// From this factor on, the last step of it is left to a second filter. That saves over half.
+const LEAST_SPLIT: usize = 12;
+const SECOND_FACTOR: usize = 3;
 /// A Blackman filter's length times the width of its transition.
 const BLACKMAN_WIDTH: f64 = 5.5;
 
@@ -23,22 +26,57 @@ const BLACKMAN_WIDTH: f64 = 5.5;
 #[derive(Debug)]
 pub struct Tuner<T> {
     level: Level,
-    factor: usize,
     output_rate: f64,
-    taps: Vec<f32>,
+    /// One filter, or a short one and then a sharp one at the lower rate.
+    first: Decimator,
+    second: Option<Decimator>,
     carrier: Oscillator,
     dc: Complex32,
     /// Runs over which `dc` has been averaged, and the most that it is averaged over.
     dc_runs: (f32, f32),
     waiting: Vec<T>,
     mixed: Planes<i16>,
+    between: Vec<Complex32>,
+}
+
+#[derive(Debug)]
+struct Decimator {
+    factor: usize,
+    taps: Vec<f32>,
     history: Planes<f32>,
+}
+
+impl Decimator {
+    /// One that keeps `half_band` on each side, in cycles an input sample, free of aliases.
+    fn new(factor: usize, half_band: f64) -> Self {
+        let transition = (1.0 / factor as f64 - 2.0 * half_band).max(0.2 / factor as f64);
+        let length = ((BLACKMAN_WIDTH / transition) as usize).next_multiple_of(16);
+        let tap =
+            |n: usize| low_pass(n as f64 - (length / 2) as f64, 0.5 / factor as f64, length as f64);
+        let mut history = Planes::default();
+        // With half the filter's length before it, the first output lies at the first input.
+        history.resize(length / 2);
+        Self { factor, taps: (0..length).map(|n| tap(n) as f32).collect(), history }
+    }
+
+    /// Appends the outputs that its history settles, and all if it `has_ended`.
+    fn run(&mut self, level: Level, has_ended: bool, output: &mut Vec<Complex32>) {
+        if has_ended {
+            self.history.resize(self.history.re.len() + self.taps.len() / 2 - 1);
+        }
+        let before = output.len();
+        filter(level, &self.taps, &self.history, self.factor, output);
+        self.history.drop_front((output.len() - before) * self.factor);
+    }
 }
 
 impl<T: Sample> Tuner<T> {
     /// The factor by which `sample_rate` can be lowered while keeping `half_band_hz` on each side.
     pub fn factor(sample_rate: f64, half_band_hz: f64) -> usize {
-        ((sample_rate / (2.0 * half_band_hz * OVERSAMPLING)) as usize).max(1)
+        match (sample_rate / (2.0 * half_band_hz * OVERSAMPLING)) as usize {
+            most @ ..LEAST_SPLIT => most.max(1),
+            most => most / SECOND_FACTOR * SECOND_FACTOR,
+        }
     }
 
     /// Keeps `half_band_hz` on each side of `offset_hz`, and removes the radio's DC spike.
@@ -50,26 +88,22 @@ impl<T: Sample> Tuner<T> {
             let allowed = format!("at most {most:.0} for so narrow a signal");
             return Err(ConfigError::new("the sample rate", allowed, sample_rate));
         }
-        let output_rate = sample_rate / factor as f64;
-        let transition =
-            ((output_rate - 2.0 * half_band_hz) / sample_rate).max(0.2 / factor as f64);
-        let length = ((BLACKMAN_WIDTH / transition) as usize).next_multiple_of(16);
-        let tap =
-            |n: usize| low_pass(n as f64 - (length / 2) as f64, 0.5 / factor as f64, length as f64);
-        let mut history = Planes::default();
-        // With half the filter's length before it, the first output lies at the first input.
-        history.resize(length / 2);
+        let (half_band, early) = (
+            half_band_hz / sample_rate,
+            if factor < LEAST_SPLIT { factor } else { factor / SECOND_FACTOR },
+        );
         Ok(Self {
             level: crate::kernels::level(),
-            factor,
-            output_rate,
-            taps: (0..length).map(|n| tap(n) as f32).collect(),
+            output_rate: sample_rate / factor as f64,
+            first: Decimator::new(early, half_band),
+            second: (early < factor)
+                .then(|| Decimator::new(SECOND_FACTOR, half_band * early as f64)),
             carrier: Oscillator { phase_rad: 0.0, step_rad: TAU * offset_hz / sample_rate },
             dc: Complex32::ZERO,
             dc_runs: (0.0, (sample_rate / RUN as f64).max(16.0) as f32),
             waiting: Vec::with_capacity(RUN),
             mixed: Planes::default(),
-            history,
+            between: Vec::new(),
         })
     }
 
@@ -88,19 +122,18 @@ impl<T: Sample> Tuner<T> {
             }
             if now.len() == RUN || self.waiting.len() == RUN {
                 self.mix(now);
-                self.decimate(output);
+                self.decimate(false, output);
             }
         }
     }
 
     /// Ends the stream, and appends the remaining samples to `output`.
     pub fn finish(&mut self, output: &mut Vec<Complex32>) {
-        let end = self.history.re.len() + self.waiting.len();
+        let end = self.first.history.re.len() + self.waiting.len();
         self.waiting.resize(RUN, T::default());
         self.mix(&[]);
-        self.history.resize(end);
-        self.history.resize(end + self.taps.len() / 2 - 1);
-        self.decimate(output);
+        self.first.history.resize(end);
+        self.decimate(true, output);
     }
 
     /// Mixes the samples that are waiting, or else `run`.
@@ -111,14 +144,18 @@ impl<T: Sample> Tuner<T> {
         self.dc = mixed.dc + (mixed.mean - mixed.dc) / self.dc_runs.0;
         self.carrier.phase_rad =
             (self.carrier.phase_rad + RUN as f64 * self.carrier.step_rad) % TAU;
-        append(self.level, &self.mixed, mixed.gain.recip(), &mut self.history);
+        append(self.level, &self.mixed, mixed.gain.recip(), &mut self.first.history);
         self.waiting.clear();
     }
 
-    fn decimate(&mut self, output: &mut Vec<Complex32>) {
-        let before = output.len();
-        filter(self.level, &self.taps, &self.history, self.factor, output);
-        self.history.drop_front((output.len() - before) * self.factor);
+    fn decimate(&mut self, has_ended: bool, output: &mut Vec<Complex32>) {
+        let Some(second) = &mut self.second else {
+            return self.first.run(self.level, has_ended, output);
+        };
+        self.first.run(self.level, has_ended, &mut self.between);
+        second.history.re.extend(self.between.iter().map(|z| z.re));
+        second.history.im.extend(self.between.drain(..).map(|z| z.im));
+        second.run(self.level, has_ended, output);
     }
 }
 
@@ -140,9 +177,10 @@ fn filter(
     factor: usize,
     output: &mut Vec<Complex32>,
 ) {
-    for (re, im) in input.re.windows(taps.len()).zip(input.im.windows(taps.len())).step_by(factor) {
-        output.push(dispatch!(level, simd => dot(simd, taps, re, im)));
-    }
+    let windows = input.re.windows(taps.len()).zip(input.im.windows(taps.len())).step_by(factor);
+    dispatch!(level, simd => for (re, im) in windows {
+        output.push(dot(simd, taps, re, im));
+    });
 }
 
 #[inline(always)]
@@ -172,7 +210,10 @@ mod tests {
             let mut output = Vec::new();
             input.chunks(999).for_each(|part| tuner.push(part, &mut output));
             tuner.finish(&mut output);
-            assert_eq!((tuner.factor, output.len()), (21, 200_000usize.div_ceil(21)));
+            assert_eq!(
+                (tuner.output_rate(), output.len()),
+                (1e6 / 21.0, 200_000usize.div_ceil(21))
+            );
             for (n, value) in output.iter().enumerate().take(9000).skip(5000) {
                 assert!((value - tone(5e3, 21 * n)).norm() < 0.02, "{level:?}, output {n}");
             }

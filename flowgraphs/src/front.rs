@@ -26,6 +26,14 @@ pub(crate) struct Samples {
     tags: StreamTags,
 }
 
+/// The band round one frequency, for several links that lie there.
+pub(crate) struct Channel {
+    chain: Chain<Complex32>,
+    band: Band,
+    tuned_hz: f64,
+    tags: StreamTags,
+}
+
 enum SampleStream {
     Whole(Chain<Complex<i16>>),
     Float(Chain<Complex32>),
@@ -116,6 +124,18 @@ pub(crate) enum Demodulated {
     Frames(Chain<Events>),
 }
 
+impl Demodulated {
+    /// The same, marked as live if the recording of `info` is.
+    pub fn of(self, info: &Info) -> Self {
+        match self {
+            Self::Symbols(it) => {
+                Self::Symbols(Symbols { is_live: info.live && info.samples.is_none(), ..it })
+            }
+            frames => frames,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Front<'a> {
     pub link: &'a Link,
@@ -156,7 +176,7 @@ impl Front<'_> {
     ) -> Result<Demodulated, Error> {
         let Samples { stream, info, tags } = samples;
         let (band, modem) = (band_of(info, tuning), &self.link.modem);
-        let mut demodulated = match stream {
+        let demodulated = match stream {
             SampleStream::Float(chain)
                 if let Some(signal) = modem.audio().filter(|_| info.audio) =>
             {
@@ -177,12 +197,30 @@ impl Front<'_> {
             {
                 self.symbols(chain.branch(self.meter), make(band)?, self.watch(band, 0.0), tags)
             }
-            SampleStream::Whole(chain) => self.tune(chain.branch(self.meter), band, tags)?,
+            SampleStream::Whole(_) => self.demodulate_channel(&self.channel(samples, tuning)?)?,
         };
-        if let Demodulated::Symbols(symbols) = &mut demodulated {
-            symbols.is_live = info.live && info.samples.is_none();
+        Ok(demodulated.of(info))
+    }
+
+    /// How far its signal may reach, if a tuner can serve it and other links together.
+    pub fn shared_half_band_hz(&self, info: &Info) -> Option<f64> {
+        let is_packet_modem = self.link.modem.audio().is_some();
+        (is_packet_modem && !info.audio && self.needs_tuner(info.rate))
+            .then(|| self.link.modem.half_band_hz())
+    }
+
+    /// Tunes `samples` to its own band.
+    pub fn channel(&self, samples: &Samples, tuning: Tuning) -> Result<Channel, Error> {
+        let (band, tags) = (band_of(&samples.info, tuning), &samples.tags);
+        match &samples.stream {
+            SampleStream::Float(chain) => self.tune(chain.branch(self.meter), band, tags),
+            SampleStream::Whole(chain) => self.tune(chain.branch(self.meter), band, tags),
         }
-        Ok(demodulated)
+    }
+
+    /// Demodulates a channel that is as wide as its own, or wider.
+    pub fn demodulate_channel(&self, channel: &Channel) -> Result<Demodulated, Error> {
+        self.tuned(channel.chain.branch(self.meter), channel.band, channel.tuned_hz, &channel.tags)
     }
 
     /// Demodulates IQ samples.
@@ -193,7 +231,7 @@ impl Front<'_> {
         tags: &StreamTags,
     ) -> Result<Demodulated, Error> {
         match self.needs_tuner(band.rate) {
-            true => self.tune(samples, band, tags),
+            true => self.demodulate_channel(&self.tune(samples, band, tags)?),
             false => self.tuned(samples, band, 0.0, tags),
         }
     }
@@ -210,14 +248,15 @@ impl Front<'_> {
         samples: Chain<T>,
         band: Band,
         tags: &StreamTags,
-    ) -> Result<Demodulated, Error> {
+    ) -> Result<Channel, Error> {
         let (tuner, rate) = T::tuner(band.rate, band.offset_hz, self.link.modem.half_band_hz())?;
-        self.tuned(
-            samples.through(tuner),
-            Band { rate, offset_hz: 0.0, ..band },
-            band.offset_hz,
-            tags,
-        )
+        let (chain, tuned_hz) = (samples.through(tuner), band.offset_hz);
+        Ok(Channel {
+            chain,
+            band: Band { rate, offset_hz: 0.0, ..band },
+            tuned_hz,
+            tags: tags.clone(),
+        })
     }
 
     /// Demodulates samples off whose carrier a tuner has taken `tuned_hz`.

@@ -1,17 +1,20 @@
 //! One source that feeds any number of links, in one graph.
 
 use downrange_blocks::Meter;
-use downrange_captures::Recording;
+use downrange_captures::{Info, Recording};
 
 use crate::chain::Graph;
-use crate::front::{Demodulated, Samples, band_of};
+use crate::front::{Demodulated, Front, Samples, band_of};
 use crate::receive::{Receiver, Symbols};
 use crate::security::Arrival;
 use crate::{Error, Profile, Run, Tap, Tuning};
 
+/// How much wider than a link needs a tuner may be, and still cost less than one of its own.
+const WIDER: f64 = 2.5;
+
 /// Starts receiving each of `links` from one `recording`, as far as [`Tap::Frames`] or
 /// [`Tap::Packets`]. [`Run::poll_links`] keeps their events apart. Links that have the same modem
-/// on the same frequency share its demodulator.
+/// on the same frequency share its demodulator, and other slow ones there share a tuner.
 pub fn receive_links(
     recording: Recording,
     links: &[(Profile, Tuning)],
@@ -46,6 +49,7 @@ pub fn receive_links(
     let mut samples = Samples::open(&graph, recording, &source, &fronts)?;
     let is_tuned = band_of(&info, links[0].1).is_tuned;
     let (mut shared, mut ends) = (Vec::new(), Vec::new());
+    let mut channels = Vec::from_iter(links.iter().map(|_| None));
     for ((receiver, &(front, tuning)), owner) in receivers.iter().zip(&fronts).zip(owners) {
         let name = receiver.profile.name();
         let blame = |error| match error {
@@ -61,8 +65,15 @@ pub fn receive_links(
         if is_tuned {
             samples.info.offset_hz = tuning.offset_in(&info);
         }
-        let demodulated = match shared.get(owner) {
-            Some(Some(symbols)) => Demodulated::Symbols(branch(symbols)),
+        let demodulated = match (shared.get(owner), widest(&fronts, front, tuning, &info)) {
+            (Some(Some(symbols)), _) => Demodulated::Symbols(branch(symbols)),
+            (_, Some(n)) => {
+                let channel = match &mut channels[n] {
+                    Some(channel) => channel,
+                    none => none.insert(fronts[n].0.channel(&samples, tuning).map_err(blame)?),
+                };
+                front.demodulate_channel(channel).map_err(blame)?.of(&info)
+            }
             _ => front.demodulate_recording(&samples, tuning).map_err(blame)?,
         };
         shared.push(if let Demodulated::Symbols(it) = &demodulated {
@@ -77,4 +88,23 @@ pub fn receive_links(
         ends.push(end);
     }
     graph.start(source, ends)
+}
+
+/// The one of `all` whose tuner serves `front` too: the widest on the same frequency.
+fn widest(
+    all: &[(Front<'_>, Tuning)],
+    front: Front<'_>,
+    tuning: Tuning,
+    info: &Info,
+) -> Option<usize> {
+    let own_hz = front.shared_half_band_hz(info)?;
+    let beside = all
+        .iter()
+        .enumerate()
+        .filter(|(_, (_, theirs))| theirs.offset_in(info) == tuning.offset_in(info));
+    let widths = beside.filter_map(|(n, (other, _))| Some((other.shared_half_band_hz(info)?, n)));
+    widths
+        .filter(|(hz, _)| *hz <= WIDER * own_hz)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, n)| n)
 }

@@ -18,7 +18,9 @@ const CLIP_SYMBOLS: f64 = 16.0;
 const SEPARABLE: f64 = 0.7;
 /// How much cleaner one tone must be to be preferred. The eye of both understates what the sequence
 /// detector makes of them.
-const ADVANTAGE: f32 = 1.3;
+const ADVANTAGE: f32 = 1.15;
+/// An eye with this scatter has no errors, so a cleaner preamble must not outweigh the data.
+const FAULTLESS: f32 = 0.07;
 
 pub(super) struct Afsk {
     fsk: Fsk,
@@ -54,7 +56,7 @@ impl Afsk {
         let alone = tones.map(|tone| self.fsk.demodulate_tone(&channels[0], points, tone));
         let both = cleanest(both);
         let alone = cleanest(alone);
-        if merit(&alone) > ADVANTAGE * merit(&both) { alone } else { both }
+        if merit(&alone, FAULTLESS) > ADVANTAGE * merit(&both, FAULTLESS) { alone } else { both }
     }
 }
 

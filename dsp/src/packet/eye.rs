@@ -102,14 +102,15 @@ impl Slicer {
 /// Of several tries at the same samples, the one with the most and the cleanest signal.
 pub(super) fn cleanest(tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> {
     tries
-        .reduce(|best, next| if merit(&next) > merit(&best) { next } else { best })
+        .reduce(|best, next| if merit(&next, 0.01) > merit(&best, 0.01) { next } else { best })
         .unwrap_or_default()
 }
 
-/// How much signal there is in `symbols`, and how clean.
-pub(super) fn merit(symbols: &[Symbol]) -> f32 {
+/// How much signal there is in `symbols`, and how clean, where less scatter than the `least`
+/// counts no more.
+pub(super) fn merit(symbols: &[Symbol], least: f32) -> f32 {
     let worth =
-        |symbol: &Symbol| (HOPELESS_SCATTER / symbol.scatter.clamp(0.01, HOPELESS_SCATTER)).ln();
+        |symbol: &Symbol| (HOPELESS_SCATTER / symbol.scatter.clamp(least, HOPELESS_SCATTER)).ln();
     // Silence may pass for a long run of one level.
     let changes = |part: &&[Symbol]| part.iter().any(|it| it.soft * part[0].soft < 0.0);
     symbols.chunks(LONGEST_RUN).filter(changes).flatten().map(worth).sum()

@@ -16,6 +16,8 @@ const LEAST_BAUD: f64 = 100.0;
 /// The bands of audio in which AFSK is looked for, and its symbol rates there.
 const TONE_BANDS: [(Range<f64>, RangeInclusive<f64>); 2] =
     [(600.0..3000.0, 200.0..=2000.0), (1000.0..6500.0, 2000.0..=6000.0)];
+/// The symbols in the windows in which the square of a signal is searched, about.
+const SQUARE_WINDOWS: [f64; 2] = [2048.0, 65_536.0];
 /// The widest signal that may be FSK.
 const WIDEST_FM_HZ: f64 = 400e3;
 /// The measurements of one kind that are given, at most.
@@ -138,18 +140,27 @@ impl Analyser {
         // lie two symbol rates and one symbol rate apart.
         let square = squared(&band);
         let reach = (1.6 * width_hz).min(square.rate / 2.0);
-        let lines = square.lines(&mut self.0, 4096.0 * square.rate / width_hz, -reach..=reach, 2);
-        let lines = distinct(lines, |_| 0.15 * width_hz);
-        let pair =
-            lines.first_chunk().filter(|[first, second]| 8.0 * second.strength > first.strength);
-        let is_opposite = |[a, b]: &&[Line; 2]| (a.hz + b.hz).abs() < 0.5 * (a.hz - b.hz).abs();
-        let pair = pair.filter(is_opposite);
+        let in_windows = |symbols: f64| {
+            square.lines(&mut self.0, symbols * square.rate / width_hz, -reach..=reach, 3)
+        };
+        let lines =
+            distinct(SQUARE_WINDOWS.into_iter().flat_map(in_windows).collect(), |_| 0.1 * width_hz);
+        let opposite = |a: &Line| {
+            let is_opposite = |b: &&Line| {
+                (a.hz + b.hz).abs() < 0.3 * (a.hz - b.hz).abs() && 8.0 * b.strength > a.strength
+            };
+            lines.iter().find(is_opposite)
+        };
+        let pair = lines
+            .first()
+            .filter(|it| it.hz.abs() > 0.2 * width_hz)
+            .and_then(|it| Some([it, opposite(it)?]));
         let carrier = lines.iter().take(3).find(|line| line.hz.abs() < 0.3 * width_hz);
 
         let mut all = Vec::new();
-        all.extend(measured(edges.clone(), |_| {
-            if carrier.is_some() { Keying::Bpsk } else { Keying::Qpsk }
-        }));
+        let keying = if carrier.is_some() { Keying::Bpsk } else { Keying::Qpsk };
+        let fills_band = |it: &Measured| it.baud > 0.4 * width_hz;
+        all.extend(measured(edges.clone(), |_| keying).filter(fills_band).take(2));
         if let Some([first, second]) = pair {
             let line = Line { hz: (first.hz - second.hz).abs() / 2.0, ..second.clone() };
             all.extend(measured(vec![line], |_| Keying::Oqpsk));

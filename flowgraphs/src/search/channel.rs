@@ -1,13 +1,12 @@
 //! One signal, or the audio: its latest samples, what is measured in them, and the trials on them.
 
-use std::ops::Range;
-
 use downrange_dsp::Tuner;
 use downrange_dsp::survey::{Analyser, Signal};
 use num_complex::Complex32;
 
 use super::Context;
-use super::trial::{Catch, Feed, Trial};
+use super::trial::{Catch, Feed};
+use super::trials::{LOYALTY_S, RECENT_S, Trials};
 
 /// The length of a look, and the most samples in one. Each look has the end of the one before.
 const LOOK_S: f64 = 2.7;
@@ -17,11 +16,10 @@ const NEW_SHARE: f64 = 0.7;
 const LEAST_PAUSE_S: f64 = 0.5;
 /// How far before its look a trial starts. A weak frame may have begun before its rate showed.
 const LEAD_S: f64 = 4.0;
-/// The trials without a frame that run at once.
-const MOST_UNPROVEN: usize = 32;
-/// How long a trial or a channel goes on after its signal was last seen, and after its last frame.
+/// How long a channel goes on after its signal was last seen.
 const PATIENCE_S: f64 = 3.0;
-const LOYALTY_S: f64 = 60.0;
+/// While a signal in IQ gives frames, only one look in so many is taken, for a change of rate.
+const THINNING: usize = 3;
 /// The looks without any symbol rate after which a signal is given up.
 const SILENT_LOOKS: usize = 2;
 
@@ -69,12 +67,13 @@ pub(super) struct Channel {
     origin: u64,
     looked: u64,
     analyser: Analyser,
-    trials: Vec<Trial>,
+    trials: Trials,
     seen_s: f64,
     silent_looks: usize,
-    /// The times of the frames since the last look.
-    decoded: Vec<Range<f64>>,
-    is_closed: bool,
+    /// The looks that were due since the last was taken.
+    skipped_looks: usize,
+    /// It takes no more samples.
+    has_ended: bool,
 }
 
 impl Channel {
@@ -90,11 +89,11 @@ impl Channel {
             origin: 0,
             looked: 0,
             analyser: Analyser::default(),
-            trials: Vec::new(),
+            trials: Trials::default(),
             seen_s: f64::INFINITY,
             silent_looks: 0,
-            decoded: Vec::new(),
-            is_closed: false,
+            skipped_looks: 0,
+            has_ended: false,
         }
     }
 
@@ -120,15 +119,15 @@ impl Channel {
         })
     }
 
-    fn fruitful_s(&self) -> Option<f64> {
-        self.trials.iter().filter_map(|trial| trial.fruitful_s).reduce(f64::max)
+    fn is_decoding(&self, now_s: f64, within_s: f64) -> bool {
+        self.trials.fruitful_s().is_some_and(|then_s| now_s - then_s < within_s)
     }
 
     /// Whether `signal` is this channel's. One that gives frames also owns the parts of its signal.
     pub fn takes(&mut self, signal: Signal, now_s: f64) -> bool {
-        let is_decoding = self.fruitful_s().is_some_and(|then_s| now_s - then_s < PATIENCE_S);
         let is_own =
-            self.place.is_some_and(|it| it.is_same(signal) || is_decoding && it.holds(signal));
+            |it: Place| it.is_same(signal) || self.is_decoding(now_s, RECENT_S) && it.holds(signal);
+        let is_own = !self.has_ended && self.place.is_some_and(is_own);
         self.seen_s = if is_own { now_s } else { self.seen_s };
         is_own
     }
@@ -141,139 +140,109 @@ impl Channel {
         (1 << (LOOK_S * self.rate).log2().round() as u32).min(LONGEST_LOOK)
     }
 
+    /// The samples before a look that its trials get too.
+    fn lead(&self) -> usize {
+        ((LEAD_S * self.rate) as usize).min(2 * LONGEST_LOOK)
+    }
+
     /// Takes the new ones of the search's `samples`, which start at `origin`, and starts and ends
     /// trials by what it measures.
     pub fn listen(&mut self, samples: &[Complex32], origin: u64, now_s: f64, is_last: bool) {
-        let (look, lead) =
-            (self.look_length(), ((LEAD_S * self.rate) as usize).min(2 * LONGEST_LOOK));
-        let needed = self.trials.iter().map(|trial| trial.position).min().unwrap_or(u64::MAX);
-        let spent = (needed
-            .min(self.end().saturating_sub((look + lead) as u64))
-            .saturating_sub(self.origin)) as usize;
-        if spent > self.samples.len() / 4 {
-            self.samples.drain(..spent);
-            self.origin += spent as u64;
+        let pause_s = LEAST_PAUSE_S.max(NEW_SHARE * self.look_length() as f64 / self.rate);
+        if !self.has_ended {
+            let is_wanted = now_s - self.seen_s < PATIENCE_S || self.is_decoding(now_s, LOYALTY_S);
+            self.has_ended = is_last || !is_wanted || self.silent_looks >= SILENT_LOOKS;
+            self.take(&samples[(self.taken - origin) as usize..]);
+            let due = match self.looked {
+                0 => (LEAST_PAUSE_S * self.rate).min(self.look_length() as f64),
+                _ => pause_s * self.rate,
+            };
+            if self.has_ended || (self.end() - self.looked) as f64 >= due {
+                self.look(now_s);
+            }
         }
-        let new = &samples[(self.taken - origin) as usize..];
+        self.trials.advance(&self.context, now_s, 1.5 * pause_s + 0.1, self.has_ended);
+    }
+
+    fn take(&mut self, new: &[Complex32]) {
+        let kept = self.end().saturating_sub((self.look_length() + self.lead()) as u64);
+        let spent =
+            self.trials.position().map_or(kept, |it| it.min(kept)).saturating_sub(self.origin);
+        if spent as usize > self.samples.len() / 4 {
+            self.samples.drain(..spent as usize);
+            self.origin += spent;
+        }
         self.taken += new.len() as u64;
         match &mut self.tuner {
             Some(tuner) => tuner.push(new, &mut self.samples),
             None => self.samples.extend_from_slice(new),
         }
-
-        let is_wanted = now_s - self.seen_s < PATIENCE_S
-            || self.fruitful_s().is_some_and(|it| now_s - it < LOYALTY_S);
-        self.is_closed = is_last || !is_wanted || self.silent_looks >= SILENT_LOOKS;
-        if let Some(tuner) = self.tuner.as_mut().filter(|_| self.is_closed) {
+        if let Some(tuner) = self.tuner.as_mut().filter(|_| self.has_ended) {
             tuner.finish(&mut self.samples);
-        }
-        let pause = match self.looked {
-            0 => (LEAST_PAUSE_S * self.rate).min(look as f64),
-            _ => (LEAST_PAUSE_S * self.rate).max(NEW_SHARE * look as f64),
-        };
-        if self.is_closed && self.silent_looks < SILENT_LOOKS
-            || (self.end() - self.looked) as f64 >= pause
-        {
-            self.look(lead, now_s);
-        }
-        let patience_s = PATIENCE_S.min(3.0 * pause / self.rate).max(1.2 * pause / self.rate);
-        for trial in &mut self.trials {
-            let is_loyal = trial.fruitful_s.is_some_and(|then_s| now_s - then_s < LOYALTY_S);
-            trial.is_ending |= self.is_closed
-                || !is_loyal && now_s - trial.measured_s > patience_s.max(LEAST_PAUSE_S + 0.3);
         }
     }
 
-    fn look(&mut self, lead: usize, now_s: f64) {
-        let first = self.samples.len().saturating_sub(self.look_length());
-        let time_s = |sample: u64| self.start_s + sample as f64 / self.rate;
-        let (first_s, since_s) = (
-            self.context.tags.time_s(time_s(self.origin + first as u64)),
-            now_s - time_s(self.looked),
-        );
-        let start = self.origin + first.saturating_sub(lead) as u64;
-        let feed =
-            Feed { rate: self.rate, place: self.place, position: start, start_s: time_s(start) };
-        let decoded = std::mem::take(&mut self.decoded);
-        self.looked = self.end();
-        // A signal that is being decoded, or that has gone, needs no measuring.
-        let is_explained =
-            decoded.iter().map(|span| span.end - span.start).sum::<f64>() > 0.5 * since_s;
-        if self.place.is_some() && (is_explained || now_s - self.seen_s > since_s + LEAST_PAUSE_S) {
+    fn look(&mut self, now_s: f64) {
+        let (start_s, rate) = (self.start_s, self.rate);
+        let time_s = |sample: u64| start_s + sample as f64 / rate;
+        let since_s = now_s
+            - time_s(std::mem::replace(&mut self.looked, self.origin + self.samples.len() as u64));
+        self.skipped_looks += 1;
+        let is_needless = now_s - self.seen_s > since_s + LEAST_PAUSE_S
+            || self.silent_looks >= SILENT_LOOKS
+            || self.is_decoding(now_s, RECENT_S) && self.skipped_looks < THINNING;
+        if self.place.is_some() && is_needless {
             return;
         }
-        let mut all = match self.place {
-            None => self.analyser.audio(&self.samples[first..], self.rate),
+        self.skipped_looks = 0;
+        let first = self.samples.len().saturating_sub(self.look_length());
+        let mut measured = match self.place {
+            None => self.analyser.audio(&self.samples[first..], rate),
             Some(Place { width_hz, .. }) => self.analyser.iq(
                 &self.samples[first..],
-                self.rate,
+                rate,
                 Signal { centre_hz: 0.0, width_hz, power: 0.0 },
             ),
         };
-        let is_silent = all.is_empty() && self.trials.is_empty() && self.place.is_some();
+        let is_silent = measured.is_empty() && self.trials.is_idle() && self.place.is_some();
         self.silent_looks = if is_silent { self.silent_looks + 1 } else { 0 };
-        let guesser = self.context.guesser.clone();
-        all.retain(|it| {
-            let middle_s = first_s + (it.span_s.start + it.span_s.end) / 2.0;
-            !decoded.iter().any(|span| span.contains(&middle_s))
-        });
-        for guess in guesser.guesses(&all) {
-            let is_same = |it: &&mut Trial| {
-                !it.is_ending
-                    && it.guess.has_modem_of(&guess)
-                    && it.guess.is_coded == guess.is_coded
-            };
-            if let Some(trial) = self.trials.iter_mut().find(is_same) {
-                trial.measured_s = now_s;
-                continue;
-            }
-            let is_solved = |it: &Trial| {
-                it.guess.has_rate_of(&guess)
-                    && it.fruitful_s.is_some_and(|it| now_s - it < PATIENCE_S)
-            };
-            let unproven = self.trials.iter().filter(|it| it.fruitful_s.is_none()).count();
-            if unproven < MOST_UNPROVEN && !self.trials.iter().any(is_solved) {
-                self.trials.extend(Trial::new(&self.context, guess, feed, now_s));
-            }
-        }
+        let first_s = self.context.tags.time_s(time_s(self.origin + first as u64));
+        measured
+            .iter_mut()
+            .for_each(|it| it.span_s = first_s + it.span_s.start..first_s + it.span_s.end);
+        let position = self.origin + first.saturating_sub(self.lead()) as u64;
+        let feed = Feed { rate, place: self.place, position, start_s: time_s(position) };
+        self.trials.propose(self.context.guesser.candidates(&measured), feed, now_s);
     }
 
     /// What its trials have to do now.
     pub fn work(&mut self) -> impl Iterator<Item = impl FnOnce() + Send> {
         let (samples, origin) = (&self.samples, self.origin);
-        self.trials
-            .iter_mut()
-            .map(move |trial| move || trial.run(&samples[(trial.position - origin) as usize..]))
+        let trials = self.trials.running.iter_mut();
+        trials.map(move |trial| move || trial.run(&samples[(trial.position - origin) as usize..]))
     }
 
     pub fn take_catches(&mut self) -> Vec<Catch> {
-        let catches = self.trials.iter_mut().flat_map(|trial| trial.catches.drain(..)).collect();
-        self.trials.retain(|trial| !trial.is_ending);
-        catches
+        self.trials.take_catches()
     }
 
-    /// Learns of a frame that has been believed, here or elsewhere, and ends the trials that it
-    /// shows to be wrong.
+    /// Learns of a frame that has been believed, here or elsewhere.
     pub fn learn(&mut self, catch: &Catch, now_s: f64) {
-        if catch.place != self.place {
-            return;
-        }
-        self.decoded.push(catch.span_s.clone());
-        // The demodulator that the link would have by name is the better one, if it runs.
-        let is_coded = catch.hypothesis.link.carries.is_coded;
-        let is_apt =
-            |it: &Trial| it.guess.has_modem_of(&catch.guess) && it.guess.is_coded == is_coded;
-        for trial in self.trials.iter_mut().filter(|it| it.guess.has_rate_of(&catch.guess)) {
-            if is_apt(trial) || std::sync::Arc::ptr_eq(&trial.guess, &catch.guess) {
-                trial.confirm(&catch.hypothesis, now_s);
-            } else if trial.fruitful_s.is_none() {
-                trial.is_ending = true;
+        match (self.place, catch.place) {
+            (ours, theirs) if ours == theirs => self.trials.learn(catch, now_s),
+            // Another channel has got this signal first, or the signal of which this is a part.
+            (Some(ours), Some(theirs)) if self.trials.fruitful_s().is_none() => {
+                let Place { centre_hz, width_hz } = ours;
+                if theirs.holds(Signal { centre_hz, width_hz, power: 0.0 }) {
+                    (self.has_ended, self.trials) = (true, Trials::default());
+                }
             }
+            _ => {}
         }
     }
 
     pub fn is_closed(&self) -> bool {
-        self.is_closed
+        self.has_ended && self.trials.is_idle()
     }
 
     /// Its place, if it has been given up for showing no symbol rate.

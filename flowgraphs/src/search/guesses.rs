@@ -1,14 +1,15 @@
 //! From what was measured of a signal to the modems that are worth a trial.
 
 use std::mem::discriminant;
+use std::ops::Range;
 use std::sync::Arc;
 
 use downrange_dsp::survey::{Keying, Measured};
 use toml::{Table, Value};
 
-use super::hypotheses::{self, Hypothesis, commonest_first};
+use super::hypotheses::{self, Hypothesis, common_form, commonest_first};
 use crate::profile::{number, value};
-use crate::{Catalogue, Error, Profile};
+use crate::{Catalogue, Error, Profile, Transmitter};
 
 /// A measured symbol rate is taken for a known one that is this near: on a packet modem, whose
 /// clock follows that far, and on continuous PSK.
@@ -25,6 +26,8 @@ const MOST_UNKNOWN: usize = 3;
 const SURE_STRENGTH: f32 = 35.0;
 /// FSK that is so slow costs too little to be counted among them.
 const CHEAP_BAUD: f64 = 1250.0;
+/// From here up QPSK is as likely as FSK.
+const USUAL_QPSK_BAUD: f64 = 50e3;
 /// The pulse of PSK is not measured. This one costs little on any.
 const ROLLOFF: f64 = 0.5;
 
@@ -45,7 +48,27 @@ pub(super) struct Guess {
     pub is_coded: bool,
 }
 
+/// Modems of one symbol rate.
+pub(super) struct Candidate {
+    pub guesses: Vec<Guess>,
+    /// When the line of that rate was seen.
+    pub span_s: Range<f64>,
+}
+
 impl Guess {
+    /// Whether it is needed only for a signal that is weak or seldom met.
+    fn is_rare(&self) -> bool {
+        match self.modulation() {
+            "qpsk" | "oqpsk" => self.symbol_rate() < USUAL_QPSK_BAUD,
+            "dbpsk" => self.symbol_rate() > CHEAP_BAUD,
+            _ => self.is_coded,
+        }
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.has_modem_of(other) && self.is_coded == other.is_coded
+    }
+
     pub fn modulation(&self) -> &str {
         self.modem.get("modulation").and_then(Value::as_str).unwrap_or_default()
     }
@@ -85,6 +108,24 @@ fn whole_if_possible(number: f64) -> Value {
     if number.fract() == 0.0 { (number as i64).into() } else { number.into() }
 }
 
+/// Adds `line` to `list` as one of this `baud` and `keying`, unless that has such a one.
+fn add(list: &mut Vec<Measured>, line: &Measured, baud: f64, keying: Keying) {
+    if !list.iter().any(|it| it.baud == baud && discriminant(&it.keying) == discriminant(&keying)) {
+        list.push(Measured { baud, keying, ..line.clone() });
+    }
+}
+
+/// The lowest among `all` of which `line` may be a harmonic.
+fn fundamental<'a>(line: &'a Measured, all: &'a [Measured]) -> &'a Measured {
+    let is_fundamental = |other: &&Measured| {
+        let multiple = line.baud / other.baud;
+        other.keying == line.keying
+            && (multiple / multiple.round() - 1.0).abs() < 0.004
+            && 4.0 * other.weight > line.weight
+    };
+    all.iter().filter(is_fundamental).min_by(|a, b| a.baud.total_cmp(&b.baud)).unwrap_or(line)
+}
+
 /// The share by which a demodulator's symbol rate may be off.
 fn tolerance(baud: f64, keying: Keying) -> f64 {
     if matches!(keying, Keying::Qpsk | Keying::Oqpsk) || baud > 250e3 { NEAR_PSK } else { NEAR }
@@ -107,6 +148,8 @@ pub(super) struct Guesser {
     is_diagnosis: bool,
     /// The symbol rates of the catalogue and the pairs of tones at each, commonest first.
     known: Vec<(f64, Option<[f64; 2]>)>,
+    /// Its modulations, each with a framing.
+    listed: Vec<(Value, Table)>,
 }
 
 impl Guesser {
@@ -118,11 +161,15 @@ impl Guesser {
         };
         let catalogue = Catalogue::built_in().map_err(refuse)?;
         let transmitters = catalogue.satellites().iter().flat_map(|it| &it.transmitters);
-        let known = commonest_first(transmitters.filter_map(|it| {
+        let known = commonest_first(transmitters.clone().filter_map(|it| {
             let [baud, mark, space] = ["modem.baud", "modem.mark_hz", "modem.space_hz"]
                 .map(|key| number(value(&it.sections, key)));
             Some((baud?, mark.zip(space).map(|(a, b)| [a.min(b), a.max(b)])))
         }));
+        let pair = |it: &Transmitter| {
+            Some((value(&it.sections, "modem.modulation")?.clone(), common_form(&it.sections)))
+        };
+        let listed = commonest_first(transmitters.filter_map(pair));
         let own_modem =
             own.sections().get("modem").and_then(Value::as_table).cloned().unwrap_or_default();
         let hypotheses = hypotheses::all(&catalogue);
@@ -133,6 +180,14 @@ impl Guesser {
             own_modem,
             is_diagnosis,
             known,
+            listed,
+        })
+    }
+
+    /// Whether the catalogue has this framing on this kind of modem.
+    pub fn is_listed(&self, guess: &Guess, hypothesis: &Hypothesis) -> bool {
+        self.listed.iter().any(|(modulation, form)| {
+            modulation.as_str() == Some(guess.modulation()) && *form == hypothesis.sections
         })
     }
 
@@ -164,53 +219,49 @@ impl Guesser {
     ///
     /// Sharp symbols make lines at multiples of their rate too, and repeating data at fractions. So
     /// known rates come first, and of the others only the weightiest are tried.
-    pub fn guesses(&self, measured: &[Measured]) -> Vec<Guess> {
-        let (mut known, mut unknown) = (Vec::<(f64, Keying)>::new(), Vec::new());
-        let add = |list: &mut Vec<(f64, Keying)>, baud: f64, keying: Keying| {
-            let is_same =
-                |it: &(f64, Keying)| it.0 == baud && discriminant(&it.1) == discriminant(&keying);
-            if !list.iter().any(is_same) {
-                list.push((baud, keying));
-            }
-        };
+    pub fn candidates(&self, measured: &[Measured]) -> Vec<Candidate> {
+        let (mut known, mut unknown) = (Vec::new(), Vec::new());
         for it in measured {
             match self.known_baud(it.baud, it.keying) {
-                Some(baud) => add(&mut known, baud, it.keying),
+                Some(baud) => add(&mut known, it, baud, it.keying),
                 None if it.strength > SURE_STRENGTH => {
-                    add(&mut unknown, round(it.baud, it.keying), it.keying);
-                    let is_fundamental = |other: &&Measured| {
-                        let multiple = it.baud / other.baud;
-                        other.keying == it.keying
-                            && (multiple / multiple.round() - 1.0).abs() < 0.004
-                            && 4.0 * other.weight > it.weight
-                    };
-                    let lowest = measured
-                        .iter()
-                        .filter(is_fundamental)
-                        .map(|it| it.baud)
-                        .fold(it.baud, f64::min);
-                    if self.known_baud(lowest, it.keying).is_none() {
-                        add(&mut unknown, round(lowest, it.keying), it.keying);
+                    let lowest = fundamental(it, measured);
+                    for line in [it, lowest]
+                        .into_iter()
+                        .filter(|it| self.known_baud(it.baud, it.keying).is_none())
+                    {
+                        add(&mut unknown, line, round(line.baud, it.keying), it.keying);
                     }
                 }
                 None => {}
             }
         }
-        // Tones that are close or unequal show their rate better in other ways than by themselves.
-        let usual = Keying::Afsk([f64::NAN; 2]);
-        let slow = measured.iter().filter(|it| matches!(it.keying, Keying::Fsk | Keying::Bpsk));
         let mut places = 0..MOST_KNOWN;
-        known.retain(|&(baud, keying)| {
-            keying == Keying::Fsk && baud <= CHEAP_BAUD || places.next().is_some()
+        known.retain(|it| {
+            it.keying == Keying::Fsk && it.baud <= CHEAP_BAUD || places.next().is_some()
         });
-        slow.filter_map(|it| self.known_baud(it.baud, usual))
-            .for_each(|baud| add(&mut known, baud, usual));
+        // Tones that are close or unequal show their rate better in other ways than by themselves.
+        for it in measured.iter().filter(|it| matches!(it.keying, Keying::Fsk | Keying::Bpsk)) {
+            let usual = Keying::Afsk([f64::NAN; 2]);
+            self.known_baud(it.baud, usual)
+                .into_iter()
+                .for_each(|baud| add(&mut known, it, baud, usual));
+        }
         unknown.truncate(MOST_UNKNOWN);
-        known
-            .into_iter()
-            .chain(unknown)
-            .flat_map(|(baud, keying)| self.modems(baud, keying))
-            .collect()
+
+        // The modems of one rate start together, and the rare ones after those of all rates.
+        let mut rounds = [Vec::<Candidate>::new(), Vec::new()];
+        for Measured { keying, baud, span_s, .. } in known.into_iter().chain(unknown) {
+            for guess in self.modems(baud, keying) {
+                let round = &mut rounds[usize::from(guess.is_rare())];
+                match round.iter_mut().find(|it| it.guesses[0].has_rate_of(&guess)) {
+                    Some(it) if it.guesses.iter().any(|other| other.is_same(&guess)) => {}
+                    Some(it) => it.guesses.push(guess),
+                    None => round.push(Candidate { guesses: vec![guess], span_s: span_s.clone() }),
+                }
+            }
+        }
+        rounds.into_iter().flatten().collect()
     }
 
     fn modems(&self, baud: f64, keying: Keying) -> Vec<Guess> {

@@ -3,6 +3,8 @@
 //! A search tries thousands of links, so a frame that a named link would give may be chance here.
 //! And one burst may pass under several framings, or in several trials, and is to be given once.
 
+use std::cmp::Reverse;
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use downrange_blocks::{Event, FoundLink, Handle, Meter};
@@ -68,9 +70,9 @@ impl Catch {
         let is_near = self.place.zip(other.place).is_none_or(|(ours, theirs)| {
             (ours.centre_hz - theirs.centre_hz).abs() < DRIFT_HZ.max(ours.width_hz / 4.0)
         });
-        let is_same_modem = self.guess.modulation() == other.guess.modulation()
-            && self.guess.has_rate_of(&other.guess);
-        is_near && is_same_modem && self.hypothesis.sections == other.hypothesis.sections
+        is_near
+            && self.guess.has_rate_of(&other.guess)
+            && self.hypothesis.sections == other.hypothesis.sections
     }
 
     fn sections(&self) -> Table {
@@ -121,7 +123,7 @@ impl Ledger {
             .retain(|it| it.evidence >= if it.frame.unchecked { SURE_UNCHECKED } else { LIKELY });
         catches.sort_by(|a, b| a.span_s.start.total_cmp(&b.span_s.start));
         let mut believed = Vec::new();
-        let mut rest = std::collections::VecDeque::from(catches);
+        let mut rest = VecDeque::from(catches);
         while let Some(first) = rest.pop_front() {
             let near = rest.iter().take_while(|it| it.span_s.start < first.span_s.end).count();
             let (mut rivals, others): (Vec<_>, Vec<_>) =
@@ -129,15 +131,7 @@ impl Ledger {
             others.into_iter().rev().for_each(|it| rest.push_front(it));
             rivals.insert(0, first);
             rivals.retain(|rival| !self.given.iter().rev().any(|it| it.clashes_with(rival)));
-            // Of equals the first wins, which is the commoner.
-            let merit = |it: &Catch| {
-                (
-                    it.evidence + KNOWN * u32::from(self.link_of(it).is_some()),
-                    it.order(),
-                    std::cmp::Reverse(it.rank),
-                )
-            };
-            let Some(best) = rivals.iter().max_by_key(|it| merit(it)).cloned() else { continue };
+            let Some(best) = self.best(&rivals).cloned() else { continue };
             let mut earlier = Vec::from_iter(
                 self.waiting.extract_if(.., |it| it.has_link_of(&best) && !it.clashes_with(&best)),
             );
@@ -164,6 +158,26 @@ impl Ledger {
             }
         }
         believed
+    }
+
+    /// The one of `rivals` to believe: the octets with the most evidence, from the link that is
+    /// likeliest to have sent them.
+    fn best<'a>(&self, rivals: &'a [Catch]) -> Option<&'a Catch> {
+        let is_known = |it: &Catch| self.link_of(it).is_some();
+        let merit = |it: &&Catch| {
+            (it.evidence + KNOWN * u32::from(is_known(it)), it.order(), Reverse(it.rank))
+        };
+        let surest = rivals.iter().max_by_key(merit)?;
+        // A framing with a further check is told from its twin by that check's evidence.
+        let is_peer = |it: &&Catch| {
+            it.frame.bytes == surest.frame.bytes
+                && (it.evidence >= surest.evidence
+                    || it.evidence >= SURE && !Arc::ptr_eq(&it.guess, &surest.guess)
+                    || is_known(it))
+        };
+        rivals.iter().filter(is_peer).max_by_key(|it| {
+            (is_known(it), Reverse((it.rank.0, it.rank.1)), it.evidence, Reverse(it.rank))
+        })
     }
 
     fn give(&mut self, catch: &Catch, twins: &[Catch], events: &mut Vec<Event>) {

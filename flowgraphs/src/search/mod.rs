@@ -16,6 +16,7 @@ mod markers;
 mod parallel;
 mod transport;
 mod trial;
+mod trials;
 
 use downrange_blocks::{Detect, Event, Meter, StreamTags};
 use downrange_dsp::survey::{Scout, extend_finite};
@@ -107,6 +108,16 @@ impl Search {
     fn step(&mut self, is_last: bool, events: &mut Vec<Event>) {
         let now_s = (self.origin + self.samples.len() as u64) as f64 / self.context.rate;
         self.open_channels(is_last, now_s);
+        self.run_channels(is_last, now_s, events);
+        while is_last && !self.channels.is_empty() {
+            self.run_channels(is_last, now_s, events);
+        }
+        // A signal is noticed only after it has started, so a new channel needs the step before.
+        self.samples.drain(..self.searched);
+        (self.origin, self.searched) = (self.origin + self.searched as u64, self.samples.len());
+    }
+
+    fn run_channels(&mut self, is_last: bool, now_s: f64, events: &mut Vec<Event>) {
         let (samples, origin) = (&self.samples[..], self.origin);
         parallel::each(self.channels.iter_mut(), |channel| {
             channel.listen(samples, origin, now_s, is_last)
@@ -121,9 +132,6 @@ impl Search {
         for channel in self.channels.extract_if(.., |channel| channel.is_closed()) {
             self.snoozed.extend(channel.silent_place().map(|place| (place, now_s + SNOOZE_S)));
         }
-        // A signal is noticed only after it has started, so a new channel needs the step before.
-        self.samples.drain(..self.searched);
-        (self.origin, self.searched) = (self.origin + self.searched as u64, self.samples.len());
     }
 
     fn open_channels(&mut self, is_last: bool, now_s: f64) {

@@ -13,7 +13,7 @@ use num_complex::Complex32;
 
 use super::Context;
 use super::channel::Place;
-use super::guesses::Guess;
+use super::guesses::{Guess, Guesser};
 use super::hypotheses::Hypothesis;
 use super::markers::MarkerProbe;
 use crate::Profile;
@@ -42,8 +42,9 @@ pub(super) struct Catch {
     /// `None` in audio.
     pub place: Option<Place>,
     pub status: SignalStatus,
-    /// The places of its modem and its framing in the order of preference.
-    pub rank: (u8, usize),
+    /// Whether no satellite has its modem with its framing, and the places of both in the order of
+    /// preference.
+    pub rank: (bool, u8, usize),
 }
 
 /// A deframer, and the symbols that came before its first.
@@ -59,11 +60,14 @@ pub(super) struct Trial {
     /// When its symbol rate was last measured, and when it last gave a frame that was believed.
     pub measured_s: f64,
     pub fruitful_s: Option<f64>,
+    /// When the line of that rate was seen.
+    pub line_s: Range<f64>,
     /// It is to finish with the samples that it has.
     pub is_ending: bool,
     /// The samples of its channel that it has used up.
     pub position: u64,
     start_s: f64,
+    guesser: Arc<Guesser>,
     place: Option<Place>,
     modem: Link,
     demodulator: Box<dyn Demodulate<Complex32>>,
@@ -89,7 +93,13 @@ pub(super) struct Feed {
 
 impl Trial {
     /// `None` if the modem cannot take these samples.
-    pub fn new(context: &Context, guess: Guess, feed: Feed, now_s: f64) -> Option<Self> {
+    pub fn new(
+        context: &Context,
+        guess: Guess,
+        feed: Feed,
+        line_s: Range<f64>,
+        now_s: f64,
+    ) -> Option<Self> {
         let mut section = guess.modem.clone();
         section.extend(
             feed.place.map(|it| {
@@ -134,9 +144,11 @@ impl Trial {
             guess: guess.into(),
             measured_s: now_s,
             fruitful_s: None,
+            line_s,
             is_ending: false,
             position: feed.position,
             start_s: feed.start_s,
+            guesser: guesser.clone(),
             place: feed.place,
             modem: link,
             demodulator,
@@ -184,6 +196,8 @@ impl Trial {
                     (frame.corrected, frame.repaired, frame.unchecked) =
                         (found.corrected, found.repaired, found.unchecked);
                     let (evidence, guess) = (evidence(&hypothesis, &found), self.guess.clone());
+                    let rank =
+                        (!self.guesser.is_listed(&guess, &hypothesis), guess.precedence(), n);
                     let (hypothesis, place) = (hypothesis.clone(), self.place);
                     self.catches.push(Catch {
                         frame,
@@ -193,7 +207,7 @@ impl Trial {
                         hypothesis,
                         place,
                         status,
-                        rank: (self.guess.precedence(), n),
+                        rank,
                     });
                 }
             };
@@ -205,6 +219,11 @@ impl Trial {
                 }
             }
         }
+    }
+
+    /// How far it has got.
+    pub fn time_s(&self) -> f64 {
+        self.timeline.time_s(self.symbols)
     }
 
     /// Notes that `hypothesis` is right. A continuous link has no other.
