@@ -100,9 +100,9 @@ impl Detector {
                 };
                 Core::Pm(Pm::new(baud, sample_rate, subcarrier_hz, search_hz, modem.coded))
             }
-            Waveform::Fsk { bt, .. } => Core::Fsk(Fsk::new(bt, modem.coded).with_clock(clock())),
+            Waveform::Fsk { bt, .. } => Core::Fsk(Fsk::new(bt, modem.coded).on_carrier(clock())),
             Waveform::Subaudio { .. } => over_fm(AudioSignal::Subaudio(
-                Fsk::new(SUBAUDIO_BT, modem.coded).with_clock(clock()),
+                Fsk::new(SUBAUDIO_BT, modem.coded).on_carrier(clock()),
                 low_pass_taps(0.8 / POINTS as f64, 8 * POINTS),
             )),
             Waveform::Afsk { mark_hz, space_hz, .. } => over_fm(AudioSignal::Afsk(Afsk::new(

@@ -29,13 +29,19 @@ pub(super) struct Slicer {
     clock: Clock,
     /// Whether the level halfway between the symbols is unknown.
     floating: bool,
+    /// Whether one level may last for hundreds of symbols, as in a frame that is not whitened.
+    has_runs: bool,
     stiffness: f32,
 }
 
 impl Slicer {
     pub fn new(floating: bool, coded: bool) -> Self {
         let stiffness = if coded { 400.0 } else { 40.0 };
-        Self { clock: Clock::new(coded), floating, stiffness }
+        Self { clock: Clock::new(coded), floating, has_runs: false, stiffness }
+    }
+
+    pub fn with_runs(self) -> Self {
+        Self { has_runs: true, ..self }
     }
 
     pub fn with_clock(self, clock: Clock) -> Self {
@@ -46,7 +52,7 @@ impl Slicer {
     pub fn slice(&self, signal: &[f32]) -> Eye {
         let (times, clocked) = self.clock.times(signal);
         let on_time: Vec<f32> = times.iter().map(|&time| cubic(signal, time)).collect();
-        let first = levels(&on_time, self.floating);
+        let first = levels(&on_time, self.floating, self.has_runs);
         let mut points = Vec::with_capacity(2 * times.len());
         for ((&time, &value), level) in times.iter().zip(&on_time).zip(&first) {
             // A click from an FM receiver says no more than a clean symbol does.
@@ -68,7 +74,7 @@ impl Slicer {
                 wander = baseline(&values, &wander, &eye);
                 values.iter_mut().zip(&wander).for_each(|(value, wander)| *value -= wander);
             }
-            eye = levels(&values, false);
+            eye = levels(&values, false, self.has_runs);
             if values.iter().zip(&targets).zip(&eye).all(|((value, target), level)| {
                 value * target > 0.0 || level.scatter > SETTLED_SCATTER
             }) && round > 0

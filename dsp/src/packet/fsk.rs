@@ -33,8 +33,10 @@ impl Fsk {
         }
     }
 
-    pub fn with_clock(self, clock: Clock) -> Self {
-        Self { slicer: self.slicer.with_clock(clock), ..self }
+    /// For a carrier that is keyed itself, with this `clock`. Unlike a tone in audio, it cannot be
+    /// mistaken for silence when it stays on one side.
+    pub fn on_carrier(self, clock: Clock) -> Self {
+        Self { slicer: self.slicer.with_clock(clock).with_runs(), ..self }
     }
 
     /// The symbols in a discriminator's output of [`POINTS`] samples a symbol.

@@ -36,12 +36,15 @@ pub(super) fn weight(scatter: f32) -> f32 {
     (NOISE_SCATTER / scatter.max(0.06)).powi(3)
 }
 
-/// The eye round each of `symbols`, whose centre is zero unless it is `floating`.
-pub(super) fn levels(symbols: &[f32], floating: bool) -> Vec<Level> {
+/// The eye round each of `symbols`, whose centre is zero unless it is `floating`. If they
+/// `have_runs`, one level may last longer than a block.
+pub(super) fn levels(symbols: &[f32], floating: bool, have_runs: bool) -> Vec<Level> {
     let blocks = || symbols.windows(BLOCK).step_by(HOP);
     let mut fits: Vec<Level> = blocks().map(|block| fit(block, floating)).collect();
-    bridge_runs(fits.iter_mut().zip(blocks()));
-    bridge_runs(fits.iter_mut().zip(blocks()).rev());
+    if have_runs {
+        bridge_runs(fits.iter_mut().zip(blocks()));
+        bridge_runs(fits.iter_mut().zip(blocks()).rev());
+    }
     let cleanness = |fit: &Level| fit.scatter.powi(-3);
     let blend = |hop: usize| {
         let holding = &fits

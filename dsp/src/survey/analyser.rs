@@ -131,7 +131,7 @@ impl Analyser {
         let Signal { centre_hz, width_hz, .. } = signal;
         let bins = Bins::new(&mut self.0, &normalised(samples), rate, false);
         let bauds = |share: f64| {
-            (share * width_hz).max(LEAST_BAUD)..=(1.6 * width_hz).min(rate / 1.4).max(LEAST_BAUD)
+            (share * width_hz).max(LEAST_BAUD)..=(1.3 * width_hz).min(rate / 1.4).max(LEAST_BAUD)
         };
         let edges = bins.without_tones().clock_lines(&mut self.0, centre_hz, bauds(0.2));
         let (band, _) = bins.band(&mut self.0, centre_hz, (0.65 * width_hz).min(rate / 2.0), 2.0);
@@ -166,6 +166,12 @@ impl Analyser {
             all.extend(measured(vec![line], |_| Keying::Oqpsk));
         }
         if width_hz < WIDEST_FM_HZ {
+            // A discriminator's spikes have harmonics beyond any rate that the band can hold.
+            let sure = edges.iter().filter(|line| line.strength > super::SURE_STRENGTH);
+            let fastest =
+                sure.map(|line| line.hz).reduce(f64::max).filter(|&hz| hz > 0.3 * width_hz);
+            let (least, most) = bauds(0.02).into_inner();
+            let fm_bauds = least..=fastest.map_or(most, |hz| most.min(1.05 * hz));
             // Below a discriminator's threshold, narrow FSK still shows at its edges.
             all.extend(
                 measured(edges, |_| Keying::Fsk).take(if carrier.is_none() || pair.is_some() {
@@ -175,7 +181,7 @@ impl Analyser {
                 }),
             );
             let audio = Bins::new(&mut self.0, &normalised(&discriminated(&band)), band.rate, true);
-            all.extend(self.fm_audio(&audio, &audio.without_tones(), bauds(0.02)));
+            all.extend(self.fm_audio(&audio, &audio.without_tones(), fm_bauds));
         }
         weightiest_first(all)
     }

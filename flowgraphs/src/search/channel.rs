@@ -47,6 +47,13 @@ impl Place {
         self.holds(signal) && signal.width_hz >= 0.5 * self.width_hz
     }
 
+    /// Whether `signal` may be a part of it, or a rough measurement of the whole.
+    fn may_own(self, signal: Signal) -> bool {
+        let is_rough = signal.width_hz < 1.7 * self.width_hz
+            && (signal.centre_hz - self.centre_hz).abs() < 0.8 * self.search_hz();
+        self.holds(signal) || is_rough
+    }
+
     pub fn overlaps(self, other: Self) -> bool {
         2.0 * (self.centre_hz - other.centre_hz).abs() < self.width_hz + other.width_hz
     }
@@ -125,8 +132,9 @@ impl Channel {
 
     /// Whether `signal` is this channel's. One that gives frames also owns the parts of its signal.
     pub fn takes(&mut self, signal: Signal, now_s: f64) -> bool {
-        let is_own =
-            |it: Place| it.is_same(signal) || self.is_decoding(now_s, RECENT_S) && it.holds(signal);
+        let is_own = |it: Place| {
+            it.is_same(signal) || self.is_decoding(now_s, RECENT_S) && it.may_own(signal)
+        };
         let is_own = !self.has_ended && self.place.is_some_and(is_own);
         self.seen_s = if is_own { now_s } else { self.seen_s };
         is_own
@@ -142,7 +150,7 @@ impl Channel {
 
     /// The samples before a look that its trials get too.
     fn lead(&self) -> usize {
-        ((LEAD_S * self.rate) as usize).min(2 * LONGEST_LOOK)
+        ((LEAD_S * self.rate) as usize).min(4 * LONGEST_LOOK)
     }
 
     /// Takes the new ones of the search's `samples`, which start at `origin`, and starts and ends
@@ -212,7 +220,13 @@ impl Channel {
             .for_each(|it| it.span_s = first_s + it.span_s.start..first_s + it.span_s.end);
         let position = self.origin + first.saturating_sub(self.lead()) as u64;
         let feed = Feed { rate, place: self.place, position, start_s: time_s(position) };
-        self.trials.propose(self.context.guesser.candidates(&measured), feed, now_s);
+        self.trials.propose(
+            self.context
+                .guesser
+                .candidates(&measured, self.place.map_or(f64::INFINITY, |it| it.width_hz)),
+            feed,
+            now_s,
+        );
     }
 
     /// What its trials have to do now.

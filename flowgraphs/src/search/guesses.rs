@@ -65,6 +65,12 @@ impl Guess {
         }
     }
 
+    /// Whether its signal can be as narrow as `width_hz`.
+    fn fits(&self, width_hz: f64) -> bool {
+        let tone_hz = number(self.modem.get("space_hz")).filter(|_| self.modulation() == "afsk");
+        tone_hz.is_none_or(|hz| 1.5 * hz < width_hz)
+    }
+
     pub fn is_same(&self, other: &Self) -> bool {
         self.has_modem_of(other) && self.is_coded == other.is_coded
     }
@@ -138,6 +144,21 @@ fn round(baud: f64, keying: Keying) -> f64 {
     units.map(|unit| (baud / unit).round() * unit).find(is_near).unwrap_or(baud)
 }
 
+/// A transmitter in the catalogue.
+struct Listing {
+    satellite: usize,
+    modulation: Value,
+    baud: f64,
+    form: Table,
+}
+
+impl Listing {
+    fn has_modem(&self, guess: &Guess) -> bool {
+        Some(self.baud) == number(guess.modem.get("baud"))
+            && self.modulation.as_str() == Some(guess.modulation())
+    }
+}
+
 pub(super) struct Guesser {
     /// The framings for each trial of FSK or AFSK, and those among them for BPSK.
     pub hypotheses: Vec<Arc<Hypothesis>>,
@@ -148,8 +169,7 @@ pub(super) struct Guesser {
     is_diagnosis: bool,
     /// The symbol rates of the catalogue and the pairs of tones at each, commonest first.
     known: Vec<(f64, Option<[f64; 2]>)>,
-    /// Its modulations, each with a framing.
-    listed: Vec<(Value, Table)>,
+    listed: Vec<Listing>,
 }
 
 impl Guesser {
@@ -161,15 +181,23 @@ impl Guesser {
         };
         let catalogue = Catalogue::built_in().map_err(refuse)?;
         let transmitters = catalogue.satellites().iter().flat_map(|it| &it.transmitters);
-        let known = commonest_first(transmitters.clone().filter_map(|it| {
+        let known = commonest_first(transmitters.filter_map(|it| {
             let [baud, mark, space] = ["modem.baud", "modem.mark_hz", "modem.space_hz"]
                 .map(|key| number(value(&it.sections, key)));
             Some((baud?, mark.zip(space).map(|(a, b)| [a.min(b), a.max(b)])))
         }));
-        let pair = |it: &Transmitter| {
-            Some((value(&it.sections, "modem.modulation")?.clone(), common_form(&it.sections)))
-        };
-        let listed = commonest_first(transmitters.filter_map(pair));
+        let mut listed = Vec::new();
+        for (satellite, entry) in catalogue.satellites().iter().enumerate() {
+            listed.extend(entry.transmitters.iter().filter_map(
+                |Transmitter { sections, .. }| {
+                    let (modulation, baud) = (
+                        value(sections, "modem.modulation")?.clone(),
+                        number(value(sections, "modem.baud"))?,
+                    );
+                    Some(Listing { satellite, modulation, baud, form: common_form(sections) })
+                },
+            ));
+        }
         let own_modem =
             own.sections().get("modem").and_then(Value::as_table).cloned().unwrap_or_default();
         let hypotheses = hypotheses::all(&catalogue);
@@ -184,11 +212,22 @@ impl Guesser {
         })
     }
 
-    /// Whether the catalogue has this framing on this kind of modem.
+    /// The satellites that have this framing on this modem, by their places in the catalogue.
+    fn owners(&self, guess: &Guess, hypothesis: &Hypothesis) -> impl Iterator<Item = usize> {
+        let has_both = |it: &&Listing| it.form == hypothesis.sections && it.has_modem(guess);
+        self.listed.iter().filter(has_both).map(|it| it.satellite)
+    }
+
     pub fn is_listed(&self, guess: &Guess, hypothesis: &Hypothesis) -> bool {
-        self.listed.iter().any(|(modulation, form)| {
-            modulation.as_str() == Some(guess.modulation()) && *form == hypothesis.sections
-        })
+        self.owners(guess, hypothesis).next().is_some()
+    }
+
+    /// The framings that those satellites have on this modem.
+    pub fn siblings(&self, guess: &Guess, hypothesis: &Hypothesis) -> Vec<&Table> {
+        let owners = Vec::from_iter(self.owners(guess, hypothesis));
+        let theirs =
+            self.listed.iter().filter(|it| owners.contains(&it.satellite) && it.has_modem(guess));
+        theirs.map(|it| &it.form).collect()
     }
 
     /// Whether the hint's framing is to be tried on `guess`.
@@ -219,7 +258,7 @@ impl Guesser {
     ///
     /// Sharp symbols make lines at multiples of their rate too, and repeating data at fractions. So
     /// known rates come first, and of the others only the weightiest are tried.
-    pub fn candidates(&self, measured: &[Measured]) -> Vec<Candidate> {
+    pub fn candidates(&self, measured: &[Measured], width_hz: f64) -> Vec<Candidate> {
         let (mut known, mut unknown) = (Vec::new(), Vec::new());
         for it in measured {
             match self.known_baud(it.baud, it.keying) {
@@ -252,7 +291,7 @@ impl Guesser {
         // The modems of one rate start together, and the rare ones after those of all rates.
         let mut rounds = [Vec::<Candidate>::new(), Vec::new()];
         for Measured { keying, baud, span_s, .. } in known.into_iter().chain(unknown) {
-            for guess in self.modems(baud, keying) {
+            for guess in self.modems(baud, keying).into_iter().filter(|it| it.fits(width_hz)) {
                 let round = &mut rounds[usize::from(guess.is_rare())];
                 match round.iter_mut().find(|it| it.guesses[0].has_rate_of(&guess)) {
                     Some(it) if it.guesses.iter().any(|other| other.is_same(&guess)) => {}

@@ -176,7 +176,7 @@ impl Ledger {
                     || is_known(it))
         };
         rivals.iter().filter(is_peer).max_by_key(|it| {
-            (is_known(it), Reverse((it.rank.0, it.rank.1)), it.evidence, Reverse(it.rank))
+            (is_known(it), !it.rank.0, Reverse(it.rank.1), it.evidence, Reverse(it.rank))
         })
     }
 

@@ -64,6 +64,8 @@ pub(super) struct Trial {
     pub line_s: Range<f64>,
     /// It is to finish with the samples that it has.
     pub is_ending: bool,
+    /// It no longer tries all framings.
+    pub is_narrowed: bool,
     /// The samples of its channel that it has used up.
     pub position: u64,
     start_s: f64,
@@ -100,6 +102,16 @@ impl Trial {
         line_s: Range<f64>,
         now_s: f64,
     ) -> Option<Self> {
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "DBG {now_s:.2} start {:?} {} {} coded={} from {:.2} line {line_s:.2?}",
+                feed.place.map(|p| (p.centre_hz as i64, p.width_hz as i64)),
+                guess.modulation(),
+                guess.symbol_rate(),
+                guess.is_coded,
+                feed.start_s
+            );
+        } //DBG
         let mut section = guess.modem.clone();
         section.extend(
             feed.place.map(|it| {
@@ -146,6 +158,7 @@ impl Trial {
             fruitful_s: None,
             line_s,
             is_ending: false,
+            is_narrowed: false,
             position: feed.position,
             start_s: feed.start_s,
             guesser: guesser.clone(),
@@ -172,6 +185,18 @@ impl Trial {
             self.symbols = before + (self.soft.len() - old) as u64;
             self.timeline.mark(self.symbols, self.start_s + self.demodulator.time_s());
         }
+        if self.is_ending && std::env::var("DBG").is_ok() {
+            eprintln!(
+                "DBG {:.2} end {:?} {} {} coded={} symbols {} fruit {:?}",
+                self.time_s(),
+                self.place.map(|p| p.centre_hz as i64),
+                self.guess.modulation(),
+                self.guess.symbol_rate(),
+                self.guess.is_coded,
+                self.symbols,
+                self.fruitful_s
+            );
+        } //DBG
         if self.soft.len() == old && !self.is_ending {
             return;
         }
@@ -226,14 +251,17 @@ impl Trial {
         self.timeline.time_s(self.symbols)
     }
 
-    /// Notes that `hypothesis` is right. A continuous link has no other.
+    /// Notes that `hypothesis` is right. In IQ, where many signals may share the time, only the
+    /// framings stay that a satellite has beside it.
     pub fn confirm(&mut self, hypothesis: &Arc<Hypothesis>, now_s: f64) {
         self.fruitful_s = Some(now_s);
         let is_own = |reader: &Reader| Arc::ptr_eq(&reader.hypothesis, hypothesis);
-        if self.readers.iter().any(is_own) {
+        if !self.is_narrowed && self.readers.iter().any(is_own) {
             self.probes.clear();
-            if self.modem.modem.audio().is_none() {
-                self.readers.retain(is_own);
+            if self.place.is_some() {
+                let siblings = self.guesser.siblings(&self.guess, hypothesis);
+                self.readers.retain(|it| is_own(it) || siblings.contains(&&it.hypothesis.sections));
+                self.is_narrowed = true;
             }
         }
     }

@@ -22,6 +22,8 @@ pub(super) const RECENT_S: f64 = 3.0;
 pub(super) const LOYALTY_S: f64 = 60.0;
 /// How far from its frame a burst's preamble and tail may reach.
 const PREAMBLE_S: f64 = 0.12;
+/// The symbols of a long frame, and those by which a demodulator may lag behind its samples.
+const SLOWEST_SYMBOLS: f64 = 8000.0;
 /// Symbols by which a deframer may lag behind its demodulator.
 const LAG_SYMBOLS: f64 = 300.0;
 
@@ -67,14 +69,17 @@ impl Trials {
                 continue;
             }
             candidate.guesses.retain(|guess| {
-                let is_running = |it: &&mut Trial| !it.is_ending && it.guess.is_same(guess);
+                let is_running =
+                    |it: &&mut Trial| !it.is_ending && !it.is_narrowed && it.guess.is_same(guess);
                 if let Some(trial) = self.running.iter_mut().find(is_running) {
                     (trial.measured_s, trial.line_s) = (now_s, candidate.span_s.clone());
                     return false;
                 }
                 let is_solved = |it: &Trial| {
+                    // A slow link's frames come far apart.
+                    let recent_s = RECENT_S + SLOWEST_SYMBOLS / guess.symbol_rate();
                     it.guess.has_rate_of(guess)
-                        && it.fruitful_s.is_some_and(|it| now_s - it < RECENT_S)
+                        && it.fruitful_s.is_some_and(|it| now_s - it < recent_s)
                 };
                 let mut waiting = self.waiting.iter().flat_map(|(other, _)| &other.guesses);
                 !self.running.iter().any(is_solved) && !waiting.any(|it| it.is_same(guess))
@@ -140,9 +145,14 @@ impl Trials {
         let is_coded = catch.hypothesis.link.carries.is_coded;
         let is_apt = |it: &Guess| it.has_modem_of(&catch.guess) && it.is_coded == is_coded;
         let has_apt = self.running.iter().any(|it| !it.is_ending && is_apt(&it.guess));
+        let has_successor =
+            self.running.iter().any(|it| !it.is_ending && !it.is_narrowed && is_apt(&it.guess));
         for trial in &mut self.running {
             let is_catcher = Arc::ptr_eq(&trial.guess, &catch.guess);
-            if is_apt(&trial.guess) || is_catcher && !has_apt {
+            // A new trial takes over from one that no longer tries all framings.
+            if is_apt(&trial.guess) && trial.is_narrowed && has_successor {
+                trial.is_ending = true;
+            } else if is_apt(&trial.guess) || is_catcher && !has_apt {
                 trial.confirm(&catch.hypothesis, now_s);
             } else if is_catcher || trial.fruitful_s.is_none() {
                 let is_rival = trial.guess.has_rate_of(&catch.guess);
