@@ -259,7 +259,10 @@ pub(crate) fn modulate(
         }
         (true, Some(modem)) => {
             if !modem.is_fm() && signal.offset_hz == 0.0 {
-                impairments.offset_hz += (1.25 * link.modem.baud()).min(signal.rate / 4.0);
+                // Manchester coding is too wide for the usual carrier.
+                let usual_hz = Some(1.25 * link.modem.baud()).filter(|&hz| hz >= half_bandwidth_hz);
+                impairments.offset_hz +=
+                    usual_hz.unwrap_or(2.0 * half_bandwidth_hz).min(signal.rate / 4.0);
             }
             let room_hz = half_bandwidth_hz..=signal.rate / 2.0 - half_bandwidth_hz;
             if !modem.is_fm() && !room_hz.contains(&impairments.offset_hz) {

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::Signal;
 use super::clock_lines::{Bins, Line, Series, distinct, levelled_product};
 use crate::fft::Planner;
-use crate::packet::band::quantile;
+use crate::packet::band::{around, quantile};
 use crate::packet::series::angle;
 
 const LEAST_BAUD: f64 = 100.0;
@@ -17,7 +17,9 @@ const LEAST_BAUD: f64 = 100.0;
 const TONE_BANDS: [(Range<f64>, RangeInclusive<f64>); 2] =
     [(600.0..3000.0, 200.0..=2000.0), (1000.0..6500.0, 2000.0..=6000.0)];
 /// The symbols in the windows in which the square of a signal is searched, about.
-const SQUARE_WINDOWS: [f64; 2] = [2048.0, 65_536.0];
+const SQUARE_WINDOWS: [f64; 3] = [256.0, 4096.0, 65_536.0];
+/// The time over which the level of audio is judged.
+const LEVELLING_S: f64 = 0.01;
 /// The widest signal that may be FSK.
 const WIDEST_FM_HZ: f64 = 400e3;
 /// The measurements of one kind that are given, at most.
@@ -88,6 +90,24 @@ fn normalised(samples: &[Complex32]) -> Vec<Complex32> {
     samples.iter().map(|z| z * gain - mean).collect()
 }
 
+/// Audio with its level evened out, over runs of so many samples. Between bursts an FM receiver's
+/// noise may be a hundred times as loud as the signal.
+fn levelled(audio: &[Complex32], run: usize) -> Vec<Complex32> {
+    let mut audio = normalised(audio);
+    let size =
+        |part: &[Complex32]| part.iter().map(|z| z.re.abs()).sum::<f32>() / part.len() as f32;
+    let (sizes, least) = (Vec::from_iter(audio.chunks(run).map(size)), 0.01 * size(&audio) + 1e-30);
+    let gain = |n: usize| {
+        around(&sizes, n.min(sizes.len() - 1), 1).iter().fold(least, |a, &b| a.max(b)).recip()
+    };
+    for (n, part) in audio.chunks_mut(run).enumerate() {
+        // Steps in the gain would make lines of their own.
+        let (first, slope) = (gain(n), (gain(n + 1) - gain(n)) / run as f32);
+        part.iter_mut().enumerate().for_each(|(place, z)| *z *= first + slope * place as f32);
+    }
+    audio
+}
+
 /// The frequency of `series` from each sample to the next, in the real part.
 fn discriminated(series: &Series) -> Vec<Complex32> {
     let gain = (series.rate / TAU) as f32;
@@ -105,7 +125,12 @@ fn squared(series: &Series) -> Series {
 impl Analyser {
     /// The guesses at audio from an FM or an SSB receiver, weightiest first. Its samples are finite.
     pub fn audio(&mut self, samples: &[Complex32], rate: f64) -> Vec<Measured> {
-        let bins = Bins::new(&mut self.0, &normalised(samples), rate, true);
+        let bins = Bins::new(
+            &mut self.0,
+            &levelled(samples, (LEVELLING_S * rate) as usize + 1),
+            rate,
+            true,
+        );
         let calm = bins.without_tones();
         let mut all = self.fm_audio(&bins, &calm, LEAST_BAUD..=rate / 1.6);
         let (tone, middle_hz) = bins.band(&mut self.0, rate / 4.0, rate / 4.0 - 100.0, 1.0);
@@ -159,7 +184,7 @@ impl Analyser {
 
         let mut all = Vec::new();
         let keying = if carrier.is_some() { Keying::Bpsk } else { Keying::Qpsk };
-        let fills_band = |it: &Measured| it.baud > 0.4 * width_hz;
+        let fills_band = |it: &Measured| it.baud > 0.4 * (width_hz - super::scout::BLUR_HZ);
         all.extend(measured(edges.clone(), |_| keying).filter(fills_band).take(2));
         if let Some([first, second]) = pair {
             let line = Line { hz: (first.hz - second.hz).abs() / 2.0, ..second.clone() };
@@ -180,7 +205,12 @@ impl Analyser {
                     0
                 }),
             );
-            let audio = Bins::new(&mut self.0, &normalised(&discriminated(&band)), band.rate, true);
+            let audio = Bins::new(
+                &mut self.0,
+                &levelled(&discriminated(&band), (LEVELLING_S * band.rate) as usize + 16),
+                band.rate,
+                true,
+            );
             all.extend(self.fm_audio(&audio, &audio.without_tones(), fm_bauds));
         }
         weightiest_first(all)

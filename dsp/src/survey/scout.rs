@@ -11,6 +11,8 @@ use crate::packet::line::hann;
 /// The width of a bin, at most, unless that takes more than so many bins.
 const BIN_HZ: f64 = 600.0;
 const MOST_BINS: usize = 8192;
+/// What that may add to the width of a signal.
+pub(super) const BLUR_HZ: f64 = 3.0 * BIN_HZ;
 /// The length of a glance, which shows a short burst, and the spectra that are averaged in one.
 const GLANCE_S: f64 = 0.04;
 const AVERAGES: usize = 12;
@@ -195,6 +197,7 @@ impl Scout {
                 peak < 8.0 || sum(bin, 1) / 3.0 > (SKIRT * peak).max(0.7)
             };
             for bins in runs(run.clone(), is_signal) {
+                let bins = core(&excess, bins, (averages as f32).sqrt().recip());
                 let power = (sums[bins.end] - sums[bins.start]) as f32;
                 let below = |bin: usize| (sums[bin] - sums[bins.start]) as f32;
                 let start =
@@ -223,6 +226,21 @@ impl Scout {
         });
         [joined.collect(), humps].concat()
     }
+}
+
+/// The part of `bins` whose `excess` is clearly above noise of this `deviation`. The averaging that
+/// has shown a weak signal has also smeared it.
+fn core(excess: &[f32], bins: Range<usize>, deviation: f32) -> Range<usize> {
+    let (mut best, mut start, mut total) = ((0.0, bins.clone()), bins.start, 0.0);
+    for bin in bins {
+        total += excess[bin] - deviation;
+        if total <= 0.0 {
+            (start, total) = (bin + 1, 0.0);
+        } else if total > best.0 {
+            best = (total, start..bin + 1);
+        }
+    }
+    best.1
 }
 
 /// The stretches of `bins` in which each `holds`.

@@ -248,7 +248,8 @@ impl Channel {
             (Some(ours), Some(theirs)) if self.trials.fruitful_s().is_none() => {
                 let Place { centre_hz, width_hz } = ours;
                 if theirs.holds(Signal { centre_hz, width_hz, power: 0.0 }) {
-                    (self.has_ended, self.trials) = (true, Trials::default());
+                    self.has_ended = true;
+                    self.trials.start_no_more();
                 }
             }
             _ => {}

@@ -27,6 +27,8 @@ const KNOWN: u32 = 12;
 const MEMORY_S: f64 = 60.0;
 /// The frames that are remembered, at most.
 const MOST_REMEMBERED: usize = 4096;
+/// A trial whose clock is further off has a neighbour's symbol rate.
+const TRUE_CLOCK_PPM: f64 = 16e3;
 /// How far a link's signal may have moved from one frame to the next.
 const DRIFT_HZ: f64 = 12e3;
 
@@ -50,10 +52,14 @@ impl Catch {
         self.place.map(|place| place.centre_hz)
     }
 
+    /// How long both were on the air together.
+    fn common_s(&self, other: &Self) -> f64 {
+        self.span_s.end.min(other.span_s.end) - self.span_s.start.max(other.span_s.start)
+    }
+
     /// Whether both are made of the same stretch of the same signal.
     fn clashes_with(&self, other: &Self) -> bool {
         let (a, b) = (&self.span_s, &other.span_s);
-        let common_s = a.end.min(b.end) - a.start.max(b.start);
         let is_same_signal = self.place.zip(other.place).is_none_or(|(ours, theirs)| {
             // Signals side by side also lie together within a wider channel.
             ours == theirs
@@ -63,7 +69,7 @@ impl Catch {
                         || 4.0 * (ours.centre_hz - theirs.centre_hz).abs()
                             < ours.width_hz.min(theirs.width_hz))
         });
-        is_same_signal && common_s > 0.5 * (a.end - a.start).min(b.end - b.start)
+        is_same_signal && self.common_s(other) > 0.5 * (a.end - a.start).min(b.end - b.start)
     }
 
     fn has_link_of(&self, other: &Self) -> bool {
@@ -109,9 +115,7 @@ impl Ledger {
             offsets.map_or(0, |(a, b)| (a - b).abs() as u64)
         };
         // One link has one frame at a time.
-        let is_free = |last: &Catch| {
-            last.place == catch.place || last.span_s.end <= catch.span_s.start + 0.01
-        };
+        let is_free = |last: &Catch| last.place == catch.place || last.common_s(catch) < 0.01;
         (0..self.links.len())
             .filter(|&n| self.links[n].last.has_link_of(catch) && is_free(&self.links[n].last))
             .min_by_key(distance)
@@ -176,7 +180,14 @@ impl Ledger {
                     || is_known(it))
         };
         rivals.iter().filter(is_peer).max_by_key(|it| {
-            (is_known(it), !it.rank.0, Reverse(it.rank.1), it.evidence, Reverse(it.rank))
+            (
+                is_known(it),
+                it.status.clock_ppm.is_none_or(|ppm| ppm.abs() < TRUE_CLOCK_PPM),
+                !it.rank.0,
+                Reverse(it.rank.1),
+                it.evidence,
+                Reverse(it.rank),
+            )
         })
     }
 

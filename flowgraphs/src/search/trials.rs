@@ -47,6 +47,10 @@ impl Trials {
         self.running.is_empty() && self.waiting.is_empty()
     }
 
+    pub fn start_no_more(&mut self) {
+        self.waiting.clear();
+    }
+
     /// The first sample of the channel that is still needed.
     pub fn position(&self) -> Option<u64> {
         let waiting = self.waiting.iter().map(|(_, feed)| feed.position);

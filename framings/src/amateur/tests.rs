@@ -192,6 +192,15 @@ fn noise_and_a_bare_carrier_behind_a_sync_word_give_no_frame() {
 }
 
 #[test]
+fn a_bare_carrier_is_no_frame_even_with_noise_for_the_code_to_erase() {
+    let (framing, mut random) =
+        (build("ax100-asm", "coding.whitening = 'none'").unwrap(), Random(7));
+    let mut soft = through_noise(&sent(&*framing, &[vec![0; 10]], 8), 40.0, 5.0, &mut random);
+    soft[8 * 15..8 * 37].iter_mut().for_each(|value| *value = random.noise(8.0) as Llr);
+    assert_eq!(received(&*framing, &soft, 99), []);
+}
+
+#[test]
 fn an_ax100_length_that_is_too_large_does_not_lengthen_the_frame() {
     let (framing, frame) =
         (build("ax100-asm", "coding.whitening = 'none'").unwrap(), b"telemetry".to_vec());

@@ -241,8 +241,11 @@ fn is_clear<'a>(soft: impl Iterator<Item = &'a Llr>) -> bool {
 fn is_idle(soft: &[Llr], corrected: usize) -> bool {
     // The pattern may have started after a header.
     let octets = bits::hard(&soft[if soft.len() >= 256 { 32 } else { 0 }..soft.len() / 8 * 8]);
-    let changes = octets.array_windows().filter(|[last, next]| last != next).count();
-    octets.len() > 2 && changes <= (4 * corrected).min(octets.len() / 2)
+    let mut counts = [0; 256];
+    octets.iter().for_each(|&octet| counts[usize::from(octet)] += 1);
+    let others = octets.len() - counts.into_iter().max().unwrap_or(0);
+    // Under a convolutional code, each corrected octet stands for several on the air.
+    octets.len() > 2 && others <= corrected.max((4 * corrected).min(octets.len() / 8))
 }
 
 fn preamble_evidence(lead: &[Llr]) -> f32 {
