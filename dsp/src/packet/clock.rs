@@ -5,6 +5,7 @@
 //! threshold, so it works before the levels are known.
 
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 use num_complex::Complex32;
 
@@ -45,7 +46,8 @@ impl Clock {
     }
 
     /// The middle of each symbol, in samples of `signal`, and whether the line is beyond doubt there.
-    pub fn times(&self, signal: &[f32]) -> (Vec<f64>, Vec<bool>) {
+    /// It takes no notice of the samples in `runs`.
+    pub fn times(&self, signal: &[f32], runs: &[Range<f64>]) -> (Vec<f64>, Vec<bool>) {
         const SPAN: usize = GROUP * POINTS;
         let shift: [Complex32; 2 * POINTS] =
             std::array::from_fn(|n| Complex32::cis(-(PI * n as f64 / POINTS as f64) as f32));
@@ -59,7 +61,12 @@ impl Clock {
         let levelled = groups().zip(boxcar(&powers, self.levelling)).map(|(group, power)| {
             group.map(|z| z * z).sum::<Complex32>() / power.max(1e-14) as f32
         });
-        let values: Vec<Complex32> = levelled.collect();
+        let mut values: Vec<Complex32> = levelled.collect();
+        for run in runs {
+            let within = (run.start as usize).div_ceil(SPAN)..run.end as usize / SPAN;
+            // A trace is left, so that the phase has a direction.
+            values.get_mut(within).into_iter().flatten().for_each(|value| *value *= 1e-3);
+        }
 
         let advance = self.tracker.advance(&values);
         let steady: Vec<_> = derotated(&values, &advance, 1).into_iter().map(widened).collect();

@@ -4,7 +4,7 @@ use super::clock::Clock;
 use super::equaliser::equalise;
 use super::levels::{Level, NOISE_SCATTER, levels};
 use super::series::{best_span, cubic, neighbours, weighted};
-use super::{POINTS, Symbol};
+use super::{POINTS, Symbol, runs};
 
 /// Rounds of deciding and equalising.
 const ROUNDS: usize = 3;
@@ -50,9 +50,21 @@ impl Slicer {
 
     /// Slices a `signal` of [`POINTS`] samples a symbol that has been through its receive filter.
     pub fn slice(&self, signal: &[f32]) -> Eye {
-        let (times, clocked) = self.clock.times(signal);
-        let on_time: Vec<f32> = times.iter().map(|&time| cubic(signal, time)).collect();
-        let first = levels(&on_time, self.floating, self.has_runs);
+        let eye_at = |times: &[f64]| {
+            let on_time: Vec<f32> = times.iter().map(|&time| cubic(signal, time)).collect();
+            let levels = levels(&on_time, self.floating, self.has_runs);
+            (on_time, levels)
+        };
+        let (mut times, mut clocked) = self.clock.times(signal, &[]);
+        let (mut on_time, mut first) = eye_at(&times);
+        let runs = if self.has_runs { runs::find(&times, &on_time, &first) } else { Vec::new() };
+        if !runs.is_empty() {
+            (times, clocked) = self.clock.times(signal, &runs);
+            let mut symbols = times.into_iter().zip(clocked).collect();
+            runs::coast(&mut symbols, &runs);
+            (times, clocked) = symbols.into_iter().unzip();
+            (on_time, first) = eye_at(&times);
+        }
         let mut points = Vec::with_capacity(2 * times.len());
         for ((&time, &value), level) in times.iter().zip(&on_time).zip(&first) {
             // A click from an FM receiver says no more than a clean symbol does.

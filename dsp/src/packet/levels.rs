@@ -9,7 +9,7 @@ const HOP: usize = 16;
 /// The scatter of a signal without any noise is taken to be this.
 const LEAST_SCATTER: f32 = 0.004;
 /// An eye with less is clean enough to be carried through a run.
-const CLEAN_SCATTER: f32 = 0.2;
+pub(super) const CLEAN_SCATTER: f32 = 0.2;
 /// The scatter of Gaussian noise, when it is sliced as if it were a signal.
 pub(super) const NOISE_SCATTER: f32 = 0.57;
 

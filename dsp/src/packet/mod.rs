@@ -20,6 +20,7 @@ mod modulator;
 mod monitor;
 mod pm;
 mod precoding;
+mod runs;
 mod select;
 mod sequence;
 pub(crate) mod series;

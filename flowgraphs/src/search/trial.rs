@@ -102,16 +102,6 @@ impl Trial {
         line_s: Range<f64>,
         now_s: f64,
     ) -> Option<Self> {
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "DBG {now_s:.2} start {:?} {} {} coded={} from {:.2} line {line_s:.2?}",
-                feed.place.map(|p| (p.centre_hz as i64, p.width_hz as i64)),
-                guess.modulation(),
-                guess.symbol_rate(),
-                guess.is_coded,
-                feed.start_s
-            );
-        } //DBG
         let mut section = guess.modem.clone();
         section.extend(
             feed.place.map(|it| {
@@ -185,18 +175,6 @@ impl Trial {
             self.symbols = before + (self.soft.len() - old) as u64;
             self.timeline.mark(self.symbols, self.start_s + self.demodulator.time_s());
         }
-        if self.is_ending && std::env::var("DBG").is_ok() {
-            eprintln!(
-                "DBG {:.2} end {:?} {} {} coded={} symbols {} fruit {:?}",
-                self.time_s(),
-                self.place.map(|p| p.centre_hz as i64),
-                self.guess.modulation(),
-                self.guess.symbol_rate(),
-                self.guess.is_coded,
-                self.symbols,
-                self.fruitful_s
-            );
-        } //DBG
         if self.soft.len() == old && !self.is_ending {
             return;
         }

@@ -1,7 +1,8 @@
 //! Packets in a KISS stream that runs through a link's frames.
 //!
-//! KISS has no check, so a lost frame would join the halves of two packets. A packet across what
-//! may be a gap is given only if it ends in a CSP CRC.
+//! KISS has no check, so a lost frame would join the halves of two packets. A packet across a loss
+//! is given only if it ends in a CSP CRC. Where frames are not counted, a pause may hide a loss, so
+//! a packet across one is marked as unchecked.
 
 use std::collections::BTreeMap;
 use std::iter;
@@ -16,6 +17,7 @@ use downrange_protocols::kiss::{self, Decoder, Ended, FEND};
 
 use super::{Built, Transport, TransportEntry};
 use crate::modems::Modem;
+use crate::profile::link::Link;
 use crate::{Capabilities, Error, Plaintext, Receiving, Sending};
 
 pub(super) const ENTRY: TransportEntry = TransportEntry {
@@ -33,6 +35,8 @@ pub(super) const ENTRY: TransportEntry = TransportEntry {
 const USUAL_LENGTH: usize = 128;
 /// Frames that start further apart than so many of their lengths may have lost one between them.
 const GAP_SLOTS: f64 = 1.7;
+/// They have if they are a whole number of the link's usual spacings apart, to within this part.
+const IN_RHYTHM: f64 = 0.03;
 
 /// What each frame has before its share of the stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,13 +121,9 @@ impl Transport for KissStream {
     }
 
     fn extractor(&self, receiving: &Receiving<'_>) -> Option<Box<dyn Handle>> {
-        let link = &receiving.profile.link;
         Some(Box::new(Extractor {
             form: self.clone(),
-            gap_s: receiving
-                .arrival
-                .shows_gaps
-                .then(|| GAP_SLOTS * link.shortest_frame_time_s(self.length)),
+            link: receiving.arrival.shows_gaps.then(|| receiving.profile.link.clone()),
             streams: BTreeMap::new(),
             meter: receiving.meter.clone(),
         }))
@@ -152,28 +152,67 @@ impl Transport for KissStream {
     }
 }
 
+/// What lies between two frames of a stream.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Between {
+    Nothing,
+    Pause,
+    Loss,
+}
+
+/// What is remembered of a frame.
+#[derive(Clone, Copy)]
+struct Last {
+    time_s: f64,
+    count: Option<u8>,
+    /// How long it took, if the times are true.
+    length_s: Option<f64>,
+}
+
 /// The stream of one virtual channel.
 #[derive(Default)]
 struct Stream {
     decoder: Decoder,
-    /// The time and the count of its last frame.
-    last: Option<(f64, Option<u8>)>,
+    last: Option<Last>,
+    /// The least time that there has been from one frame to the next.
+    spacing_s: Option<f64>,
+    /// Its packets have been seen to end in CSP CRCs.
+    has_crcs: bool,
     /// What is to be said of the packet that it holds the start of.
     is_repaired: bool,
     is_unchecked: bool,
 }
 
+impl Stream {
+    fn before(&mut self, next: Last) -> Between {
+        let Some(last) = self.last.replace(next) else { return Between::Loss };
+        let (apart_s, length_s) = match (last.count.zip(next.count), last.length_s) {
+            (Some((last, next)), _) if last.wrapping_add(1) != next => return Between::Loss,
+            (None, Some(length_s)) => (next.time_s - last.time_s, length_s),
+            _ => return Between::Nothing,
+        };
+        let spacings = apart_s / self.spacing_s.unwrap_or(length_s);
+        self.spacing_s = Some(self.spacing_s.map_or(apart_s, |it| it.min(apart_s)));
+        let is_in_rhythm = spacings > 1.5 && (spacings - spacings.round()).abs() < IN_RHYTHM;
+        match apart_s <= GAP_SLOTS * length_s {
+            true => Between::Nothing,
+            false if is_in_rhythm || self.has_crcs => Between::Loss,
+            false => Between::Pause,
+        }
+    }
+}
+
 struct Extractor {
     form: KissStream,
-    /// How far apart two frames can start with none between them, if their times are true.
-    gap_s: Option<f64>,
+    /// The link, if the times of its frames are true.
+    link: Option<Link>,
     streams: BTreeMap<u8, Stream>,
     meter: Meter,
 }
 
 impl Extractor {
     fn extract(&mut self, frame: &Frame) -> Vec<Packet> {
-        let Self { form, gap_s, streams, meter } = self;
+        let Self { form, link, streams, meter } = self;
         let header = form.header.read(&frame.bytes);
         let (channel, count) = (header.map(|it| it.0).unwrap_or_default(), header.map(|it| it.1));
         let is_listed =
@@ -183,18 +222,17 @@ impl Extractor {
         }
         let (stream, mut packets) =
             (streams.entry(channel.virtual_channel).or_default(), Vec::new());
-        let follows = match (stream.last.replace((frame.time_s, count)), count) {
-            (Some((_, Some(last))), Some(count)) => last.wrapping_add(1) == count,
-            (Some((last_s, _)), _) => gap_s.is_none_or(|gap_s| frame.time_s - last_s <= gap_s),
-            (None, _) => false,
-        };
-        if !follows {
+        let length_s = link.as_ref().map(|it| it.shortest_frame_time_s(frame.bytes.len()));
+        let between = stream.before(Last { time_s: frame.time_s, count, length_s });
+        if between == Between::Loss {
             stream.decoder.interrupt();
         }
-        for &octet in frame.bytes.iter().skip(form.header.length()) {
+        for (n, &octet) in frame.bytes.iter().skip(form.header.length()).enumerate() {
             let is_midway = stream.decoder.is_midway();
             stream.is_repaired = stream.is_repaired && is_midway || frame.repaired;
-            stream.is_unchecked = stream.is_unchecked && is_midway || frame.unchecked;
+            stream.is_unchecked = stream.is_unchecked && is_midway
+                || frame.unchecked
+                || n == 0 && between == Between::Pause;
             let (bytes, is_whole) = match stream.decoder.push(octet) {
                 None => continue,
                 Some(Ended::Whole(bytes)) => (bytes, true),
@@ -211,6 +249,7 @@ impl Extractor {
                 bytes.get(usize::from(form.header == FrameHeader::Ks1q)..).unwrap_or_default();
             let csp =
                 Header::parse(form.version, inner).filter(|_| csp::has_crc(form.version, inner));
+            stream.has_crcs |= csp.is_some();
             if !is_whole && csp.is_none() {
                 meter.update(|totals| totals.packets.incomplete_packets += 1);
             } else if !bytes.is_empty() {
@@ -231,8 +270,10 @@ impl Handle for Extractor {
             Event::Frame(frame) if frame.intact => self.extract(frame),
             // Where frames are counted, the count shows the loss.
             Event::Frame(_) => {
-                let uncounted =
-                    self.streams.values_mut().filter(|it| matches!(it.last, Some((_, None))));
+                let uncounted = self
+                    .streams
+                    .values_mut()
+                    .filter(|it| it.last.is_some_and(|it| it.count.is_none()));
                 uncounted.for_each(|stream| stream.decoder.interrupt());
                 Vec::new()
             }

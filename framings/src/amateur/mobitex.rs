@@ -23,7 +23,7 @@ pub(crate) const ENTRY: FramingEntry = FramingEntry::new(
         let (word, preamble) =
             if count == Count::SecondOctet { (0x5765, 0xCC) } else { (0x0EF0, 0xAA) };
         let burst =
-            Burst::new(Mobitex { count, has_callsign, expected }, (word, 16), 2, Protection::Code);
+            Burst::new(Mobitex { count, has_callsign, expected }, (word, 16), 3, Protection::Code);
         Burst { line_code: LineCode::INVERTED, preamble: Some([preamble; 2]), ..burst }
             .built(settings, codes)
     },

@@ -38,6 +38,9 @@ const PADDING: u8 = 0xDB;
 /// S-NET's CRC-13 misses most errors, so its frames must also be wrong at most this often by their
 /// soft values.
 const MOST_DOUBT: f32 = 0.002;
+/// The noise of a dropout is loud, so soft values do not show it. What does is words with as many
+/// errors as their code corrects. With one a frame is unchecked, and with more in a block damaged.
+const MOST_STRAINED: usize = 4;
 
 #[derive(Debug)]
 struct Ltu {
@@ -120,6 +123,7 @@ impl Format for Ltu {
         let evidence = (match_evidence(15 * HEADER_WORDS, header_errors) - 65.0).max(0.0);
 
         let (mut data, mut margins, mut corrected) = (Vec::new(), Vec::new(), 0);
+        let mut strained = usize::from(coding == 0);
         let soft = match coding.checked_sub(1) {
             None => {
                 let soft = body.take(8 * length)?;
@@ -130,10 +134,13 @@ impl Format for Ltu {
             Some(coding) => {
                 let (width, block) = (CODINGS[coding].0, 15 * BLOCK_WORDS);
                 let soft = body.take(block * length.div_ceil(2 * width))?;
-                for word in soft.chunks(block).flat_map(|it| decode_words(&CODES[coding], it)) {
-                    data.extend((0..width).map(|shift| word.data >> shift & 1 == 1));
-                    margins.push(word.margin);
-                    corrected += usize::from(word.errors > 0);
+                for words in soft.chunks(block).map(|it| decode_words(&CODES[coding], it)) {
+                    strained = strained.max(words.iter().filter(|it| it.errors > coding).count());
+                    for word in words {
+                        data.extend((0..width).map(|shift| word.data >> shift & 1 == 1));
+                        margins.push(word.margin);
+                        corrected += usize::from(word.errors > 0);
+                    }
                 }
                 soft
             }
@@ -142,8 +149,9 @@ impl Format for Ltu {
         let scale = llr_scale(soft);
         let doubt: f32 = margins.iter().map(|&margin| (-scale * margin as f32).exp()).sum();
         let is_intact = bits::word(&header[PAYLOAD_CRC]) == self.payload_crc(payload)
-            && (!self.has_faults || doubt <= MOST_DOUBT);
+            && (!self.has_faults || doubt <= MOST_DOUBT && strained <= MOST_STRAINED);
         let evidence = is_intact.then_some(evidence + if self.has_faults { 0.0 } else { 13.0 });
-        Ok(Decoded { corrected, ..Decoded::new(payload, evidence) })
+        let is_unchecked = is_intact && self.has_faults && strained > 0;
+        Ok(Decoded { corrected, is_unchecked, ..Decoded::new(payload, evidence) })
     }
 }

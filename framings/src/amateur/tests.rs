@@ -120,8 +120,9 @@ fn each_framing_gives_its_frames_back_in_either_polarity_however_the_input_is_cu
         for (level, cut) in [(40.0, 1 << 20), (-40.0, 61)] {
             let found = received(&*framing, &through_noise(&octets, level, 6.0, &mut random), cut);
             assert!(found.iter().map(|it| &it.0).eq(&frames), "{name}: {} found", found.len());
-            let has_none =
-                ["signalling", "lilacsat", "smog-p", "0x300"].iter().any(|it| name.contains(it));
+            let has_none = ["signalling", "lilacsat", "smog-p", "0x300", "bch = 0"]
+                .iter()
+                .any(|it| name.contains(it));
             assert!(found.iter().all(|it| it.1 != has_none), "{name}");
         }
     }
@@ -200,16 +201,75 @@ fn a_bare_carrier_is_no_frame_even_with_noise_for_the_code_to_erase() {
     assert_eq!(received(&*framing, &soft, 99), []);
 }
 
+/// A frame of `length` octets whose last octet on the air is zero, before any whitening.
+fn ending_in_zero_parity(length: usize, random: &mut Random) -> Vec<u8> {
+    let code = super::prelude::conventional();
+    let frames = std::iter::repeat_with(|| Vec::from_iter((0..length).map(|_| random.next())));
+    { frames }.find(|it| super::prelude::with_parity(&code, it).ends_with(&[0])).unwrap()
+}
+
 #[test]
-fn an_ax100_length_that_is_too_large_does_not_lengthen_the_frame() {
-    let (framing, frame) =
-        (build("ax100-asm", "coding.whitening = 'none'").unwrap(), b"telemetry".to_vec());
-    let mut octets = sent(&*framing, std::slice::from_ref(&frame), 8);
-    octets[12..15].copy_from_slice(
-        &downrange_dsp::coding::bursts::GOLAY.encode(9 + 32 + 3).to_be_bytes()[1..],
-    );
-    let soft = through_noise(&octets, 40.0, 5.0, &mut Random(5));
-    assert_eq!(received(&*framing, &soft, 99), [(frame, true)]);
+fn a_wrong_bit_in_a_last_parity_octet_of_zero_leaves_the_frame_whole() {
+    let mut random = Random(8);
+    for (kind, length, header) in
+        [("ax100-asm", 50, 3), ("foresail-1", 50, 3), ("ccsds-rs", 223, 0)]
+    {
+        let framing =
+            build(kind, if header == 0 { "coding.reed_solomon = 'conventional'" } else { "" });
+        let (framing, frame) = (framing.unwrap(), ending_in_zero_parity(length, &mut random));
+        let mut octets = sent(&*framing, std::slice::from_ref(&frame), 8);
+        octets[8 + 4 + header + length + 31] ^= 0x10;
+        let soft = through_noise(&octets, 40.0, 5.0, &mut random);
+        assert_eq!(received(&*framing, &soft, 99), [(frame, true)], "{kind}");
+    }
+}
+
+#[test]
+fn a_wrong_length_octet_never_gives_an_ax100_frame_of_another_length() {
+    let (framing, mut random) = (build("ax100-rs", "").unwrap(), Random(5));
+    let mut count = 0;
+    for (place, following) in (0..8).flat_map(|place| [(place, 0x00), (place, 0x5B)]) {
+        let frame = Vec::from_iter((0..63).map(|_| random.next()));
+        let block = super::prelude::with_parity(&super::prelude::conventional(), &frame);
+        let octets = [&[0xAA; 8][..], &[0x93, 0x0B, 0x51, 0xDE, 96], &block, &[following; 200]];
+        let mut soft = through_noise(&octets.concat(), 40.0, 9.0, &mut random);
+        soft[96 + place] = -3 * soft[96 + place].signum();
+        let format = super::ax100::LengthOctet;
+        let decoded =
+            crate::burst::Format::decode(&format, &mut crate::burst::Body::new(&soft, 96));
+        if let Some(it) = decoded.ok().filter(|it| it.evidence.is_some()) {
+            assert_eq!(it.bytes, frame, "bit {place}, before {following:02x}");
+            count += 1;
+        }
+        let frame = ending_in_zero_parity(40, &mut random);
+        let octets = [vec![0x35; 4], sent(&*framing, std::slice::from_ref(&frame), 8)].concat();
+        let soft = through_noise(&octets, 40.0, 6.0, &mut random);
+        assert_eq!(received(&*framing, &soft, 99), [(frame, true)]);
+    }
+    assert!(count >= 14, "{count}");
+}
+
+#[test]
+fn loud_noise_in_an_s_net_frame_never_gives_a_wrong_one_as_checked() {
+    let mut random = Random(9);
+    for coding in 0..4 {
+        let framing = build("s-net", &format!("frame.bch = {coding}")).unwrap();
+        for length in (1..120).chain(1..120) {
+            let frames = test_frames(&*framing, 1, &mut random);
+            let mut soft = through_noise(&sent(&*framing, &frames, 8), 40.0, 4.0, &mut random);
+            let noise = soft.iter_mut().skip(400 + usize::from(random.next())).take(length);
+            noise.for_each(|value| *value = if random.next() < 128 { 40 } else { -40 });
+            let found = received(&*framing, &soft, 999);
+            assert!(found.iter().all(|it| !it.1 || it.0 == frames[0]), "{coding}, {length}");
+        }
+    }
+}
+
+#[test]
+fn an_unchecked_frame_may_repeat_one_octet() {
+    let framing = build("smog-p-signalling", "").unwrap();
+    let soft = through_noise(&sent(&*framing, &[vec![0; 64]], 8), 40.0, 5.0, &mut Random(10));
+    assert_eq!(received(&*framing, &soft, 99), [(vec![0; 64], false)]);
 }
 
 #[test]

@@ -110,9 +110,9 @@ pub(crate) fn without_start_and_stop(soft: &[Llr]) -> Vec<Llr> {
     soft.chunks_exact(10).flat_map(|character| &character[1..9]).copied().collect()
 }
 
-/// Whether a Reed-Solomon `block` ends in a zero that was not in `soft`. The code is cyclic, so a
-/// shorter codeword decodes too if what follows it is corrected to zeros.
+/// Whether a Reed-Solomon `block` ends in zeros that are more than one bit from those in `soft`. The
+/// code is cyclic, so a shorter codeword decodes too if what follows it is corrected to zeros.
 pub(crate) fn is_lengthened(block: &[u8], soft: &[Llr]) -> bool {
-    let is_received = soft.iter().rev().take(8).all(|&value| value <= 0);
-    block.ends_with(&[0]) && !is_received && block.iter().any(|&octet| octet != 0)
+    let zeros = block.iter().rev().take_while(|&&octet| octet == 0).count();
+    zeros < block.len() && soft.iter().rev().take(8 * zeros).filter(|&&it| it > 0).count() > 1
 }

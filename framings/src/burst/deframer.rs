@@ -178,7 +178,7 @@ impl BurstDeframer {
         let is_whole = end <= self.search.available(sync);
         let evidence = found + it.evidence.unwrap_or(0.0);
         let is_believed = match it.evidence {
-            _ if is_idle(&self.soft[start..end], it.corrected) => false,
+            _ if !it.is_unchecked && is_idle(&self.soft[start..end], it.corrected) => false,
             None => is_whole && is_clear && evidence >= LIKELY_DAMAGED,
             Some(_) if it.is_unchecked => {
                 is_whole && evidence >= if is_clear { LIKELY_UNCHECKED } else { 1.5 * SURE }
