@@ -3,9 +3,9 @@
 
 Run it on a quiet machine. The reference folder holds the signal generators and the GNU Radio
 baseline, and the interpreter must have GNU Radio, numpy and scipy. All need GNU time. The X-band
-benchmark also needs zstd, the packet one gr-satellites, the live one g++, SoapySDR and apt, those
-of beacons and noise Python's cryptography, and the network's nats-server. The archive's takes 7 GB
-in TMPDIR, which should be on the kind of disk that an archive would be.
+benchmark also needs zstd, those of packets and satellites gr-satellites and sox, the live one g++,
+SoapySDR and apt, those of beacons and noise Python's cryptography, and the network's nats-server.
+The archive's takes 7 GB in TMPDIR, which should be on the kind of disk that an archive would be.
 """
 
 import argparse
@@ -23,11 +23,14 @@ from benchmarks.network import network
 from benchmarks.packet import packet
 from benchmarks.release import release
 from benchmarks.repair import noise, repair
+from benchmarks.satellites import satellite_noise, satellites
 from benchmarks.xband import xband
 
 BENCHMARKS: dict[str, Callable[[Setup], None]] = {
     "xband": xband,
     "packet": packet,
+    "satellites": satellites,
+    "satellite-noise": satellite_noise,
     "repair": repair,
     "noise": noise,
     "memory": memory,

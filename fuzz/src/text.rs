@@ -7,13 +7,13 @@ use std::time::Duration;
 use downrange_captures::archive::Slots;
 use downrange_captures::{SampleFormat, decode_text};
 use downrange_dsp::orbit::{Observer, Orbit};
-use downrange_flowgraphs::{Mission, Profile};
+use downrange_flowgraphs::{Catalogue, Mission, Profile, Tables};
 use downrange_hardware::{Gain, Radio};
 use downrange_protocols::beacon::Message;
 use downrange_protocols::duration::parse_seconds;
 use downrange_protocols::mission::{Dictionary, GpsTime};
 
-use crate::{Target, links, texts};
+use crate::{Target, links, scratch, texts};
 
 #[allow(dead_code)]
 #[path = "../../hardware/src/rig/commands.rs"]
@@ -22,6 +22,8 @@ mod rig;
 pub const TARGETS: &[Target] = &[
     ("orbit", orbit, orbit_seeds),
     ("profile", profile, profile_seeds),
+    ("catalogue", |input| satellites("a.toml", input), catalogue_seeds),
+    ("satyaml", |input| satellites("a.yml", input), || texts(&[SATYAML])),
     ("dictionary", dictionary, || texts(&[Dictionary::DEMO])),
     ("script", script, || texts(&[SCRIPT])),
     ("rigctld", rigctld, || {
@@ -112,6 +114,30 @@ fn profile(input: &[u8]) {
         profile.count_cycle(),
     );
     assert_eq!(Profile::parse("a", &profile.to_toml(), &[]).unwrap().to_toml(), profile.to_toml());
+}
+
+const SATYAML: &str = "name: A
+norad: 1
+transports:
+  &k K: {protocol: TM KISS, virtual_channels: [0]}
+transmitters:
+  a: &a {frequency: 1e8, modulation: FSK, baudrate: 9600, framing: GEOSCAN, frame size: 66}
+  b: {<<: *a, framing: CCSDS Concatenated, RS basis: dual, transports: [*k]}";
+
+fn catalogue_seeds() -> Vec<Vec<u8>> {
+    Catalogue::built_in().unwrap().satellites().iter().map(|it| it.to_toml().into()).collect()
+}
+
+fn satellites(name: &str, input: &[u8]) {
+    let (_folder, path) = scratch(name);
+    std::fs::write(&path, input).unwrap();
+    let Ok(Some(catalogue)) = Catalogue::of_file(&path) else { return };
+    for satellite in catalogue.satellites() {
+        let _ = (satellite.to_toml(), catalogue.suggest(&satellite.name));
+        for transmitter in &satellite.transmitters {
+            drop(satellite.profile(transmitter, &Tables::default(), &[]));
+        }
+    }
 }
 
 fn dictionary(input: &[u8]) {

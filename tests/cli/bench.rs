@@ -54,6 +54,8 @@ impl Bench {
             other => other.into(),
         });
         command.args(words).current_dir(self.0.path()).env("PYTHONDONTWRITEBYTECODE", "1");
+        // The user's own satellites stay out.
+        command.env_remove("DOWNRANGE_SATELLITES").env("XDG_CONFIG_HOME", self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -110,6 +112,16 @@ impl Ran {
         String::from_utf8_lossy(&self.stdout).into_owned()
     }
 
+    /// The events of one `kind`.
+    pub fn all(&self, kind: &str) -> Vec<Value> {
+        self.events().into_iter().filter(|it| it["event"] == kind).collect()
+    }
+
+    /// The octets of each of those.
+    pub fn units(&self, kind: &str) -> Vec<Vec<u8>> {
+        self.all(kind).iter().map(|it| hex::decode(it["hex"].as_str().unwrap()).unwrap()).collect()
+    }
+
     pub fn events(&self) -> Vec<Value> {
         self.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
@@ -162,4 +174,19 @@ pub fn ui_frames(count: u64, length: usize) -> Vec<Vec<u8>> {
 /// The start of a line that runs the program with the system's clock set to `time`, such as `+5y`.
 pub fn with_clock(time: &str) -> String {
     format!("faketime --exclude-monotonic -m -f {time} {}", env!("CARGO_BIN_EXE_downrange"))
+}
+
+/// The sum of recordings in cf32, as long as the longest.
+pub fn mixed(recordings: &[Vec<u8>]) -> Vec<u8> {
+    let mut sum = vec![0f32; recordings.iter().map(Vec::len).max().unwrap() / 4];
+    for recording in recordings {
+        let values = recording.as_chunks().0.iter().map(|&value| f32::from_le_bytes(value));
+        sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+    }
+    sum.into_iter().flat_map(f32::to_le_bytes).collect()
+}
+
+/// `count` frames of `length` octets that the seed decides.
+pub fn random_frames(seed: u64, count: u64, length: usize) -> Vec<Vec<u8>> {
+    (0..count).map(|n| noise(1000 * seed + n, length)).collect()
 }

@@ -1,6 +1,7 @@
 //! The program, run as its users run it.
 
 mod archive;
+mod auto;
 mod bad_input;
 mod beacon;
 mod beacon_state;
@@ -30,6 +31,8 @@ mod packet_streams;
 #[cfg(feature = "soapy")]
 mod radios;
 mod repair;
+mod satellites;
+mod satellites_reference;
 mod sensitivity;
 mod station;
 mod telecommand;

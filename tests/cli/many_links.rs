@@ -5,7 +5,7 @@ use std::io::Write;
 use serde_json::Value;
 
 use crate::beacon::prepared;
-use crate::bench::{Bench, hex_lines, ui_frames};
+use crate::bench::{Bench, hex_lines, mixed, ui_frames};
 use crate::live::{Dongle, hang_up, heard, tuned};
 use crate::station::{frames, named};
 
@@ -13,14 +13,7 @@ const RATE: &str = "--rate 240k";
 
 /// Adds up recordings of floats as `both.cf32`.
 fn mix(bench: &Bench, names: &[&str]) {
-    let mut sum = Vec::new();
-    for name in names {
-        let octets = bench.read(name);
-        sum.resize(sum.len().max(octets.len() / 4), 0.0);
-        let values = octets.as_chunks().0.iter().map(|&it| f32::from_le_bytes(it));
-        sum.iter_mut().zip(values).for_each(|(total, value)| *total += value);
-    }
-    bench.write("both.cf32", Vec::from_iter(sum.into_iter().flat_map(f32::to_le_bytes)));
+    bench.write("both.cf32", mixed(&Vec::from_iter(names.iter().map(|name| bench.read(name)))));
 }
 
 /// FSK at -60 kHz and BPSK at +45 kHz, so weak that each loses some frames.

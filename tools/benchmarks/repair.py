@@ -7,6 +7,7 @@ import os
 import sys
 import threading
 from functools import partial
+from pathlib import Path
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
@@ -49,17 +50,18 @@ def pour_noise(pipe: int, octets: int) -> None:
             sink.write(cipher.update(zeros))
 
 
-def hour_of_noise(setup: Setup, link: str, rate: float) -> None:
+def hour_of_noise(setup: Setup, link: str, rate: float, sample_format: str = "cs8") -> None:
+    octets = int(rate * HOUR_S) * (2 if sample_format == "cs8" else 1)
     outlet, inlet = os.pipe()
     fcntl.fcntl(inlet, fcntl.F_SETPIPE_SZ, 1 << 20)
-    threading.Thread(target=pour_noise, args=(inlet, int(2 * rate * HOUR_S)), daemon=True).start()
+    threading.Thread(target=pour_noise, args=(inlet, octets), daemon=True).start()
     with open(outlet, "rb") as source:
-        options = ["--rate", rate, "--format", "cs8", "--json"]
+        options = ["--rate", rate, "--format", sample_format, "--json"]
         cost = measure([setup.program, "rx", link, "-", *options], source)
     summary = json.loads(cost.output.splitlines()[-1])
     if summary["duration_s"] < HOUR_S:
         sys.exit(f"the noise ended after {summary['duration_s']} s")
-    print_row(link, cost, summary["duration_s"], summary["frames"])
+    print_row(Path(link).stem, cost, summary["duration_s"], summary["frames"])
 
 
 def noise(setup: Setup) -> None:

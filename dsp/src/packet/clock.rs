@@ -5,11 +5,11 @@
 //! threshold, so it works before the levels are known.
 
 use std::f64::consts::{PI, TAU};
-use std::ops::Range;
 
 use num_complex::Complex32;
 
 use super::line::{self, Tracker};
+use super::runs::Run;
 use super::series::{boxcar, derotated, filtered, low_pass_taps, widened};
 use super::{CLOCK_REACH, POINTS};
 
@@ -47,7 +47,7 @@ impl Clock {
 
     /// The middle of each symbol, in samples of `signal`, and whether the line is beyond doubt there.
     /// It takes no notice of the samples in `runs`.
-    pub fn times(&self, signal: &[f32], runs: &[Range<f64>]) -> (Vec<f64>, Vec<bool>) {
+    pub fn times(&self, signal: &[f32], runs: &[Run]) -> (Vec<f64>, Vec<bool>) {
         const SPAN: usize = GROUP * POINTS;
         let shift: [Complex32; 2 * POINTS] =
             std::array::from_fn(|n| Complex32::cis(-(PI * n as f64 / POINTS as f64) as f32));
@@ -63,7 +63,7 @@ impl Clock {
         });
         let mut values: Vec<Complex32> = levelled.collect();
         for run in runs {
-            let within = (run.start as usize).div_ceil(SPAN)..run.end as usize / SPAN;
+            let within = (run.span.start as usize).div_ceil(SPAN)..run.span.end as usize / SPAN;
             // A trace is left, so that the phase has a direction.
             values.get_mut(within).into_iter().flatten().for_each(|value| *value *= 1e-3);
         }

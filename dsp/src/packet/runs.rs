@@ -12,51 +12,59 @@ use super::levels::{CLEAN_SCATTER, Level};
 const SHORTEST: usize = 64;
 /// Symbols on each side of a run from which the rate is measured.
 const BESIDE: usize = 512;
-/// A drift over those of fewer symbols than this is an error of measurement.
-const LEAST_DRIFT: f64 = 0.15;
+/// A drift over those of so many symbols is as likely to be an error of measurement as not.
+const DOUBTFUL_DRIFT: f64 = 0.18;
 
-/// The runs among symbols at `times` that have these `values` and `levels`, in samples.
-pub(super) fn find(times: &[f64], values: &[f32], levels: &[Level]) -> Vec<Range<f64>> {
+/// In samples.
+pub(super) struct Run {
+    pub span: Range<f64>,
+    /// The same with the clean symbols on either side.
+    reach: Range<f64>,
+}
+
+/// The runs among symbols at `times` that have these `values` and `levels`.
+pub(super) fn find(times: &[f64], values: &[f32], levels: &[Level]) -> Vec<Run> {
     let side = |(value, level): (&f32, &Level)| {
         (level.scatter < CLEAN_SCATTER).then_some(*value > level.centre)
     };
-    let (sides, mut start) = (Vec::from_iter(values.iter().zip(levels).map(side)), 0);
-    let span = |run: &[Option<bool>]| {
-        let first = start;
-        start += run.len();
-        (run.len() >= SHORTEST && run[0].is_some()).then(|| times[first]..times[start - 1])
+    let (sides, mut end) = (Vec::from_iter(values.iter().zip(levels).map(side)), 0);
+    let run = |run: &[Option<bool>]| {
+        let first = end;
+        end += run.len();
+        (run.len() >= SHORTEST && run[0].is_some()).then(|| {
+            let before = sides[..first].iter().rev().take(BESIDE).map_while(|it| *it).count();
+            let after = sides[end..].iter().take(BESIDE).map_while(|it| *it).count();
+            let span = times[first]..times[end - 1];
+            Run { span, reach: times[first - before]..times[end - 1 + after] }
+        })
     };
-    sides.chunk_by(|a, b| a == b).filter_map(span).collect()
+    sides.chunk_by(|a, b| a == b).filter_map(run).collect()
 }
 
 /// Spaces the symbols of each of `runs` evenly. Each has its time, and whether it is clocked.
-pub(super) fn coast(symbols: &mut Vec<(f64, bool)>, runs: &[Range<f64>]) {
+pub(super) fn coast(symbols: &mut Vec<(f64, bool)>, runs: &[Run]) {
     let nominal = POINTS as f64;
-    let place = |symbols: &[(f64, bool)], time: f64| symbols.partition_point(|it| it.0 < time);
-    for (n, run) in runs.iter().enumerate() {
-        let (first, end) = (place(symbols, run.start), place(symbols, run.end));
-        let before = n.checked_sub(1).map_or(0, |it| place(symbols, runs[it].end));
-        let after = runs.get(n + 1).map_or(symbols.len(), |it| place(symbols, it.start));
-        let left = symbols[before..first].iter().rev().take(BESIDE).take_while(|it| it.1).count();
-        let right = symbols[end..after].iter().take(BESIDE).take_while(|it| it.1).count();
+    for (n, Run { span, reach }) in runs.iter().enumerate() {
+        let earliest = runs[..n].last().map_or(reach.start, |it| it.span.end.max(reach.start));
+        let latest = runs.get(n + 1).map_or(reach.end, |it| it.span.start.min(reach.end));
+        let [before, first, end, after] = [earliest, span.start, span.end, latest]
+            .map(|time| symbols.partition_point(|it| it.0 < time));
         let (mut count, mut drift) = (0.0, 0.0);
-        for side in [&symbols[first - left..first], &symbols[end..end + right]] {
+        for side in [&symbols[before..first], &symbols[end..after]] {
             if let [from, .., to] = side {
                 count += (side.len() - 1) as f64;
                 drift += to.0 - from.0 - (side.len() - 1) as f64 * nominal;
             }
         }
-        let period =
-            nominal + if drift.abs() > LEAST_DRIFT * nominal { drift / count } else { 0.0 };
+        let belief = 1.0 - 1.0 / (1.0 + (drift / nominal / DOUBTFUL_DRIFT).powi(4));
+        let period = nominal + if count >= SHORTEST as f64 { belief * drift / count } else { 0.0 };
 
         let (Some(&(from, _)), Some(&(to, _))) = (symbols.get(first), symbols.get(end)) else {
             continue;
         };
-        // An end that the window has cut off has no time of its own.
-        let (is_open_before, is_open_after) =
-            (first < SHORTEST / 2, symbols.len() - end < SHORTEST / 2);
         let steps = ((to - from) / period).round().max(1.0);
-        let (origin, period) = match (is_open_before, is_open_after) {
+        // An end that the window has cut off has no time of its own.
+        let (origin, period) = match (first < SHORTEST / 2, symbols.len() - end < SHORTEST / 2) {
             (true, false) => (to - steps * period, period),
             (false, true) => (from, period),
             _ => (from, (to - from) / steps),

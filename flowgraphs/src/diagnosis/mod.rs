@@ -50,6 +50,8 @@ pub fn diagnose(profile: &Profile, totals: &Totals, from_samples: bool) -> Optio
         sighting.and_then(|it| it.offset_hz).map(|hz| (hz / 100.0).round() * 100.0 + 0.0);
     let place = offset_hz.map_or(String::new(), |hz| format!(" at {hz:+} Hz"));
     let is_locked = totals.signal.locked_s * link.modem.baud() > CHANCE_SYMBOLS;
+    let is_other = |baud: f64| (baud / link.modem.baud() - 1.0).abs() > link.modem.clock_reach();
+    let has_other_rate = !is_locked && sighting.and_then(|it| it.baud).is_some_and(is_other);
     let Advice { missing, sync_keys, check_keys, .. } = link.framing.advice();
     let open = |stage, finding: &str, keys: &str| match from_samples {
         true => Diagnosis::new(stage, finding, UNKNOWN),
@@ -79,7 +81,7 @@ pub fn diagnose(profile: &Profile, totals: &Totals, from_samples: bool) -> Optio
         )
     } else if let Some(own) = link.modem.diagnose(totals) {
         own
-    } else if totals.damaged_frames > if is_locked || !from_samples { 0 } else { CHANCE_FRAMES } {
+    } else if totals.damaged_frames > if has_other_rate { CHANCE_FRAMES } else { 0 } {
         let mut diagnosis =
             open("bad_crc", "frames, but each failed its CRC or Reed-Solomon check", check_keys);
         diagnosis.advice += "; --keep-damaged shows the frames";

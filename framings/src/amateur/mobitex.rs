@@ -45,9 +45,10 @@ const TRAILER: [u8; 6] = [0xAA, 0, 0, 0, 0, 0xBB];
 /// Words of the first block that must be codewords as they come. In noise one in 16 is.
 const LEAST_CLEAN: usize = 7;
 const CLEAN_EVIDENCE: f32 = 12.0;
-/// Nothing but their code guards the two control octets, so each must be this much likelier than
-/// any other, as a natural logarithm.
-const LEAST_ODDS: f32 = 6.0;
+/// Nothing but their code guards the two control octets. Each must be this much likelier than any
+/// other, as a natural logarithm, for a frame to be intact, and for it to count as checked.
+const LEAST_ODDS: f32 = 4.0;
+const SURE_ODDS: f32 = 12.0;
 
 /// What says how many blocks a frame has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -162,11 +163,12 @@ impl Format for Mobitex {
         }
         frame.extend([&TRAILER[..1], &bad_blocks.to_le_bytes(), &TRAILER[5..]].concat());
         let scale = llr_scale(&first);
-        let is_sure = control.iter().all(|it| it.margin as f32 * scale >= LEAST_ODDS);
-        let is_intact = bad_blocks == 0 && callsign.is_some() && is_sure;
+        let odds = control[0].margin.min(control[1].margin) as f32 * scale;
+        let is_intact = bad_blocks == 0 && callsign.is_some() && odds >= LEAST_ODDS;
+        let is_unchecked = is_intact && odds < SURE_ODDS;
         let evidence = is_intact.then_some(CLEAN_EVIDENCE + 16.0 * blocks as f32);
         let is_repaired = is_intact && callsign.is_some_and(|(_, is_guessed)| is_guessed);
-        Ok(Decoded { corrected, is_repaired, ..Decoded::new(&frame, evidence) })
+        Ok(Decoded { corrected, is_repaired, is_unchecked, ..Decoded::new(&frame, evidence) })
     }
 
     fn shape(&self, frame: &mut Vec<u8>) {

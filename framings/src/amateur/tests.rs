@@ -152,14 +152,9 @@ fn a_checked_frame_is_right_however_weak_the_signal() {
 fn soft_values_give_more_frames_than_their_signs_under_each_code() {
     let (mut random, mut counts) = (Random(3), Vec::new());
     for (kind, text, deviation) in [
-        ("ax100-asm", "", 19.2),
-        ("ax100-rs", "", 15.5),
-        ("ax25", "coding.fx25 = 32", 15.7),
-        ("u482c", "", 19.2),
-        ("ccsds-rs", "", 16.7),
         ("usp", "", 28.0),
-        ("ao40-fec", "", 28.0),
-        ("aausat-4", "", 28.0),
+        ("ao40-fec", "", 30.0),
+        ("aausat-4", "", 31.0),
         ("mobitex", "", 16.0),
         ("salsat", "", 22.0),
         ("openlst", "", 22.0),
@@ -175,6 +170,20 @@ fn soft_values_give_more_frames_than_their_signs_under_each_code() {
         counts.push((kind, soft, hard));
     }
     assert!(counts.iter().all(|(_, soft, hard)| *soft >= hard + 4), "{counts:?}");
+}
+
+#[test]
+fn reed_solomon_bridges_a_fade_of_more_octets_than_it_could_correct_from_signs() {
+    let mut random = Random(11);
+    for kind in ["ax100-asm", "ax100-rs", "u482c", "ccsds-rs", "3cat-1", "ax25"] {
+        let framing = build(kind, if kind == "ax25" { "coding.fx25 = 32" } else { "" }).unwrap();
+        let frames = test_frames(&*framing, 1, &mut random);
+        let mut soft = through_noise(&sent(&*framing, &frames, 8), 40.0, 5.0, &mut random);
+        soft[8 * 50..8 * 70].iter_mut().for_each(|value| *value = random.noise(5.0) as Llr);
+        let hard = Vec::from_iter(soft.iter().map(|&it| if it > 0 { 40 } else { -40 }));
+        assert_eq!(received(&*framing, &soft, 999), [(frames[0].clone(), true)], "{kind}");
+        assert_eq!(received(&*framing, &hard, 999), [], "{kind}");
+    }
 }
 
 #[test]

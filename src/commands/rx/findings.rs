@@ -71,7 +71,11 @@ pub fn check_new(path: &Path) -> anyhow::Result<()> {
         true => {
             Err(usage(format!("{} exists already; give --save-profile a new name", path.display())))
         }
-        false => Ok(Stream::probe(path)?),
+        false => {
+            Stream::probe(path)?;
+            // The probe leaves an empty file, which would take the name.
+            Ok(std::fs::remove_file(path)?)
+        }
     }
 }
 

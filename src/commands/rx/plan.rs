@@ -37,7 +37,7 @@ pub fn pass(options: &Rx, mission: Option<&Mission>) -> anyhow::Result<Pass> {
     pass.links = links.clone();
     if links.len() > 1 && options.dashboard.is_asked() {
         return Err(usage(format!(
-            "--dashboard or --report is for one link; {}",
+            "--dashboard and --report show one link; {}",
             pass.advice_for_one()
         )));
     }

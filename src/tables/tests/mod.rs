@@ -93,10 +93,12 @@ fn a_new_framing_works_in_every_command() {
     );
     bench.refuse("links pager.toml --set pager.whitning=7", "did you mean pager.whitening?");
     bench.refuse("links pager.toml --set frame.length=201", "a whole number up to 200");
-    bench.refuse("links xband --set frame.kind=beeper", "\"ldacs\", \"pager\"");
+    bench.refuse("links xband --set frame.kind=beeper", "\"yusat\", \"pager\"");
 
     let diagnosis = &bench.summary("rx pager.toml a.sigmf")["diagnosis"];
     assert_eq!(diagnosis["stage"], "bad_crc");
+    bench.run("rx pager.toml a.sigmf --to symbols a.soft");
+    let diagnosis = &bench.summary("rx pager.toml a.soft --from symbols")["diagnosis"];
     assert!(diagnosis["advice"].as_str().unwrap().contains("check pager.whitening"));
     bench.run("tx ax25-bpsk in.hex b.sigmf");
     let diagnosis = &bench.summary("rx pager.toml b.sigmf")["diagnosis"];
