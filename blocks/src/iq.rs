@@ -13,7 +13,7 @@ pub type BoxedStage<I, O> = Box<dyn Stage<In = I, Out = O>>;
 
 /// `Complex<i16>` or `Complex<f32>`.
 pub trait IqSample: Sample {
-    /// [`Tuner::new`], and the rate of its output.
+    /// [`Tuner::new`] for a demodulator, and the rate of its output.
     fn tuner(
         rate: f64,
         offset_hz: f64,
@@ -42,7 +42,7 @@ macro_rules! iq_sample {
                 offset_hz: f64,
                 half_band_hz: f64,
             ) -> Result<(BoxedStage<Self, Complex32>, f64), ConfigError> {
-                let tuner = Tuner::new(rate, offset_hz, half_band_hz)?;
+                let tuner = Tuner::new(rate, offset_hz, half_band_hz)?.before_demodulator();
                 let output_rate = tuner.output_rate();
                 Ok((Box::new(tuner), output_rate))
             }

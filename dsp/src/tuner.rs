@@ -34,6 +34,7 @@ pub struct Tuner<T> {
     dc: Complex32,
     /// Runs over which `dc` has been averaged, and the most that it is averaged over.
     dc_runs: (f32, f32),
+    keeps_dc: bool,
     waiting: Vec<T>,
     mixed: Planes<i16>,
     between: Vec<Complex32>,
@@ -101,10 +102,18 @@ impl<T: Sample> Tuner<T> {
             carrier: Oscillator { phase_rad: 0.0, step_rad: TAU * offset_hz / sample_rate },
             dc: Complex32::ZERO,
             dc_runs: (0.0, (sample_rate / RUN as f64).max(16.0) as f32),
+            keeps_dc: false,
             waiting: Vec::with_capacity(RUN),
             mixed: Planes::default(),
             between: Vec::new(),
         })
+    }
+
+    /// For a demodulator, which takes DC off its own input. Without a shift the spike is left to
+    /// that, as it looks ahead and so does not take a first preamble's carrier for one.
+    #[doc(hidden)]
+    pub fn before_demodulator(self) -> Self {
+        Self { keeps_dc: self.carrier.step_rad == 0.0, ..self }
     }
 
     /// Output samples a second.
@@ -141,7 +150,9 @@ impl<T: Sample> Tuner<T> {
         let run = if self.waiting.is_empty() { run } else { &self.waiting };
         let mixed = mixer::mix(self.level, run, self.dc, self.carrier, &mut self.mixed);
         self.dc_runs.0 = (self.dc_runs.0 + 1.0).min(self.dc_runs.1);
-        self.dc = mixed.dc + (mixed.mean - mixed.dc) / self.dc_runs.0;
+        if !self.keeps_dc {
+            self.dc = mixed.dc + (mixed.mean - mixed.dc) / self.dc_runs.0;
+        }
         self.carrier.phase_rad =
             (self.carrier.phase_rad + RUN as f64 * self.carrier.step_rad) % TAU;
         append(self.level, &self.mixed, mixed.gain.recip(), &mut self.first.history);

@@ -194,3 +194,17 @@ fn a_kiss_packet_across_a_pause_is_unchecked_and_one_across_a_loss_is_not_given(
     assert_eq!(receive(0, Some(4)), expected(&[0, 1, 3, 4], false));
     assert_eq!(receive(330, Some(3)), expected(&[0, 1, 3, 4], true));
 }
+
+#[test]
+fn a_preamble_hides_neither_a_wide_deviation_nor_a_carrier_at_the_centre() {
+    let bench = Bench::new();
+    for options in [
+        "lucky-7 --count 60 --ebn0 24 --set frame.gap_ms=200",
+        "lucky-7 --count 60 --ebn0 17",
+        "hades-r --count 20 --ebn0 17 --set frame.gap_ms=200",
+        "geoscan-edelveis --count 3 --ebn0 24 --rate 240k",
+    ] {
+        let score = bench.summary(&format!("downrange loopback {options}"));
+        assert_eq!(score["lost_frames"], 0, "{options}");
+    }
+}

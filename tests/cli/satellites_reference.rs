@@ -44,15 +44,16 @@ fn the_advice_for_a_real_recording_that_is_wrongly_described_decodes_it() {
     let (bench, mut count) = (Bench::new(), 0);
     let folder = "$SHARED/recordings/satellites";
     let listing = bench.run(&format!("ls {folder}")).text();
-    for name in listing.lines().filter_map(|name| name.strip_suffix(".wav")).step_by(2) {
+    for name in listing.lines().filter_map(|name| name.strip_suffix(".wav")) {
         let rx = format!("downrange rx {folder}/{name}.link.toml {folder}/{name}.wav");
-        let summary = bench.summary(&format!("{rx} --set modem.baud=3000"));
+        let summary = bench.summary(&format!("{rx} --set modem.baud=700"));
         let advice = summary["diagnosis"]["advice"].as_str().unwrap();
         let options = advice.strip_prefix("try ").unwrap_or_else(|| panic!("{name}: {advice}"));
-        assert!(bench.summary(&format!("{rx} {options}"))["frames"] != 0, "{name}: {advice}");
+        let again = bench.summary(&format!("{rx} --set modem.baud=700 {options}"));
+        assert!(again["frames"] != 0, "{name}: {advice}");
         count += 1;
     }
-    assert_eq!(count, 9);
+    assert_eq!(count, 17);
 }
 
 #[test]

@@ -15,6 +15,8 @@ const HOPELESS_SCATTER: f32 = 0.3;
 
 /// Symbols without a change that say nothing of which try is best.
 const LONGEST_RUN: usize = 32;
+/// An alternating pattern counts as no cleaner than this.
+const PREAMBLE_SCATTER: f32 = 0.15;
 
 /// Once no decision changes in an eye as clean as this, a further round gains nothing.
 const SETTLED_SCATTER: f32 = 0.16;
@@ -127,11 +129,19 @@ pub(super) fn cleanest(tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> 
 /// How much signal there is in `symbols`, and how clean, where less scatter than the `least`
 /// counts no more.
 pub(super) fn merit(symbols: &[Symbol], least: f32) -> f32 {
-    let worth =
-        |symbol: &Symbol| (HOPELESS_SCATTER / symbol.scatter.clamp(least, HOPELESS_SCATTER)).ln();
-    // Silence may pass for a long run of one level.
-    let changes = |part: &&[Symbol]| part.iter().any(|it| it.soft * part[0].soft < 0.0);
-    symbols.chunks(LONGEST_RUN).filter(changes).flatten().map(worth).sum()
+    let worth = |part: &[Symbol]| -> f32 {
+        let changes = part.windows(2).filter(|pair| pair[0].soft * pair[1].soft < 0.0).count();
+        let least = match changes {
+            // Silence may pass for a long run of one level.
+            0 => HOPELESS_SCATTER,
+            // A preamble is one tone, and comes cleanest through a filter too narrow for data.
+            _ if changes + 1 == part.len() => PREAMBLE_SCATTER.max(least),
+            _ => least,
+        };
+        let of = |it: &Symbol| (HOPELESS_SCATTER / it.scatter.clamp(least, HOPELESS_SCATTER)).ln();
+        part.iter().map(of).sum()
+    };
+    symbols.chunks(LONGEST_RUN).map(worth).sum()
 }
 
 /// The soft value of a symbol that lies right on its level.

@@ -177,7 +177,12 @@ impl Locator {
             half_width: USUAL_HALF_WIDTH,
             tones: None,
         };
-        bands.extend((bands[0].half_width > 1.5 * USUAL_HALF_WIDTH).then_some(usual));
+        if bands[0].half_width > 1.5 * USUAL_HALF_WIDTH {
+            // An alternating preamble never reaches the tones, and is narrower than the data.
+            let wider = Band { half_width: 1.4 * bands[0].half_width, tones: None, ..bands[0] };
+            bands.extend((bands.len() == 1).then_some(wider));
+            bands.push(usual);
+        }
         for band in &mut bands {
             band.centre += self.frequency(within.start as f64);
             band.half_width = band.half_width.min(widest);

@@ -105,8 +105,13 @@ impl Scout {
             let floor = floor(&whole, reach, all_averages);
             let mut humps = self.humps(&whole, &floor, all_averages);
             if least == 0 && glances.len() > 1 {
-                humps
-                    .extend(glances.iter().flat_map(|glance| self.humps(glance, &floor, averages)));
+                for glance in &glances {
+                    // An impulse or a change of gain lifts the whole floor for a moment.
+                    let ratios = glance.iter().zip(&floor).map(|(power, floor)| power / floor);
+                    let lift = quantile(&Vec::from_iter(ratios.step_by(3)), 0.4).max(1.0);
+                    let lifted = Vec::from_iter(floor.iter().map(|it| it * lift));
+                    humps.extend(self.humps(glance, &lifted, averages));
+                }
             }
             humps.retain(|hump| hump.bins.len() > least.min(size / 2) / 3);
             humps.sort_by_key(|hump| std::cmp::Reverse(hump.bins.len()));

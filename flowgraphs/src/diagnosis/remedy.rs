@@ -6,6 +6,7 @@ use std::sync::Arc;
 use downrange_blocks::{Detect, Event, FoundLink, Meter, StreamTags};
 use downrange_captures::Recording;
 use num_complex::Complex32;
+use toml::Table;
 
 use super::{Diagnosis, UNKNOWN};
 use crate::profile::{assignments, number, value};
@@ -50,14 +51,18 @@ impl<'a> Inquiry<'a> {
                 ..diagnosis
             };
         };
-        let (own, sections) = (self.profile.sections(), found.profile.parse().unwrap_or_default());
+        let own = self.profile.sections();
+        let is_own_kind = |it: &Table| value(&own, "frame.kind") == value(it, "frame.kind");
+        // Of the links that gave the same frames, the one that needs no other framing.
+        let forms = [&found.profile].into_iter().chain(&found.twins);
+        let sections = forms.filter_map(|it| it.parse().ok()).min_by_key(|it| !is_own_kind(it));
+        let sections = sections.unwrap_or_default();
         let place = if self.is_far(&found) {
             place_options(&found, self.radio_centre_hz)
         } else {
             Vec::new()
         };
-        let has_own_kind = value(&own, "frame.kind") == value(&sections, "frame.kind");
-        let sets = changes(&own, &sections).filter(|_| has_own_kind);
+        let sets = changes(&own, &sections).filter(|_| is_own_kind(&sections));
         let options = sets.iter().flatten().flat_map(|it| ["--set".into(), it.clone()]);
         let mut words = Vec::from_iter(options.chain(place.iter().cloned()));
         let advice = match (&sets, Catalogue::built_in()) {

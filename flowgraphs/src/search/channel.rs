@@ -108,13 +108,14 @@ impl Channel {
     pub fn of_signal(context: &Context, signal: Signal, first: u64, now_s: f64) -> Option<Self> {
         let mut place = Place { centre_hz: signal.centre_hz, width_hz: signal.width_hz };
         let half_band_hz = 0.8 * place.width_hz + place.search_hz();
-        let is_whole_band =
-            3.0 * place.width_hz > context.rate && place.centre_hz.abs() < place.search_hz() / 4.0;
-        place.centre_hz = if is_whole_band { 0.0 } else { place.centre_hz };
+        let is_central = place.centre_hz.abs() < place.search_hz() / 4.0;
+        let is_whole_band = is_central && 3.0 * place.width_hz > context.rate;
+        place.centre_hz = if is_central { 0.0 } else { place.centre_hz };
         let tuner = (!is_whole_band)
             .then(|| Tuner::new(context.rate, place.centre_hz, half_band_hz))
             .transpose()
-            .ok()?;
+            .ok()?
+            .map(Tuner::before_demodulator);
         Some(Self {
             place: Some(place),
             rate: tuner.as_ref().map_or(context.rate, Tuner::output_rate),

@@ -96,6 +96,7 @@ pub(crate) fn changes(base: &Table, sections: &Table) -> Option<Vec<String>> {
     for left in assignments(base, sections) {
         match left.split_once('=')? {
             (key, word) if word == "none" || value(sections, key).is_some() => {}
+            ("coding.interleave", "1") | ("coding.differential", "false") => {}
             (key @ ("coding.scrambler" | "coding.convolutional" | "coding.reed_solomon"), _) => {
                 all.push(format!("{key}=none"))
             }

@@ -35,6 +35,8 @@ pub(super) struct Trials {
     held: Vec<Catch>,
     /// The times of the latest frames that were believed.
     decoded: VecDeque<Range<f64>>,
+    /// How long the last of them took.
+    frame_s: f64,
 }
 
 impl Trials {
@@ -99,7 +101,11 @@ impl Trials {
     pub fn advance(&mut self, context: &Context, now_s: f64, patience_s: f64, has_ended: bool) {
         let (mut rate, unproven) =
             (0.0, self.running.iter().filter(|it| it.fruitful_s.is_none()).count());
+        // A frame that is still to come from a proven trial may explain a line.
+        let proven = self.running.iter().filter(|it| it.fruitful_s.is_some() && !it.is_ending);
+        let judged_s = proven.map(Trial::time_s).fold(f64::INFINITY, f64::min) - self.frame_s;
         while rate < STARTED_RATE
+            && self.waiting.front().is_some_and(|it| has_ended || it.0.span_s.end <= judged_s)
             && (unproven < MOST_UNPROVEN || has_ended)
             && let Some((Candidate { guesses, span_s }, feed)) = self.waiting.pop_front()
         {
@@ -138,6 +144,7 @@ impl Trials {
 
     /// Learns of a frame that has been believed, and ends the trials that it shows to be wrong.
     pub fn learn(&mut self, catch: &Catch, now_s: f64) {
+        self.frame_s = catch.span_s.end - catch.span_s.start;
         self.decoded.retain(|span| catch.span_s.end - span.end < 2.0 * RECENT_S);
         match self.decoded.back_mut().filter(|last| {
             (0.0..2.0 * PREAMBLE_S).contains(&(catch.span_s.start - last.end + 0.01))
