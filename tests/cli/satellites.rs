@@ -202,6 +202,7 @@ fn a_preamble_hides_neither_a_wide_deviation_nor_a_carrier_at_the_centre() {
         "lucky-7 --count 60 --ebn0 24 --set frame.gap_ms=200",
         "lucky-7 --count 60 --ebn0 17",
         "hades-r --count 20 --ebn0 17 --set frame.gap_ms=200",
+        "aisat --count 30 --ebn0 26 --rate 240k --carrier-error=-800 --set frame.gap_ms=170",
         "geoscan-edelveis --count 3 --ebn0 24 --rate 240k",
     ] {
         let score = bench.summary(&format!("downrange loopback {options}"));

@@ -6,7 +6,7 @@ use super::afsk::Afsk;
 use super::band::Band;
 use super::bpsk::Bpsk;
 use super::clock::Clock;
-use super::eye::cleanest;
+use super::eye::cleaner_by;
 use super::fsk::{Fsk, discriminate};
 use super::locate::{BLOCK, Locator};
 use super::pm::Pm;
@@ -18,6 +18,9 @@ use crate::error::{ConfigError, within};
 /// Symbols that a piece is demodulated beyond its ends, and within which it is joined to the next.
 const MARGIN: usize = 384;
 const SEAM: f64 = 1.5 * BLOCK as f64;
+/// What a second reading of the band must gain. One sideband of FM alone gives tones whose eye is as
+/// clean, and wrong.
+const FM_ADVANTAGE: f32 = 1.4;
 
 enum Core {
     Bpsk(Bpsk),
@@ -141,8 +144,9 @@ impl Detector {
             };
             let start = sample((piece.blocks.start * BLOCK).saturating_sub(MARGIN));
             let samples = &window[start..sample(piece.blocks.end * BLOCK + MARGIN)];
+            let factor = if matches!(self.core, Core::Fm { .. }) { FM_ADVANTAGE } else { 1.0 };
             let tries = piece.bands.iter().map(|&band| self.demodulate(samples, band));
-            let mut symbols = cleanest(tries);
+            let mut symbols = cleaner_by(factor, tries);
             for symbol in &mut symbols {
                 symbol.time += start as f64 / self.samples_per_symbol;
                 symbol.esn0 = match piece.esn0.get(symbol.time as usize / BLOCK) {

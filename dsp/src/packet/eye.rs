@@ -121,9 +121,15 @@ impl Slicer {
 
 /// Of several tries at the same samples, the one with the most and the cleanest signal.
 pub(super) fn cleanest(tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> {
-    tries
-        .reduce(|best, next| if merit(&next, 0.01) > merit(&best, 0.01) { next } else { best })
-        .unwrap_or_default()
+    cleaner_by(1.0, tries)
+}
+
+/// The same, where a later try needs so many times the merit of an earlier one.
+pub(super) fn cleaner_by(factor: f32, tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> {
+    let better = |best: Vec<Symbol>, next: Vec<Symbol>| {
+        if merit(&next, 0.01) > factor * merit(&best, 0.01) { next } else { best }
+    };
+    tries.reduce(better).unwrap_or_default()
 }
 
 /// How much signal there is in `symbols`, and how clean, where less scatter than the `least`
