@@ -111,7 +111,12 @@ fn from_base(sections: Option<&Table>) -> (String, Vec<String>) {
     let way = |name: &&str| {
         Some((name.to_string(), changes(&Profile::load(name, &[]).ok()?.sections(), sections?)?))
     };
-    BASES.iter().filter_map(way).min_by_key(|(_, sets)| sets.len()).unwrap_or_default()
+    let modulation = sections.and_then(|it| value(it, "modem.modulation")?.as_str());
+    let family = modulation.map(|it| if it.ends_with("psk") { "bpsk" } else { it });
+    // A link that is named after another modulation would mislead.
+    let is_kin = |name: &str| name.strip_prefix("ax25-").is_none_or(|it| Some(it) == family);
+    let ways = BASES.iter().filter_map(way);
+    ways.min_by_key(|(name, sets)| (!is_kin(name), sets.len())).unwrap_or_default()
 }
 
 fn is_same_link(found: &Table, listed: &Table) -> bool {
