@@ -14,7 +14,6 @@ import tempfile
 import time
 from array import array
 from pathlib import Path
-from typing import Any
 
 gr, blocks, pdu, pmt = map(
     importlib.import_module, ["gnuradio.gr", "gnuradio.blocks", "gnuradio.pdu", "pmt"]
@@ -93,7 +92,7 @@ def adapt_gnu_radio() -> None:
     vars(pmt)["init_u8vector"] = lambda count, data: octets(count, list(data))
 
 
-def deframer(framing: str) -> Any:
+def deframer(framing: str) -> object:
     flowgraph = importlib.import_module("satellites.core").gr_satellites_flowgraph
     sizes = {"frame_size": 128} if framing.endswith(" RA") else {}
     return flowgraph._deframer_hooks[framing](options=None, **sizes)

@@ -94,6 +94,7 @@ mod tests {
         let fields = |it: Header| {
             (it.priority, it.source, it.destination, it.source_port, it.destination_port, it.flags)
         };
+        #[allow(clippy::unusual_byte_groupings, reason = "the groups are the fields")]
         let one = 0b10_00001_01010_011110_000111_00000001_u32.to_be_bytes();
         assert_eq!(Header::parse(Version::One, &one).map(fields), Some((2, 1, 10, 7, 30, 1)));
         let two = (3 << 46 | 9000 << 32 | 70 << 18 | 30 << 12 | 7 << 6 | 0x11_u64).to_be_bytes();

@@ -33,7 +33,9 @@ pub fn satellites(options: &Satellites) -> anyhow::Result<()> {
         Some(file) => file.satellites().iter().collect(),
         None => tables::catalogue()?.matching(&word),
     };
-    if satellites.is_empty() {
+    if satellites.is_empty() && Path::new(&word).is_file() {
+        anyhow::bail!("{word} has no [[satellite]] entry, and does not end in .yml or .yaml");
+    } else if satellites.is_empty() {
         anyhow::bail!(tables::with_suggestions(
             format!("no satellite matches {word:?}"),
             &word,

@@ -43,11 +43,11 @@ def total(costs: list[Cost]) -> Cost:
     return Cost(wall_s, cpu_s, max(it.peak_mb for it in costs), "")
 
 
-def peer_command(setup: Setup, entry: Any, file: Path) -> list[str] | None:
+def peer_command(setup: Setup, norad: int, file: Path) -> list[str] | None:
     """The command of gr-satellites for a recording, if it runs on this system."""
     soxi = [subprocess.check_output(["soxi", flag, file], text=True) for flag in ("-r", "-c")]
     command = ["env", f"HOME={setup.folder}", "GR_SATELLITES_SUBMIT_TLM=0", "timeout", "60"]
-    command += ["gr_satellites", str(entry["norad"]), "--hexdump", "--wavfile", str(file)]
+    command += ["gr_satellites", str(norad), "--hexdump", "--wavfile", str(file)]
     command += ["--samp_rate", soxi[0].strip(), *(["--iq"] if int(soxi[1]) == 2 else [])]
     return command if subprocess.run(command, capture_output=True).returncode == 0 else None
 
@@ -59,7 +59,7 @@ def recordings(setup: Setup) -> None:
     for entry in (entry for entry in entries if entry["checked"]):
         file = folder / entry["file"]
         own = [[setup.program, "rx", link, file, "--json"] for link in (entry["norad"], "auto")]
-        peer = peer_command(setup, entry, file)
+        peer = peer_command(setup, entry["norad"], file)
         commands = own + ([peer] if peer else [])
         named, auto, *other = in_turns(setup.runs, *(partial(measure, it) for it in commands))
         rows.append((set(entry["frames"]), events(named)[-1]["duration_s"], (named, auto)))
@@ -126,11 +126,13 @@ def satellite_noise(setup: Setup) -> None:
     for sample_format in ("ri8", "cs8"):
         hour_of_noise(setup, "auto", PACKET_RATE, sample_format)
     print("An hour of noise as FM audio at 9600 baud, under each framing")
-    words = [setup.program, "links", "ax25-fsk", "--set", "frame.kind=?"]
+    words = [str(setup.program), "links", "ax25-fsk", "--set", "frame.kind=?"]
     refusal = subprocess.run(words, capture_output=True, text=True).stderr
     kinds = re.findall(r'"([a-z0-9-]+)"', refusal)
     for kind in kinds[kinds.index("plain") + 1 :]:
         profile = setup.folder / f"{kind}.toml"
         code = "coding.convolutional = 'ccsds'\n" if kind == "lilacsat-1" else ""
-        profile.write_text(f"{code}modem.modulation = 'fsk'\nmodem.baud = 9600\nframe.kind = '{kind}'")
+        profile.write_text(
+            f"{code}modem.modulation = 'fsk'\nmodem.baud = 9600\nframe.kind = '{kind}'"
+        )
         hour_of_noise(setup, str(profile), PACKET_RATE, "ri8")

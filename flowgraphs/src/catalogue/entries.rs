@@ -18,6 +18,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<Satellite>, String> {
     let mut file = downrange_framings::parse_toml(text)?;
     match file.remove("version") {
         None | Some(Value::Integer(VERSION)) => {}
+        Some(Value::String(_)) => return Err("version must be a number, without quotes".into()),
         Some(other) => {
             return Err(format!(
                 "it has version {other}, and this release reads version {VERSION}"
