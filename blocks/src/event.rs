@@ -1,5 +1,6 @@
 //! The messages between blocks.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -93,6 +94,10 @@ impl FoundLink {
         Self { time_s, name, profile, twins: Vec::new(), offset_hz: None, bit_rate: 0.0, framing }
     }
 }
+
+// A framing does not change once it is made, so a panic cannot leave it broken.
+impl UnwindSafe for FoundLink {}
+impl RefUnwindSafe for FoundLink {}
 
 impl PartialEq for FoundLink {
     fn eq(&self, other: &Self) -> bool {

@@ -105,8 +105,21 @@ fn the_advice_for_a_wrong_link_is_one_that_decodes() {
     assert_eq!(ran.stdout, bench.read("in.hex"), "{advice}");
 
     // A search knows no such framing, though the symbol rate is plain to see.
-    let other = "--set frame.sync=1F35A7C2 --set modem.baud=4800";
+    let other = "--set frame.sync=0x1F35A7C2 --set modem.baud=4800";
     bench.run(&format!("downrange tx geoscan-edelveis in.hex b.wav --ebn0 25 {other}"));
     let diagnosis = &bench.summary("downrange rx ax25-fsk b.wav")["diagnosis"];
     assert!(diagnosis["advice"].as_str().unwrap().starts_with("the cause is not known"));
+}
+
+#[test]
+fn a_signal_that_drifts_through_the_band_stays_one_link_and_gives_each_frame_once() {
+    let (bench, frames) = (Bench::new(), ui_frames(30, 60));
+    bench.write("in.hex", hex_lines(&frames));
+    for link in ["1kuns-pf", "ax25-bpsk --set modem.baud=1200"] {
+        let pass = "--ebn0 18 --carrier-error 4k --doppler-rate=-120 --set frame.gap_ms=900";
+        bench.run(&format!("downrange tx {link} in.hex a.sigmf --rate 48k {pass}"));
+        let ran = bench.run("downrange rx auto a.sigmf --json");
+        assert_eq!(ran.units("frame"), frames, "{link}");
+        assert_eq!(ran.all("link").len(), 1, "{link}");
+    }
 }

@@ -121,3 +121,28 @@ fn fx25_passes_both_ways_with_dire_wolf() {
         assert_eq!(text.matches("FEC complete with no errors").count(), 10, "{link}: {text}");
     }
 }
+
+#[test]
+#[ignore = "needs Dire Wolf"]
+fn auto_gets_as_many_of_dire_wolfs_frames_as_the_named_link() {
+    let bench = Bench::new();
+    for (signal, link) in [
+        ("-B 1200 -n 100", "ax25-afsk"),
+        ("-B 9600 -n 100", "ax25-fsk"),
+        (
+            "-B 300",
+            "ax25-afsk --set modem.baud=300 --set modem.mark_hz=1600 --set modem.space_hz=1800",
+        ),
+    ] {
+        bench.run(&format!("gen_packets {signal} -r 48000 -o a.wav"));
+        let count = |link| bench.summary(&format!("downrange rx {link} a.wav"))["frames"].as_u64();
+        assert!(count("auto") >= count(link).max(Some(4)), "{signal}");
+    }
+}
+
+#[test]
+#[ignore = "needs the reference folder"]
+fn an_offset_that_hides_the_signal_in_audio_is_named() {
+    let line = "downrange rx ax25-bpsk $SHARED/recordings/satellites/picsat-9k6.wav --offset 3k";
+    assert_eq!(Bench::new().summary(line)["diagnosis"]["advice"], "leave --offset out");
+}

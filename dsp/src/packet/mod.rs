@@ -83,11 +83,6 @@ pub enum Waveform {
         /// The Gaussian filter's 3 dB frequency times the symbol length.
         bt: f64,
     },
-    /// FSK that is slow enough to lie under the speech of an FM channel.
-    Subaudio {
-        /// From the carrier to either frequency, without the speech.
-        deviation_hz: f64,
-    },
     /// Two audio tones, sent by FM.
     Afsk {
         /// The tone of a one.
@@ -108,6 +103,11 @@ pub enum Waveform {
         subcarrier_hz: f64,
         /// The peak deviation of the phase. A receiver does not need it.
         index_rad: f64,
+    },
+    /// FSK that is slow enough to lie under the speech of an FM channel.
+    Subaudio {
+        /// From the carrier to either frequency, without the speech.
+        deviation_hz: f64,
     },
 }
 

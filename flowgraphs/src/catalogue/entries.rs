@@ -10,7 +10,7 @@ const VERSION: i64 = 1;
 
 /// Whether `text` is meant as a catalogue, and not as a profile.
 pub(super) fn is_catalogue(text: &str) -> bool {
-    let is_entry = |line: &str| line.replace([' ', '\t'], "").starts_with("[[satellite]]");
+    let is_entry = |line: &str| line.replace([' ', '\t'], "").starts_with("[[satellite");
     text.lines().any(is_entry) || text.parse().is_ok_and(|it: Table| it.contains_key("satellite"))
 }
 

@@ -172,6 +172,11 @@ impl Satellite {
                 "a satellite needs a name with a letter or a digit, and a transmitter".into()
             );
         }
+        let of_transmitters = self.transmitters.iter().map(|it| &it.name);
+        let all = [&self.name].into_iter().chain(&self.other_names).chain(of_transmitters);
+        if let Some(name) = { all }.find(|name| name.contains(char::is_control)) {
+            return Err(format!("the name {name:?} has a control character"));
+        }
         let unnamed = self.transmitters.iter_mut().filter(|it| it.name.is_empty());
         unnamed.for_each(|it| it.name = describe(&it.sections));
         let names = Vec::from_iter(self.transmitters.iter().map(|it| it.name.clone()));

@@ -109,6 +109,7 @@ fn satyaml_gives_the_profiles_that_it_describes() {
 fn a_faulty_file_is_refused_with_its_cause() {
     for (right, wrong, cause) in [
         ("name: Q0SAT-1", "", "it has no name"),
+        ("QO-1", "\"QO\\n1\"", "has a control character"),
         ("norad: 99001", "norad: many", "norad must be a whole number"),
         ("baudrate: 1200", "baudrate: 1k2", "\"1k2 AFSK\": baudrate must be a number"),
         ("framing: AX.25", "framing: AX.26", "framing \"AX.26\" is not supported"),

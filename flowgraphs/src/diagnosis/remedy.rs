@@ -66,13 +66,21 @@ impl<'a> Inquiry<'a> {
         let options = sets.iter().flatten().flat_map(|it| ["--set".into(), it.clone()]);
         let mut words = Vec::from_iter(options.chain(place.iter().cloned()));
         let advice = match (&sets, Catalogue::built_in()) {
+            (Some(_), _) if found.offset_hz.is_none() && self.offset_hz != 0.0 => {
+                let more =
+                    (!words.is_empty()).then(|| format!(", and try {}", shell_words(&words)));
+                format!("leave --offset out{}", more.unwrap_or_default())
+            }
             (Some(_), _) if !words.is_empty() => format!("try {}", shell_words(&words)),
             (None, Ok(catalogue)) => {
                 let recognised = catalogue.recognise(&found, &[&frame], None);
                 words = [vec![recognised.link], recognised.options, place].concat();
-                format!("in place of this link, give auto, or {}", shell_words(&words))
+                format!(
+                    "in place of this link and its options, give auto, or {}",
+                    shell_words(&words)
+                )
             }
-            _ => "in place of this link, give auto".into(),
+            _ => "in place of this link and its options, give auto".into(),
         };
         let has_other_modem = assignments(&sections, &own)
             .iter()

@@ -28,6 +28,8 @@ const SURE_STRENGTH: f32 = 35.0;
 const CHEAP_BAUD: f64 = 1250.0;
 /// From here up QPSK is as likely as FSK.
 const USUAL_QPSK_BAUD: f64 = 50e3;
+/// The rate and the tones of packet radio on short wave, which no satellite has.
+const HF_PACKET: (f64, Option<[f64; 2]>) = (300.0, Some([1600.0, 1800.0]));
 /// The pulse of PSK is not measured. This one costs little on any.
 const ROLLOFF: f64 = 0.5;
 
@@ -46,6 +48,8 @@ pub(super) struct Guess {
     pub modem: Table,
     /// The demodulator is set for the weak signal of a strong code.
     pub is_coded: bool,
+    /// The place of its tones among those of its rate, commonest first.
+    pub rarity: usize,
 }
 
 /// Modems of one symbol rate.
@@ -181,11 +185,12 @@ impl Guesser {
         };
         let catalogue = Catalogue::built_in().map_err(refuse)?;
         let transmitters = catalogue.satellites().iter().flat_map(|it| &it.transmitters);
-        let known = commonest_first(transmitters.filter_map(|it| {
+        let mut known = commonest_first(transmitters.filter_map(|it| {
             let [baud, mark, space] = ["modem.baud", "modem.mark_hz", "modem.space_hz"]
                 .map(|key| number(value(&it.sections, key)));
             Some((baud?, mark.zip(space).map(|(a, b)| [a.min(b), a.max(b)])))
         }));
+        known.push(HF_PACKET);
         let mut listed = Vec::new();
         for (satellite, entry) in catalogue.satellites().iter().enumerate() {
             listed.extend(entry.transmitters.iter().filter_map(
@@ -321,7 +326,7 @@ impl Guesser {
                 modem.insert("rolloff".into(), ROLLOFF.into());
             }
             modem.extend(more.iter().map(|(key, value)| (key.to_string(), value.clone())));
-            Guess { modem, is_coded }
+            Guess { modem, is_coded, rarity: 0 }
         };
         match keying {
             Keying::Fsk => vec![guess("fsk", false, baud, &[]), guess("fsk", true, baud, &[])],
@@ -339,7 +344,8 @@ impl Guesser {
                 };
                 known
                     .chain(measured)
-                    .map(|tones| guess("afsk", false, baud, &keys(tones)))
+                    .zip(0..)
+                    .map(|(it, rarity)| Guess { rarity, ..guess("afsk", false, baud, &keys(it)) })
                     .collect()
             }
             Keying::Bpsk => {

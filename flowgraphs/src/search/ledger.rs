@@ -31,6 +31,8 @@ const MOST_REMEMBERED: usize = 4096;
 const TRUE_CLOCK_PPM: f64 = 16e3;
 /// How far a link's signal may have moved from one frame to the next.
 const DRIFT_HZ: f64 = 12e3;
+/// How far it may have moved while two trials got to the same frame.
+const NEAR_HZ: f64 = 1e3;
 
 struct KnownLink {
     found: Arc<FoundLink>,
@@ -49,7 +51,12 @@ pub(super) struct Ledger {
 
 impl Catch {
     fn offset_hz(&self) -> Option<f64> {
-        self.place.map(|place| place.centre_hz)
+        self.place.map(|place| self.status.offset_hz.unwrap_or(place.centre_hz))
+    }
+
+    /// How far apart their carriers were. One that drifts has left the centre of its channel.
+    fn distance_hz(&self, other: &Self) -> f64 {
+        self.offset_hz().zip(other.offset_hz()).map_or(0.0, |(a, b)| (a - b).abs())
     }
 
     /// How long both were on the air together.
@@ -61,22 +68,20 @@ impl Catch {
     fn clashes_with(&self, other: &Self) -> bool {
         let (a, b) = (&self.span_s, &other.span_s);
         let is_same_signal = self.place.zip(other.place).is_none_or(|(ours, theirs)| {
+            let (narrower, wider) =
+                (ours.width_hz.min(theirs.width_hz), ours.width_hz.max(theirs.width_hz));
             // Signals side by side also lie together within a wider channel.
-            ours == theirs
-                || ours.overlaps(theirs)
-                    && self.guess.has_rate_of(&other.guess)
-                    && (self.frame.bytes == other.frame.bytes
-                        || 4.0 * (ours.centre_hz - theirs.centre_hz).abs()
-                            < ours.width_hz.min(theirs.width_hz))
+            let is_centred = 4.0 * (ours.centre_hz - theirs.centre_hz).abs() < narrower;
+            match self.frame.bytes == other.frame.bytes {
+                true => ours.overlaps(theirs) || self.distance_hz(other) < wider + NEAR_HZ,
+                false => ours == theirs || is_centred && self.guess.has_rate_of(&other.guess),
+            }
         });
         is_same_signal && self.common_s(other) > 0.5 * (a.end - a.start).min(b.end - b.start)
     }
 
     fn has_link_of(&self, other: &Self) -> bool {
-        let is_near = self.place.zip(other.place).is_none_or(|(ours, theirs)| {
-            (ours.centre_hz - theirs.centre_hz).abs() < DRIFT_HZ.max(ours.width_hz / 4.0)
-        });
-        is_near
+        self.place.is_none_or(|it| self.distance_hz(other) < DRIFT_HZ.max(it.width_hz / 4.0))
             && self.guess.has_rate_of(&other.guess)
             && self.hypothesis.sections == other.hypothesis.sections
     }
@@ -110,10 +115,7 @@ impl Ledger {
     }
 
     fn link_of(&self, catch: &Catch) -> Option<usize> {
-        let distance = |n: &usize| {
-            let offsets = self.links[*n].last.offset_hz().zip(catch.offset_hz());
-            offsets.map_or(0, |(a, b)| (a - b).abs() as u64)
-        };
+        let distance = |n: &usize| self.links[*n].last.distance_hz(catch) as u64;
         // One link has one frame at a time.
         let is_free = |last: &Catch| last.place == catch.place || last.common_s(catch) < 0.01;
         (0..self.links.len())
@@ -121,13 +123,14 @@ impl Ledger {
             .min_by_key(distance)
     }
 
-    /// Appends the events of those `catches` that are believed, and gives them.
+    /// Appends the events of those `catches` that are believed, and gives them. With them come
+    /// their copies from other channels, one of which takes over when a signal drifts.
     pub fn enter(&mut self, mut catches: Vec<Catch>, events: &mut Vec<Event>) -> Vec<Catch> {
         catches
             .retain(|it| it.evidence >= if it.frame.unchecked { SURE_UNCHECKED } else { LIKELY });
         catches.sort_by(|a, b| a.span_s.start.total_cmp(&b.span_s.start));
         let mut believed = Vec::new();
-        let mut rest = VecDeque::from(catches);
+        let mut rest = VecDeque::from(catches.clone());
         while let Some(first) = rest.pop_front() {
             let near = rest.iter().take_while(|it| it.span_s.start < first.span_s.end).count();
             let (mut rivals, others): (Vec<_>, Vec<_>) =
@@ -155,6 +158,15 @@ impl Ledger {
                 believed.push(catch);
             }
         }
+        let is_copy = |it: &Catch| {
+            self.given.iter().rev().any(|given| {
+                given.place != it.place
+                    && given.clashes_with(it)
+                    && given.guess.has_modem_of(&it.guess)
+                    && given.hypothesis.sections == it.hypothesis.sections
+            })
+        };
+        believed.extend(catches.into_iter().filter(is_copy));
         if let Some(now_s) = believed.last().or(self.waiting.last()).map(|it| it.span_s.end) {
             for list in [&mut self.given, &mut self.waiting] {
                 list.retain(|it| now_s - it.span_s.end < MEMORY_S);
@@ -214,9 +226,7 @@ impl Ledger {
 
     fn open(&self, catch: &Catch, twins: &[Catch]) -> KnownLink {
         let sections = catch.sections();
-        let offset_hz = catch.place.map(|place| {
-            (catch.status.offset_hz.unwrap_or(place.centre_hz) / 100.0).round() * 100.0 + 0.0
-        });
+        let offset_hz = catch.offset_hz().map(|hz| (hz / 100.0).round() * 100.0 + 0.0);
         let mut name = describe(&sections)
             + &offset_hz.map_or(String::new(), |hz| format!(" at {:+} kHz", hz / 1e3));
         if self.links.iter().any(|link| link.found.name == name) {

@@ -44,7 +44,7 @@ pub(super) struct Catch {
     pub status: SignalStatus,
     /// Whether no satellite has its modem with its framing, and the places of both in the order of
     /// preference.
-    pub rank: (bool, u8, usize),
+    pub rank: (bool, (u8, usize), usize),
 }
 
 /// A deframer, and the symbols that came before its first.
@@ -199,8 +199,11 @@ impl Trial {
                     (frame.corrected, frame.repaired, frame.unchecked) =
                         (found.corrected, found.repaired, found.unchecked);
                     let (evidence, guess) = (evidence(&hypothesis, &found), self.guess.clone());
-                    let rank =
-                        (!self.guesser.is_listed(&guess, &hypothesis), guess.precedence(), n);
+                    let rank = (
+                        !self.guesser.is_listed(&guess, &hypothesis),
+                        (guess.precedence(), guess.rarity),
+                        n,
+                    );
                     let (hypothesis, place) = (hypothesis.clone(), self.place);
                     self.catches.push(Catch {
                         frame,

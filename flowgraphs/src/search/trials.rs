@@ -22,6 +22,9 @@ pub(super) const RECENT_S: f64 = 3.0;
 pub(super) const LOYALTY_S: f64 = 60.0;
 /// How far from its frame a burst's preamble and tail may reach.
 const PREAMBLE_S: f64 = 0.12;
+/// The preamble of a slow link may take so many symbols, up to a limit in time.
+const PREAMBLE_SYMBOLS: f64 = 500.0;
+const LONGEST_PREAMBLE_S: f64 = 0.45;
 /// The symbols of a long frame, and those by which a demodulator may lag behind its samples.
 const SLOWEST_SYMBOLS: f64 = 8000.0;
 /// Symbols by which a deframer may lag behind its demodulator.
@@ -84,7 +87,10 @@ impl Trials {
                 let is_solved = |it: &Trial| {
                     // A slow link's frames come far apart.
                     let recent_s = RECENT_S + SLOWEST_SYMBOLS / guess.symbol_rate();
-                    it.guess.has_rate_of(guess)
+                    // Audio may hold one station after another.
+                    let may_be_it = feed.place.is_some() || it.guess.has_modem_of(guess);
+                    may_be_it
+                        && it.guess.has_rate_of(guess)
                         && it.fruitful_s.is_some_and(|it| now_s - it < recent_s)
                 };
                 let mut waiting = self.waiting.iter().flat_map(|(other, _)| &other.guesses);
@@ -146,11 +152,14 @@ impl Trials {
     pub fn learn(&mut self, catch: &Catch, now_s: f64) {
         self.frame_s = catch.span_s.end - catch.span_s.start;
         self.decoded.retain(|span| catch.span_s.end - span.end < 2.0 * RECENT_S);
-        match self.decoded.back_mut().filter(|last| {
-            (0.0..2.0 * PREAMBLE_S).contains(&(catch.span_s.start - last.end + 0.01))
-        }) {
+        let flags_s = (PREAMBLE_SYMBOLS / catch.guess.symbol_rate()).min(LONGEST_PREAMBLE_S);
+        let start_s = catch.span_s.start - (flags_s - PREAMBLE_S).max(0.0);
+        let adjoins = |last: &&mut Range<f64>| {
+            catch.span_s.start + 0.01 >= last.end && start_s - last.end < 2.0 * PREAMBLE_S
+        };
+        match self.decoded.back_mut().filter(adjoins) {
             Some(last) => last.end = catch.span_s.end,
-            None => self.decoded.push_back(catch.span_s.clone()),
+            None => self.decoded.push_back(start_s..catch.span_s.end),
         }
         // The demodulator that the link would have by name is the better one.
         let is_coded = catch.hypothesis.link.carries.is_coded;

@@ -39,7 +39,7 @@ const PADDING: u8 = 0xDB;
 /// soft values.
 const MOST_DOUBT: f32 = 0.002;
 /// The noise of a dropout is loud, so soft values do not show it. What does is words with as many
-/// errors as their code corrects. With one a frame is unchecked, and with more in a block damaged.
+/// errors as their code corrects. With more of them in a block, a frame is damaged.
 const MOST_STRAINED: usize = 4;
 
 #[derive(Debug)]
@@ -123,7 +123,7 @@ impl Format for Ltu {
         let evidence = (match_evidence(15 * HEADER_WORDS, header_errors) - 65.0).max(0.0);
 
         let (mut data, mut margins, mut corrected) = (Vec::new(), Vec::new(), 0);
-        let mut strained = usize::from(coding == 0);
+        let mut strained = 0;
         let soft = match coding.checked_sub(1) {
             None => {
                 let soft = body.take(8 * length)?;
@@ -151,7 +151,7 @@ impl Format for Ltu {
         let is_intact = bits::word(&header[PAYLOAD_CRC]) == self.payload_crc(payload)
             && (!self.has_faults || doubt <= MOST_DOUBT && strained <= MOST_STRAINED);
         let evidence = is_intact.then_some(evidence + if self.has_faults { 0.0 } else { 13.0 });
-        let is_unchecked = is_intact && self.has_faults && strained > 0;
+        let is_unchecked = is_intact && self.has_faults && (coding == 0 || corrected > 0);
         Ok(Decoded { corrected, is_unchecked, ..Decoded::new(payload, evidence) })
     }
 }

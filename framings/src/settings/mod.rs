@@ -44,7 +44,12 @@ impl Settings {
             format!("{}{power}", text.strip_suffix(prefix)?).parse().ok().map(Value::Float)
         });
         let value = scaled.or(text.parse().ok()).unwrap_or_else(|| text.into());
-        self.insert(key.trim(), value)
+        // Text such as a sync word may look like a number.
+        let is_number = matches!(value, Value::Integer(_) | Value::Float(_));
+        self.insert(key.trim(), value).or_else(|refusal| match is_number {
+            true => self.insert(key.trim(), text.into()).map_err(|_| refusal),
+            false => Err(refusal),
+        })
     }
 
     fn insert(&mut self, name: &str, value: Value) -> Result<(), String> {

@@ -102,7 +102,7 @@ fn a_new_framing_works_in_every_command() {
     assert!(diagnosis["advice"].as_str().unwrap().contains("check pager.whitening"));
     bench.run("tx ax25-bpsk in.hex b.sigmf");
     let diagnosis = &bench.summary("rx pager.toml b.sigmf")["diagnosis"];
-    assert!(diagnosis["advice"].as_str().unwrap().starts_with("in place of this link, give auto"));
+    assert!(diagnosis["advice"].as_str().unwrap().contains("give auto, or ax25-bpsk"));
     bench.run("rx pager.toml b.sigmf --to symbols b.soft");
     let diagnosis = &bench.summary("rx pager.toml b.soft --from symbols")["diagnosis"];
     assert_eq!(diagnosis["finding"], "symbols, but no pager sync word");
