@@ -68,7 +68,8 @@ pub(super) struct Trial {
     pub is_narrowed: bool,
     /// The samples of its channel that it has used up.
     pub position: u64,
-    start_s: f64,
+    /// The time of its first sample.
+    pub start_s: f64,
     guesser: Arc<Guesser>,
     place: Option<Place>,
     modem: Link,

@@ -86,7 +86,7 @@ impl Trials {
                 }
                 let is_solved = |it: &Trial| {
                     // A slow link's frames come far apart.
-                    let recent_s = RECENT_S + SLOWEST_SYMBOLS / guess.symbol_rate();
+                    let recent_s = RECENT_S + self.frame_s + SLOWEST_SYMBOLS / guess.symbol_rate();
                     // Audio may hold one station after another.
                     let may_be_it = feed.place.is_some() || it.guess.has_modem_of(guess);
                     may_be_it
@@ -165,8 +165,10 @@ impl Trials {
         let is_coded = catch.hypothesis.link.carries.is_coded;
         let is_apt = |it: &Guess| it.has_modem_of(&catch.guess) && it.is_coded == is_coded;
         let has_apt = self.running.iter().any(|it| !it.is_ending && is_apt(&it.guess));
-        let has_successor =
-            self.running.iter().any(|it| !it.is_ending && !it.is_narrowed && is_apt(&it.guess));
+        // It must have started in time for the next frame.
+        let has_successor = self.running.iter().any(|it| {
+            !it.is_ending && !it.is_narrowed && is_apt(&it.guess) && it.start_s <= catch.span_s.end
+        });
         for trial in &mut self.running {
             let is_catcher = Arc::ptr_eq(&trial.guess, &catch.guess);
             // A new trial takes over from one that no longer tries all framings.
