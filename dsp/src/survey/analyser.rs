@@ -20,6 +20,8 @@ const TONE_BANDS: [(Range<f64>, RangeInclusive<f64>); 2] =
 const SQUARE_WINDOWS: [f64; 3] = [256.0, 4096.0, 65_536.0];
 /// The time over which the level of audio is judged.
 const LEVELLING_S: f64 = 0.01;
+/// Below this width, BPSK is measured round its own carrier too.
+const NARROW_HZ: f64 = 5e3;
 /// The widest signal that may be FSK.
 const WIDEST_FM_HZ: f64 = 400e3;
 /// The measurements of one kind that are given, at most.
@@ -158,7 +160,8 @@ impl Analyser {
         let bauds = |share: f64| {
             (share * width_hz).max(LEAST_BAUD)..=(1.3 * width_hz).min(rate / 1.4).max(LEAST_BAUD)
         };
-        let edges = bins.without_tones().clock_lines(&mut self.0, centre_hz, bauds(0.2));
+        let calm = bins.without_tones();
+        let edges = calm.clock_lines(&mut self.0, centre_hz, bauds(0.2));
         let (band, _) = bins.band(&mut self.0, centre_hz, (0.65 * width_hz).min(rate / 2.0), 2.0);
 
         // The square of BPSK has a line at twice the carrier. Those of OQPSK and MSK have two that
@@ -186,6 +189,11 @@ impl Analyser {
         let keying = if carrier.is_some() { Keying::Bpsk } else { Keying::Qpsk };
         let fills_band = |it: &Measured| it.baud > 0.4 * (width_hz - super::scout::BLUR_HZ);
         all.extend(measured(edges.clone(), |_| keying).filter(fills_band).take(2));
+        // A narrow signal's centre is known too roughly for its edges, and soon drifts away.
+        if let Some(line) = lines.first().filter(|_| width_hz < NARROW_HZ && pair.is_none()) {
+            let edges = calm.clock_lines(&mut self.0, centre_hz + line.hz / 2.0, bauds(0.1));
+            all.extend(measured(edges, |_| Keying::Bpsk).take(1));
+        }
         if let Some([first, second]) = pair {
             let line = Line { hz: (first.hz - second.hz).abs() / 2.0, ..second.clone() };
             all.extend(measured(vec![line], |_| Keying::Oqpsk));
