@@ -200,7 +200,8 @@ fn a_preamble_hides_neither_a_wide_deviation_nor_a_carrier_at_the_centre() {
     let bench = Bench::new();
     for options in [
         "lucky-7 --count 60 --ebn0 24 --set frame.gap_ms=200",
-        "lucky-7 --count 60 --ebn0 17",
+        "lucky-7 --count 60 --ebn0 24 --set frame.gap_ms=400",
+        "lucky-7 --count 60 --ebn0 19",
         "hades-r --count 20 --ebn0 17 --set frame.gap_ms=200",
         "aisat --count 30 --ebn0 26 --rate 240k --carrier-error=-800 --set frame.gap_ms=170",
         "geoscan-edelveis --count 3 --ebn0 24 --rate 240k",

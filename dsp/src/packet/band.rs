@@ -8,7 +8,7 @@ const WIDE_DEVIATION: f64 = 0.4;
 const SAME_EDGE: f64 = 0.25;
 
 /// The carrier-to-noise ratio above which a discriminator hardly clicks.
-const THRESHOLD: f64 = 8.0;
+pub(super) const THRESHOLD: f64 = 8.0;
 
 /// One reading of where a signal lies. Frequencies are in symbol rates.
 #[derive(Clone, Copy, Debug, Default)]

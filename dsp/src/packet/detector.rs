@@ -6,7 +6,7 @@ use super::afsk::Afsk;
 use super::band::Band;
 use super::bpsk::Bpsk;
 use super::clock::Clock;
-use super::eye::cleaner_by;
+use super::eye::clocked_merit;
 use super::fsk::{Fsk, discriminate};
 use super::locate::{BLOCK, Locator};
 use super::pm::Pm;
@@ -18,9 +18,9 @@ use crate::error::{ConfigError, within};
 /// Symbols that a piece is demodulated beyond its ends, and within which it is joined to the next.
 const MARGIN: usize = 384;
 const SEAM: f64 = 1.5 * BLOCK as f64;
-/// What a second reading of the band must gain. One sideband of FM alone gives tones whose eye is as
-/// clean, and wrong.
-const FM_ADVANTAGE: f32 = 1.4;
+/// What a doubtful reading of the band must gain. A part of an FM signal can give an eye that is as
+/// clean as that of the whole, and wrong.
+const ADVANTAGE: f32 = 1.4;
 
 enum Core {
     Bpsk(Bpsk),
@@ -144,9 +144,7 @@ impl Detector {
             };
             let start = sample((piece.blocks.start * BLOCK).saturating_sub(MARGIN));
             let samples = &window[start..sample(piece.blocks.end * BLOCK + MARGIN)];
-            let factor = if matches!(self.core, Core::Fm { .. }) { FM_ADVANTAGE } else { 1.0 };
-            let tries = piece.bands.iter().map(|&band| self.demodulate(samples, band));
-            let mut symbols = cleaner_by(factor, tries);
+            let mut symbols = self.best_reading(samples, &piece.bands);
             for symbol in &mut symbols {
                 symbol.time += start as f64 / self.samples_per_symbol;
                 symbol.esn0 = match piece.esn0.get(symbol.time as usize / BLOCK) {
@@ -160,6 +158,21 @@ impl Detector {
             joined.extend(symbols.into_iter().filter(|symbol| symbol.time >= from));
         }
         joined
+    }
+
+    /// The symbols by the best of `bands`, of which the first is the likeliest.
+    fn best_reading(&mut self, samples: &[Complex32], bands: &[Band]) -> Vec<Symbol> {
+        let mut best = self.demodulate(samples, bands[0]);
+        for &band in &bands[1..] {
+            let is_partial = band.half_width < 0.7 * bands[0].half_width;
+            let is_doubtful = is_partial || matches!(self.core, Core::Fm { .. });
+            let (next, factor) =
+                (self.demodulate(samples, band), if is_doubtful { ADVANTAGE } else { 1.0 });
+            if clocked_merit(&next) > factor * clocked_merit(&best) {
+                best = next;
+            }
+        }
+        best
     }
 
     /// Gives `symbols` the polarity that they have in `earlier`, where the modem leaves that open.

@@ -121,15 +121,16 @@ impl Slicer {
 
 /// Of several tries at the same samples, the one with the most and the cleanest signal.
 pub(super) fn cleanest(tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> {
-    cleaner_by(1.0, tries)
+    tries
+        .reduce(|best, next| if merit(&next, 0.01) > merit(&best, 0.01) { next } else { best })
+        .unwrap_or_default()
 }
 
-/// The same, where a later try needs so many times the merit of an earlier one.
-pub(super) fn cleaner_by(factor: f32, tries: impl Iterator<Item = Vec<Symbol>>) -> Vec<Symbol> {
-    let better = |best: Vec<Symbol>, next: Vec<Symbol>| {
-        if merit(&next, 0.01) > factor * merit(&best, 0.01) { next } else { best }
-    };
-    tries.reduce(better).unwrap_or_default()
+/// The [`merit`] of those `symbols` whose clock is sure, and a little of that of the others. An
+/// equaliser that a wrong filter has misled gives even noise a fairly clean eye.
+pub(super) fn clocked_merit(symbols: &[Symbol]) -> f32 {
+    let worth = |part: &[Symbol]| merit(part, 0.01) * if part[0].clocked { 1.0 } else { 0.1 };
+    symbols.chunk_by(|a, b| a.clocked == b.clocked).map(worth).sum()
 }
 
 /// How much signal there is in `symbols`, and how clean, where less scatter than the `least`

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::Fft;
 
-use super::band::{Band, quantile, readings};
+use super::band::{Band, THRESHOLD, quantile, readings};
 use super::line::{hann, ridge};
 use crate::fft::Planner;
 
@@ -170,6 +170,13 @@ impl Locator {
                 .zip(&spectrum[within.clone()])
                 .for_each(|(mean, power)| *mean += power * weight);
         }
+        let esn0 = |spectrum: &Vec<f32>| {
+            // The lower bins are noise, and this one is a little below its mean.
+            let (powers, noise) =
+                (&spectrum[within.clone()], 1.15 * quantile(&spectrum[within.clone()], 0.25));
+            powers.iter().map(|power| power / noise - 1.0).sum::<f32>() / per_baud as f32
+        };
+        let esn0: Vec<f32> = spectra.iter().map(esn0).collect();
         let mut bands = readings(&mean, bin - within.start, per_baud);
         // A stray carrier in the gaps between bursts can pass for a tone of a much wider signal.
         let usual = Band {
@@ -180,19 +187,18 @@ impl Locator {
         if bands[0].half_width > 1.5 * USUAL_HALF_WIDTH {
             // An alternating preamble never reaches the tones, and is narrower than the data.
             let wider = Band { half_width: 1.4 * bands[0].half_width, tones: None, ..bands[0] };
-            bands.extend((bands.len() == 1).then_some(wider));
+            let strongest = esn0[blocks.clone()].iter().fold(0.0, |a: f32, &b| a.max(b));
+            let is_clear = f64::from(strongest) > THRESHOLD * 2.0 * wider.half_width.min(widest);
+            // Its own lines lie one symbol rate apart, and pass for the tones.
+            bands[0].tones.take_if(|[low, high]| is_clear && *high - *low < 1.1);
+            let is_worthwhile = bands.len() == 1 && (is_clear || bands[0].tones.is_none());
+            bands.extend(is_worthwhile.then_some(wider));
             bands.push(usual);
         }
         for band in &mut bands {
             band.centre += self.frequency(within.start as f64);
             band.half_width = band.half_width.min(widest);
         }
-        let esn0 = |spectrum: &Vec<f32>| {
-            // The lower bins are noise, and this one is a little below its mean.
-            let (powers, noise) =
-                (&spectrum[within.clone()], 1.15 * quantile(&spectrum[within.clone()], 0.25));
-            powers.iter().map(|power| power / noise - 1.0).sum::<f32>() / per_baud as f32
-        };
-        Piece { blocks, bands, esn0: spectra.iter().map(esn0).collect() }
+        Piece { blocks, bands, esn0 }
     }
 }
