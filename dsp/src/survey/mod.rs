@@ -6,6 +6,8 @@ mod scout;
 
 use num_complex::Complex32;
 
+use crate::packet::band::quantile;
+
 #[doc(hidden)]
 pub use analyser::{Analyser, Keying, Measured};
 #[doc(hidden)]
@@ -120,8 +122,11 @@ impl Survey {
     /// Looks at the samples that are waiting.
     pub fn finish(&mut self) {
         let mut look = std::mem::take(&mut self.look);
+        if look.len() < self.length / 4 {
+            return;
+        }
         clip_impulses(&mut look);
-        if look.len() >= self.length / 4 && look.iter().any(|z| (z - look[0]).l1_norm() > 1e-30) {
+        if look.iter().any(|z| (z - look[0]).l1_norm() > 1e-30) {
             let time_s = self.look_start as f64 / self.sample_rate;
             let seen = self.examine(&look).map(|seen| Sighting { time_s, ..seen });
             if seen.map(|seen| seen.rank()) > self.best.map(|best| best.rank()) {
@@ -158,9 +163,7 @@ impl Survey {
 
 /// A few huge samples have a spectrum with peaks, which would pass for signals.
 fn clip_impulses(look: &mut [Complex32]) {
-    let mut sizes = Vec::from_iter(look.iter().step_by(7).map(Complex32::l1_norm));
-    let Some(place) = (sizes.len() * 9 / 10).checked_sub(1) else { return };
-    let most = 2.0 * *sizes.select_nth_unstable_by(place, f32::total_cmp).1;
+    let most = 2.0 * quantile(&Vec::from_iter(look.iter().step_by(7).map(Complex32::l1_norm)), 0.9);
     let large = look.iter_mut().filter(|z| most > 0.0 && z.l1_norm() > most);
     large.for_each(|z| *z *= most / z.l1_norm());
 }
