@@ -4,11 +4,13 @@
 //! are [`Llr`]s. Packed bits have the first bit highest.
 
 pub mod channel;
+mod clean;
 pub mod coding;
 mod compat;
 mod error;
 mod fft;
 mod kernels;
+mod line;
 mod llr;
 mod modem;
 pub mod ofdm;
@@ -17,6 +19,7 @@ pub mod packet;
 pub mod psk;
 mod pulse;
 mod resampler;
+mod series;
 mod shifter;
 mod snapshot;
 mod spectrum;
@@ -24,10 +27,11 @@ pub mod survey;
 pub mod sync;
 mod tuner;
 
+pub use clean::{Interference, Interferer};
 pub use error::ConfigError;
 pub use kernels::{Sample, VectorPath};
 pub use llr::{Llr, hard_octet, soft_octet};
-pub use modem::{Demodulate, Modulate, SignalStatus};
+pub use modem::{Demodulate, Measurement, Modulate, SignalStatus};
 pub use pulse::Pulse;
 pub use shifter::Shifter;
 pub use snapshot::SignalSnapshot;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::SignalSnapshot;
+use crate::{Interference, SignalSnapshot};
 
 /// Takes packed bits and gives samples.
 pub trait Modulate: Send {
@@ -37,6 +37,23 @@ pub trait Demodulate<T>: Send {
 
     /// Puts the symbols since the last call into `snapshot`, with their lock and their Es/N0.
     fn show(&mut self, snapshot: &mut SignalSnapshot);
+
+    /// What it measured along the symbols that [`Self::demodulate`] last gave, in order.
+    fn measurements(&self) -> &[Measurement] {
+        &[]
+    }
+}
+
+/// The signal over a few dozen symbols, or on a fast link a few thousand.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// Their middle, in seconds from the first sample.
+    pub time_s: f64,
+    /// Energy per symbol over noise density, as a ratio.
+    pub esn0: f32,
+    /// The carrier's distance from the centre of the demodulator's samples.
+    pub offset_hz: Option<f64>,
 }
 
 /// A demodulator's measurements. Each is `None` until a signal has been held.
@@ -53,4 +70,15 @@ pub struct SignalStatus {
     pub clock_ppm: Option<f64>,
     /// Energy per symbol over noise density, averaged over the time in lock.
     pub esn0_db: Option<f64>,
+    /// What has been taken out of the samples, whether or not a signal was held.
+    pub interference: Interference,
+}
+
+impl SignalStatus {
+    /// The same for samples whose centre lies at `centre_hz`.
+    pub fn shifted(mut self, centre_hz: f64) -> Self {
+        self.offset_hz = self.offset_hz.map(|offset_hz| offset_hz + centre_hz);
+        self.interference.shift(centre_hz);
+        self
+    }
 }

@@ -6,8 +6,9 @@ use num_complex::Complex32;
 use rustfft::Fft;
 
 use crate::fft::Planner;
-use crate::packet::band::{medians, quantile};
-use crate::packet::line::hann;
+use crate::packet::band::medians;
+use crate::series::quantile;
+use crate::line::hann;
 use crate::{Sample, SignalSnapshot};
 
 const BANDS: usize = 512;

@@ -6,7 +6,8 @@ pub(crate) mod error_events;
 pub(crate) mod fir;
 pub(crate) mod mixer;
 mod planes;
-mod sample;
+pub(crate) mod sample;
+pub(crate) mod tone;
 pub(crate) mod trellis;
 
 use std::sync::atomic::{AtomicU8, Ordering};

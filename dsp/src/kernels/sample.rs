@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
+use fearless_simd::{dispatch, f32x16, i16x32, i32x16, prelude::*};
 use num_complex::{Complex, Complex32};
 
 /// An IQ sample: `Complex<i16>` or `Complex<f32>`. The scale does not matter, and values that are
@@ -11,6 +11,40 @@ pub trait Sample: sealed::Load + Copy + Default + Debug + Send + Sync + 'static 
 
 impl Sample for Complex<i16> {}
 impl Sample for Complex32 {}
+
+/// Sets `output` to `samples` without their mean.
+pub(crate) fn floats<T: Sample>(samples: &[T], output: &mut Vec<Complex32>) {
+    output.resize(samples.len(), Complex32::ZERO);
+    convert(T::wrap(samples), output);
+}
+
+/// Not generic, so that it is compiled with this crate's optimisation.
+fn convert(samples: sealed::Slice, output: &mut [Complex32]) {
+    match samples {
+        sealed::Slice::Whole(it) => dispatch!(super::level(), simd => centre(simd, it, output)),
+        sealed::Slice::Float(it) => dispatch!(super::level(), simd => centre(simd, it, output)),
+    }
+}
+
+#[inline(always)]
+fn centre<S: Simd, T: Sample>(simd: S, samples: &[T], output: &mut [Complex32]) {
+    let (whole, rest) = samples.as_chunks::<16>();
+    let mut sum = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
+    for samples in whole {
+        let (re, im) = T::load(simd, samples);
+        sum = (sum.0 + re, sum.1 + im);
+    }
+    let mean = Complex32::new(sum.0.reduce_sum(), sum.1.reduce_sum()) / (16 * whole.len()).max(1) as f32;
+    let (vectors, last) = output.as_chunks_mut::<16>();
+    for (samples, output) in whole.iter().zip(vectors) {
+        let (re, im) = T::load(simd, samples);
+        let (low, high) = (re - mean.re).interleave(im - mean.im);
+        let (first, second) = bytemuck::cast_slice_mut(output).split_at_mut(16);
+        low.store_slice(first);
+        high.store_slice(second);
+    }
+    last.iter_mut().zip(rest).for_each(|(output, sample)| *output = sample.float() - mean);
+}
 
 pub(crate) mod sealed {
     use super::{Complex, Complex32, Simd, f32x16};

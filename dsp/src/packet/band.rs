@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::series::quantile;
+
 /// Tones further from the carrier, in symbol rates, are told apart better by a filter for each.
 const WIDE_DEVIATION: f64 = 0.4;
 /// Two readings of a band that differ by less at both edges, in symbol rates, are the same.
@@ -53,12 +55,6 @@ pub(super) fn readings(powers: &[f32], seed: usize, per_baud: f64) -> Vec<Band> 
     let generous = Band { half_width: (whole.half_width + 0.15).max(clear_width / 4.0), ..whole };
     let second = clear_width > whole.half_width && (apart > SAME_EDGE || first.tones.is_some());
     [first].into_iter().chain(second.then_some(generous)).collect()
-}
-
-pub(crate) fn quantile(values: &[f32], share: f64) -> f32 {
-    let mut values = values.to_vec();
-    let place = (share * values.len() as f64) as usize;
-    *values.select_nth_unstable_by(place, f32::total_cmp).1
 }
 
 pub(crate) fn around(values: &[f32], middle: usize, half: usize) -> &[f32] {

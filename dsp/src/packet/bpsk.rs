@@ -6,8 +6,8 @@ use num_complex::{Complex32, Complex64};
 
 use super::clock::Clock;
 use super::eye::Slicer;
-use super::line::{self, Tracker};
-use super::series::{cubic, derotated, filtered, linear, low_pass_taps, widened};
+use crate::line::{self, Tracker};
+use crate::series::{cubic, derotated, filtered, linear, low_pass_taps, widened};
 use super::{POINTS, Symbol};
 use crate::Pulse;
 

@@ -8,9 +8,9 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
-use super::line::{self, Tracker};
+use crate::line::{self, Tracker};
 use super::runs::Run;
-use super::series::{boxcar, derotated, filtered, low_pass_taps, widened};
+use crate::series::{boxcar, derotated, filtered, low_pass_taps, widened};
 use super::{CLOCK_REACH, POINTS};
 
 /// Symbols summed into one value of the line.

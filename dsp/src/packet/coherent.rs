@@ -8,8 +8,9 @@ use num_complex::{Complex32, Complex64};
 use super::eye::confidence;
 use super::levels::weight;
 use super::sequence::{Step, margins, pattern, search};
-use super::series::{angle, cubic, narrowed, phasor, triangle, weighted, widened};
-use super::{Symbol, line};
+use crate::series::{angle, cubic, narrowed, phasor, triangle, weighted, widened};
+use super::Symbol;
+use crate::line;
 use crate::pulse::gaussian_step;
 
 /// An eye with less scatter has no errors to correct, and one with more has no signal.

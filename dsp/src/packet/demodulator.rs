@@ -7,13 +7,15 @@
 use num_complex::{Complex32, Complex64};
 
 use super::detector::Detector;
+use super::eye::clocked_merit;
 use super::monitor::Monitor;
 use super::pm::SubcarrierConverter;
 use super::precoding::Postcoder;
-use super::series::{narrowed, widened};
+use crate::series::{narrowed, widened};
 use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
+use crate::clean::{Cleaner, Plan, Wanted};
 use crate::error::within;
-use crate::{ConfigError, Demodulate, SignalSnapshot, SignalStatus};
+use crate::{ConfigError, Demodulate, Measurement, SignalSnapshot, SignalStatus};
 
 /// The symbols of a window: those that it looks back over, gives, and looks ahead over.
 #[derive(Clone, Copy)]
@@ -46,6 +48,8 @@ impl Span {
 const OVERLAP: usize = 48;
 /// Samples that are converted at a time.
 const CONVERTED: usize = 1 << 16;
+/// The factor and the amount by which symbols must gain in merit for a line to be taken out.
+const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
 
 /// What comes before the windows of a slow PM signal.
 struct Conversion {
@@ -58,6 +62,7 @@ struct Conversion {
 
 /// Takes samples and gives soft symbols.
 pub struct PacketDemodulator {
+    cleaner: Cleaner,
     detector: Detector,
     baud: f64,
     samples_per_symbol: f64,
@@ -107,6 +112,7 @@ impl PacketDemodulator {
         let samples_per_symbol = modem.samples_per_symbol(sample_rate, 4000.0)?;
         Ok(Self {
             detector: Detector::new(modem, sample_rate, form)?,
+            cleaner: Cleaner::new(wanted(modem, sample_rate, form)),
             baud: modem.baud,
             samples_per_symbol,
             coded: modem.coded,
@@ -135,7 +141,7 @@ impl PacketDemodulator {
         (symbols as f64 * self.samples_per_symbol) as i64
     }
 
-    /// The window from sample `start` of `input` on, without DC and with its peak at one.
+    /// What `input` has of the window from sample `start` on, without DC and with its peak at one.
     fn window(&mut self, input: &[Complex32], start: i64) -> Vec<Complex32> {
         let length = self.samples(self.span.length()) as usize;
         let (lead, input) =
@@ -143,10 +149,10 @@ impl PacketDemodulator {
         let finite = |z: &Complex32| {
             if z.re.abs() < 1e30 && z.im.abs() < 1e30 { *z } else { Complex32::ZERO }
         };
-        let mut window = vec![Complex32::ZERO; lead];
+        let mut window = Vec::with_capacity(length);
         window.extend(input.iter().take(length - lead).map(finite));
 
-        let samples = &mut window[lead..];
+        let samples = &mut window[..];
         let sum: Complex64 = samples.iter().map(|&z| widened(z)).sum();
         // Sizes order as their bits do, and those compare in vector code.
         let sizes = bytemuck::cast_slice::<_, u32>(samples).iter().map(|bits| bits << 1 >> 1);
@@ -157,8 +163,36 @@ impl PacketDemodulator {
         let (dc, gain) = (narrowed(self.dc.0 / self.dc.1.max(1.0)), peak.recip());
         let dc = if self.keeps_dc { Complex32::ZERO } else { dc };
         samples.iter_mut().for_each(|z| *z = (*z - dc) * gain);
-        window.resize(length, Complex32::ZERO);
         window
+    }
+
+    /// The symbols of a window, whose `samples` start after `lead` of silence.
+    ///
+    /// A line in its spectrum may be the signal's own, as in an idle pattern or a long run of one
+    /// tone. So it is demodulated both with and without the lines.
+    fn detect(&mut self, samples: Vec<Complex32>, lead: usize) -> Vec<Symbol> {
+        let (plan, length) = (self.cleaner.examine(&samples), self.span.length());
+        let size = self.samples(length) as usize;
+        let given = [self.span.before, self.span.before + self.span.stride]
+            .map(|symbols| (self.samples(symbols) as usize).saturating_sub(lead).min(samples.len()));
+        let mut attempt = |plan: Plan, mut samples: Vec<Complex32>| {
+            let has_work = plan.has_impulses || !plan.is_empty();
+            let removed = has_work.then(|| self.cleaner.clean(&plan, &mut samples));
+            samples.splice(..0, std::iter::repeat_n(Complex32::ZERO, lead));
+            samples.resize(size, Complex32::ZERO);
+            (self.detector.detect(&samples, length), plan, removed)
+        };
+        let (symbols, plan, removed) = match plan.has_carriers() {
+            true => {
+                let kept = attempt(plan.without_carriers(), samples.clone());
+                let cleaned = attempt(plan, samples);
+                let least = LEAST_GAIN.0 * clocked_merit(&kept.0) + LEAST_GAIN.1;
+                if clocked_merit(&cleaned.0) > least { cleaned } else { kept }
+            }
+            false => attempt(plan, samples),
+        };
+        removed.iter().for_each(|removed| self.cleaner.note(&plan, removed, given[0]..given[1]));
+        symbols
     }
 
     fn window_samples(&self) -> usize {
@@ -176,7 +210,7 @@ impl PacketDemodulator {
             return None;
         }
         let window = self.window(input, first - self.consumed as i64);
-        let mut symbols = self.detector.detect(&window, self.span.length());
+        let mut symbols = self.detect(window, (self.consumed as i64 - first).max(0) as usize);
         symbols.iter_mut().for_each(|symbol| symbol.time += first as f64 / self.samples_per_symbol);
 
         self.elapsed += self.span.stride;
@@ -195,8 +229,25 @@ impl PacketDemodulator {
     }
 }
 
+/// Where the signal of `modem` may lie in samples of `form`.
+fn wanted(modem: Modem, sample_rate: f64, form: Form) -> Wanted {
+    let (centre_hz, search_hz) = match form {
+        Form::Iq { offset_hz, search_hz } => (offset_hz, search_hz),
+        Form::Audio => (0.0, sample_rate),
+    };
+    Wanted {
+        sample_rate,
+        samples_per_symbol: sample_rate / modem.baud,
+        centre: centre_hz / sample_rate,
+        reach: (search_hz + modem.furthest_part_hz()) / sample_rate,
+        half_width: 0.7 * modem.baud / sample_rate,
+        fills_band: false,
+    }
+}
+
 impl Demodulate<Complex32> for PacketDemodulator {
     fn demodulate(&mut self, input: &[Complex32], last: bool, soft: &mut Vec<i8>) -> Option<usize> {
+        self.monitor.measurements.clear();
         let Some(mut conversion) = self.conversion.take() else {
             return self.step(input, last, soft);
         };
@@ -208,6 +259,8 @@ impl Demodulate<Complex32> for PacketDemodulator {
         }
         let spent = self.step(samples, *has_ended, soft);
         samples.drain(..spent.unwrap_or(0));
+        let offsets = self.monitor.measurements.iter_mut().filter_map(|it| it.offset_hz.as_mut());
+        offsets.for_each(|hz| *hz += conversion.offset_hz);
         self.conversion = Some(conversion);
         (taken > 0 || spent.is_some()).then_some(taken)
     }
@@ -222,8 +275,11 @@ impl Demodulate<Complex32> for PacketDemodulator {
 
     fn status(&self) -> SignalStatus {
         let shift_hz = self.conversion.as_ref().map_or(0.0, |conversion| conversion.offset_hz);
-        let status = self.monitor.status;
-        SignalStatus { offset_hz: status.offset_hz.map(|hz| hz + shift_hz), ..status }
+        SignalStatus { interference: self.cleaner.report, ..self.monitor.status }.shifted(shift_hz)
+    }
+
+    fn measurements(&self) -> &[Measurement] {
+        &self.monitor.measurements
     }
 
     fn show(&mut self, snapshot: &mut SignalSnapshot) {

@@ -11,7 +11,7 @@ use super::fsk::{Fsk, discriminate};
 use super::locate::{BLOCK, Locator};
 use super::pm::Pm;
 use super::select::{Selector, points_for};
-use super::series::{filtered, low_pass_taps};
+use crate::series::{filtered, low_pass_taps};
 use super::{Form, Modem, POINTS, SUBAUDIO_BT, Symbol, Waveform};
 use crate::error::{ConfigError, within};
 

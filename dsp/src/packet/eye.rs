@@ -3,7 +3,7 @@
 use super::clock::Clock;
 use super::equaliser::equalise;
 use super::levels::{Level, NOISE_SCATTER, levels};
-use super::series::{best_span, cubic, neighbours, weighted};
+use crate::series::{best_span, cubic, neighbours, weighted};
 use super::{POINTS, Symbol, runs};
 
 /// Rounds of deciding and equalising.

@@ -9,7 +9,7 @@ use super::band::Band;
 use super::clock::Clock;
 use super::coherent::Coherent;
 use super::eye::{Eye, Slicer};
-use super::series::{angle, filtered, low_pass_taps, shifted};
+use crate::series::{angle, filtered, low_pass_taps, shifted};
 use super::{POINTS, Symbol};
 
 /// The narrowest filter before the discriminator, and the one after it, in symbol rates.

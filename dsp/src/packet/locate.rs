@@ -6,8 +6,9 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::Fft;
 
-use super::band::{Band, THRESHOLD, quantile, readings};
-use super::line::{hann, ridge};
+use super::band::{Band, THRESHOLD, readings};
+use crate::series::quantile;
+use crate::line::{hann, ridge};
 use crate::fft::Planner;
 
 /// Symbols in each spectrum, and the least number of bins in one symbol rate.

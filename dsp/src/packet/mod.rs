@@ -14,7 +14,6 @@ mod equaliser;
 mod eye;
 mod fsk;
 mod levels;
-pub(crate) mod line;
 mod locate;
 mod modulator;
 mod monitor;
@@ -23,7 +22,6 @@ mod precoding;
 mod runs;
 mod select;
 mod sequence;
-pub(crate) mod series;
 #[cfg(test)]
 mod tests;
 
@@ -231,6 +229,15 @@ impl Modem {
             }
             Waveform::Subaudio { deviation_hz } => deviation_hz + VOICE_DEVIATION_HZ + VOICE_HZ,
             Waveform::Bpsk { .. } | Waveform::Pm { .. } => self.half_bandwidth_hz(),
+        }
+    }
+
+    /// How far from the carrier a tone or a sideband of such a signal may stand on its own.
+    fn furthest_part_hz(&self) -> f64 {
+        match self.waveform {
+            Waveform::Fsk { deviation_hz, .. } => VOICE_DEVIATION_HZ.max(1.3 * deviation_hz),
+            Waveform::Bpsk { .. } => 0.5 * self.baud,
+            _ => self.widest_hz(),
         }
     }
 

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::series::{angle, phasor};
+use crate::series::{angle, phasor};
 use crate::Modulate;
 use crate::channel::TRANSMIT_RMS;
 use crate::kernels::Planes;

@@ -4,10 +4,12 @@ use num_complex::Complex32;
 
 use super::Symbol;
 use crate::snapshot::{SHOWN, normalised};
-use crate::{SignalSnapshot, SignalStatus};
+use crate::{Measurement, SignalSnapshot, SignalStatus};
 
 /// Symbols that are judged together for the status.
 const SPELL: usize = 128;
+/// Symbols in a measurement, of which the shortest frame has a few.
+const MEASURED: usize = 32;
 /// A signal has less scatter than this. So may the noise of an FM receiver, but that has no clock.
 const LOCK_SCATTER: f32 = 0.45;
 /// No noise has an eye as open as this.
@@ -37,6 +39,7 @@ pub(super) struct Monitor {
     /// Symbols too few for a spell.
     rest: Vec<Symbol>,
     pub status: SignalStatus,
+    pub measurements: Vec<Measurement>,
 }
 
 impl Monitor {
@@ -45,6 +48,15 @@ impl Monitor {
     }
 
     pub fn record(&mut self, more: &[Symbol]) {
+        self.measurements.extend(more.chunks(MEASURED).map(|symbols| {
+            let mean = |part: fn(&Symbol) -> f32| symbols.iter().map(part).sum::<f32>() / symbols.len() as f32;
+            let offset_hz = f64::from(mean(|symbol| symbol.carrier)) * self.baud;
+            Measurement {
+                time_s: symbols[symbols.len() / 2].time / self.baud,
+                esn0: mean(|symbol| symbol.esn0).min(MOST_ESN0),
+                offset_hz: offset_hz.is_finite().then_some(offset_hz),
+            }
+        }));
         let mut symbols = std::mem::take(&mut self.rest);
         symbols.extend_from_slice(more);
         self.rest = symbols.split_off(symbols.len() / SPELL * SPELL);

@@ -14,9 +14,9 @@ use num_complex::{Complex32, Complex64};
 
 use super::bpsk::Bpsk;
 use super::clock::Clock;
-use super::line::{self, Tracker};
+use crate::line::{self, Tracker};
 use super::select::Selector;
-use super::series::{derotated, filtered, low_pass_taps, widened};
+use crate::series::{derotated, filtered, low_pass_taps, widened};
 use super::{POINTS, Symbol};
 use crate::Pulse;
 use carrier::Finder;

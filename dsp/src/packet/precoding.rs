@@ -4,7 +4,7 @@
 use num_complex::Complex32;
 
 use super::Symbol;
-use super::line::ridge;
+use crate::line::ridge;
 use crate::Modulate;
 use crate::coding::NrzmEncoder;
 

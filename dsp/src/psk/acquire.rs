@@ -20,6 +20,10 @@ use crate::kernels::{Planes, Sample};
 pub(super) const WINDOW: usize = 8192;
 /// How far from a guess the lines can find the carrier, in symbol rates.
 const FINE_REACH: f64 = 0.04;
+/// The guesses beside a hump, in symbol rates, since a tilt moves it off its carrier.
+const BESIDE: [f64; 6] = [0.07, -0.07, 0.14, -0.14, 0.21, -0.21];
+/// How far a hump must stand out for those. One at an Es/N0 of 0 dB has twice this.
+const CLEAR_HUMP: f32 = 0.15;
 /// How far off the symbol rate may be.
 pub(super) const CLOCK_REACH: f64 = 500e-6;
 /// Strengths that noise seldom reaches: of one line, and of the two OQPSK lines together.
@@ -77,9 +81,14 @@ impl Acquirer {
         // A signal near the expected place goes before a stronger neighbour.
         // At the edge of that range there is only the skirt of a signal further out.
         let near_rad = self.reach_rad.min(0.3 * TAU / self.period);
-        let near = Some(coarse.best(near_rad)).filter(|near| near.abs() < near_rad);
+        let near = Some(coarse.best(near_rad)).filter(|near| near.0.abs() < near_rad);
         let far = Some(coarse.best(self.reach_rad)).filter(|&far| Some(far) != near);
-        [near, far].into_iter().flatten().find_map(|shift| {
+        let (humps, baud_rad) = ([near, far].into_iter().flatten(), TAU / self.period);
+        let clear = humps.clone().filter(|hump| hump.1 > CLEAR_HUMP);
+        let beside = clear.flat_map(|hump| BESIDE.map(|bauds| hump.0 + bauds * baud_rad));
+        let furthest = self.reach_rad + FINE_REACH * baud_rad;
+        let mut shifts = humps.map(|hump| hump.0).chain(beside.filter(|it| it.abs() < furthest));
+        shifts.find_map(|shift| {
             self.refine(
                 front,
                 input,

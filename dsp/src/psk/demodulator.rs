@@ -6,14 +6,17 @@
 
 use std::f64::consts::TAU;
 
-use super::acquire::{Acquirer, CLOCK_REACH, WINDOW};
+use super::acquire::{Acquirer, CLOCK_REACH};
 use super::carrier::{CarrierLoop, Pass, Residual};
+use super::equaliser::{EDGE, Equaliser};
+use super::schedule::Backoff;
+use crate::clean::Wanted;
 use super::front::{Front, Sync};
 use super::rails::{Quality, Stretch};
 use super::{Constellation, Psk};
 use crate::error::{ConfigError, within};
 use crate::snapshot::SHOWN;
-use crate::{Demodulate, Sample, SignalSnapshot, SignalStatus};
+use crate::{Demodulate, Measurement, Sample, SignalSnapshot, SignalStatus};
 
 /// Symbols in a stretch.
 const STRETCH: usize = 2048;
@@ -28,6 +31,18 @@ const SURE_LOCK: i32 = 3;
 /// The shares of a stretch's timing error that go to the time and to the period.
 const TIMING_GAIN: f64 = 0.7;
 const PERIOD_GAIN: f64 = 0.1;
+/// A stretch with less than this share of the recent signal-to-noise ratio may have met a carrier.
+const KEPT_SNR: f32 = 0.6;
+/// The longest waits for a look at the spectrum, while the signal is held and while it is not, and
+/// for a lesson of the equaliser, without taps and with them: in seconds, and in stretches.
+const HELD_WAIT: (f64, u32) = (0.2, 2048);
+const LOST_WAIT: (f64, u32) = (0.02, 128);
+const IDLE_WAIT: (f64, u32) = (0.05, 512);
+const ACTIVE_WAIT: (f64, u32) = (0.005, 32);
+/// Lessons that the equaliser may take on one stretch.
+const LESSONS: usize = 6;
+/// Stretches in a row that show that the signal has come, or gone.
+const SETTLED: i32 = 8;
 
 /// The outcome of one try at a stretch.
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +53,9 @@ struct Attempt {
     quality: Quality,
 }
 
+/// The better try at a stretch, which of the demodulator's holds it, and whether it is in lock.
+type Outcome = (Attempt, usize, bool);
+
 /// Takes samples and gives soft symbols.
 pub struct PskDemodulator<T> {
     constellation: Constellation,
@@ -46,6 +64,10 @@ pub struct PskDemodulator<T> {
     carrier: CarrierLoop,
     front: Front<T>,
     acquirer: Acquirer,
+    equaliser: Equaliser,
+    /// When the spectrum is next looked at, for a good stretch and for a poor one.
+    examinations: [Backoff; 2],
+    lessons: Backoff,
     /// The stretch as it was followed, and as it was after a search.
     stretches: [Stretch; 2],
     /// Which of them was kept.
@@ -64,6 +86,7 @@ pub struct PskDemodulator<T> {
     snr_sum: f64,
     locked_stretches: u64,
     status: SignalStatus,
+    measurement: Option<Measurement>,
 }
 
 impl<T: Sample> PskDemodulator<T> {
@@ -87,12 +110,23 @@ impl<T: Sample> PskDemodulator<T> {
             ..10e6 => (64, 0.0016),
             _ => (128, 0.0016),
         };
+        let wanted = Wanted {
+            sample_rate,
+            samples_per_symbol: period,
+            centre: offset_hz / sample_rate,
+            reach: (search_hz + 0.3 * signal.baud) / sample_rate,
+            half_width: 0.25 / period,
+            fills_band: true,
+        };
         Ok(Self {
             constellation: signal.constellation,
             sample_rate,
             nominal_period: period,
             carrier: CarrierLoop { constellation: signal.constellation, block, gain },
-            front: Front::new(&signal, period),
+            front: Front::new(&signal, wanted),
+            equaliser: Equaliser::new(),
+            examinations: [Backoff::DUE; 2],
+            lessons: Backoff::DUE,
             acquirer: Acquirer::new(signal.constellation, period, step_rad, reach_rad),
             stretches: Default::default(),
             latest: 0,
@@ -105,11 +139,60 @@ impl<T: Sample> PskDemodulator<T> {
             snr_sum: 0.0,
             locked_stretches: 0,
             status: SignalStatus::default(),
+            measurement: None,
         })
     }
 
-    /// The better try at this stretch, which of `stretches` holds it, and whether it is in lock.
-    fn best_attempt(&mut self, input: &[T]) -> (Attempt, usize, bool) {
+    fn stretches_in(&self, (seconds, most): (f64, u32)) -> u32 {
+        ((seconds * self.sample_rate / self.nominal_period) as u32 / STRETCH as u32).min(most)
+    }
+
+    /// [`Self::best_attempt`], with a new plan for the cleaner if one is due and does better. A
+    /// line in the spectrum may be the signal's own, as when idle data is not scrambled.
+    fn cleanest_attempt(&mut self, input: &[T]) -> Outcome {
+        let first @ (attempt, index, locked) = self.best_attempt(input);
+        let is_poor = !locked || self.recent.is_some_and(|it| attempt.quality.snr < KEPT_SNR * it.snr);
+        let longest = self.stretches_in(if is_poor { LOST_WAIT } else { HELD_WAIT });
+        if !self.examinations[usize::from(is_poor)].is_due(longest) {
+            return first;
+        }
+        let plan = self.front.cleaned.examine(input, self.sync.time as isize);
+        if plan.is_empty() && !self.front.cleaned.has_plan() {
+            return first;
+        }
+        let least = match locked && !self.stretches[index].is_unmodulated() {
+            true => attempt.quality.snr * if plan.is_empty() { 0.98 } else { 1.02 },
+            false => 0.0,
+        };
+        let (kept, old) = (std::mem::take(&mut self.stretches[index]), self.front.cleaned.adopt(plan));
+        self.searched_ahead = 0;
+        let second = self.best_attempt(input);
+        if !locked || second.2 && second.0.quality.snr > least {
+            return second;
+        }
+        self.front.cleaned.adopt(old);
+        self.stretches[index] = kept;
+        first
+    }
+
+    /// Teaches the equaliser if that is due, and tries the stretch again while it learns much.
+    fn equalised(&mut self, input: &[T], mut attempt: Attempt, index: usize) -> Attempt {
+        let wait = if self.equaliser.is_active() { ACTIVE_WAIT } else { IDLE_WAIT };
+        if !self.lessons.is_due(self.stretches_in(wait)) {
+            return attempt;
+        }
+        for _ in 0..LESSONS {
+            let (level, stretch) = (self.front.level, &self.stretches[index]);
+            if !self.equaliser.learn(level, stretch, self.constellation, attempt.quality) {
+                break;
+            }
+            self.lessons = Backoff::DUE;
+            attempt = self.attempt(input, attempt.start, index);
+        }
+        attempt
+    }
+
+    fn best_attempt(&mut self, input: &[T]) -> Outcome {
         let followed = self.attempt(input, self.sync, 0);
         let contrast = followed.quality.contrast;
         let in_lock = contrast > LOCK_CONTRAST;
@@ -136,8 +219,16 @@ impl<T: Sample> PskDemodulator<T> {
 
     fn attempt(&mut self, input: &[T], start: Sync, index: usize) -> Attempt {
         let (level, stretch) = (self.front.level, &mut self.stretches[index]);
-        self.front.mix(input, start, STRETCH);
-        self.front.filter_twice(start, STRETCH, [&mut stretch.on_time, &mut stretch.between]);
+        let (edge, filtered) = match self.equaliser.is_active() {
+            true => (EDGE, &mut self.equaliser.input),
+            false => (0, &mut *stretch),
+        };
+        let (from, symbols) = (start.after(-(edge as f64) * start.period), STRETCH + 2 * edge);
+        self.front.mix(input, from, symbols);
+        self.front.filter_twice(from, symbols, [&mut filtered.on_time, &mut filtered.between]);
+        if edge > 0 {
+            self.equaliser.apply(level, stretch);
+        }
 
         // The stronger the signal, the wider the loop can be for the same jitter.
         let width = self.recent.map_or(1.0, |recent| (recent.snr / 2.5).clamp(0.5, 4.0));
@@ -179,7 +270,20 @@ impl<T: Sample> PskDemodulator<T> {
             true => self.streak.max(0).saturating_add(1),
             false => self.streak.min(0).saturating_sub(1),
         };
+        if self.streak == -SETTLED {
+            self.equaliser.reset();
+            (self.examinations[0], self.lessons) = (Backoff::DUE, Backoff::DUE);
+        }
+        if self.streak > 0 && self.streak % (8 * SETTLED) == SETTLED {
+            self.examinations[1] = Backoff::DUE;
+        }
         self.status.locked = self.streak >= SURE_LOCK;
+        let rails = self.constellation.bits_per_symbol() as f32;
+        self.measurement = locked.then(|| Measurement {
+            time_s: self.time_s() + symbols / 2.0 * attempt.start.period / self.sample_rate,
+            esn0: attempt.quality.snr * rails / 2.0,
+            offset_hz: Some(attempt.next.step_rad / TAU * self.sample_rate),
+        });
         if self.status.locked {
             self.snr_sum += f64::from(attempt.quality.snr);
             self.locked_stretches += 1;
@@ -199,8 +303,7 @@ impl<T: Sample> PskDemodulator<T> {
 
 impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
     fn look_ahead(&self) -> usize {
-        let period = self.nominal_period;
-        ((WINDOW + 32) as f64 * period) as usize + 3 * self.front.margin(period)
+        self.front.needs().1
     }
 
     fn time_s(&self) -> f64 {
@@ -208,7 +311,11 @@ impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
     }
 
     fn status(&self) -> SignalStatus {
-        self.status
+        SignalStatus { interference: self.front.cleaned.report(), ..self.status }
+    }
+
+    fn measurements(&self) -> &[Measurement] {
+        self.measurement.as_slice()
     }
 
     fn show(&mut self, snapshot: &mut SignalSnapshot) {
@@ -227,7 +334,10 @@ impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
         if input.is_empty() || left <= 0.0 || !last && input.len() < self.look_ahead() {
             return None;
         }
-        let (attempt, index, locked) = self.best_attempt(input);
+        let (mut attempt, index, locked) = self.cleanest_attempt(input);
+        if locked && left > STRETCH as f64 {
+            attempt = self.equalised(input, attempt, index);
+        }
         let end = soft.len() + (left as usize + 2) * self.constellation.bits_per_symbol();
         self.stretches[index].soften(self.front.level, self.constellation, attempt.quality, soft);
         soft.truncate(end);
@@ -236,9 +346,10 @@ impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
 
         // In noise the loops only wander, so the lines run on as they were.
         let coasting = attempt.start.after(STRETCH as f64 * attempt.start.period);
+        let from = self.sync.time as isize;
         self.sync = if locked { attempt.next } else { coasting };
-        let spent = (self.sync.time as usize).saturating_sub(self.front.margin(self.sync.period));
-        let spent = spent.min(input.len());
+        let spent = (self.sync.time as usize).saturating_sub(self.front.needs().0).min(input.len());
+        self.front.cleaned.advance(from..(self.sync.time as isize).min(input.len() as isize), spent);
         self.sync.time -= spent as f64;
         self.consumed += spent as u64;
         Some(spent)

@@ -5,7 +5,11 @@ use std::sync::OnceLock;
 use fearless_simd::Level;
 use num_complex::Complex32;
 
+use super::acquire::WINDOW;
+use super::cleaned::Cleaned;
 use super::{Psk, filter};
+use super::equaliser::EDGE;
+use crate::clean::{Cleaner, Wanted};
 use crate::kernels::bank::Bank;
 use crate::kernels::mixer::{self, Oscillator};
 use crate::kernels::{Planes, Sample};
@@ -17,6 +21,9 @@ const DESIGN_SNRS: [f32; 3] = [2.8, 12.0, 100.0];
 const DC_GAIN: f32 = 1.0 / 16.0;
 /// A change of DC by this share of the signal's peak is no chance, and is followed at once.
 const DC_STEP: f32 = 0.04;
+/// A peak so far above the usual one may be an impulse. The mixer finds it anyway, so samples that
+/// have none are not looked at twice.
+const SUSPECT_PEAK: f32 = 1.4;
 
 /// Symbol clock and carrier, as straight lines from one symbol on.
 #[derive(Clone, Copy, Debug)]
@@ -39,9 +46,11 @@ impl Sync {
     }
 }
 
-#[derive(Debug)]
 pub(super) struct Front<T> {
     pub level: Level,
+    pub cleaned: Cleaned,
+    /// The peak of recent samples without impulses, beyond their DC.
+    usual_peak: f32,
     /// Each is designed when it is first chosen, as most signals need only two.
     banks: [OnceLock<Bank>; DESIGN_SNRS.len()],
     shape: Shape,
@@ -56,11 +65,15 @@ pub(super) struct Front<T> {
 }
 
 impl<T: Sample> Front<T> {
-    pub fn new(signal: &Psk, samples_per_symbol: f64) -> Self {
+    pub fn new(signal: &Psk, wanted: Wanted) -> Self {
+        let samples_per_symbol = wanted.samples_per_symbol;
         let (shape, length) =
             (signal.pulse.shape(), filter::length(signal.pulse, samples_per_symbol));
+        let longest = ((WINDOW + 64) as f64 * samples_per_symbol) as usize + 2 * (length + mixer::GRAIN);
         Self {
             level: crate::kernels::level(),
+            cleaned: Cleaned::new(wanted, longest),
+            usual_peak: 0.0,
             banks: Default::default(),
             shape,
             samples_per_symbol,
@@ -84,6 +97,13 @@ impl<T: Sample> Front<T> {
         self.bank().after() + 2 * period.ceil() as usize + mixer::GRAIN
     }
 
+    /// Samples that must be at hand before a stretch, and from there on.
+    pub fn needs(&self) -> (usize, usize) {
+        // The equaliser reaches a few symbols further than the filter.
+        let before = self.margin(self.samples_per_symbol) + (EDGE as f64 * self.samples_per_symbol) as usize;
+        (before + Cleaner::MARGIN, before + self.cleaned.length() + mixer::GRAIN)
+    }
+
     /// Takes the filter that suits a rail's signal-to-noise ratio.
     pub fn adapt(&mut self, snr: f32) {
         self.chosen = [5.0, 16.0].into_iter().filter(|&threshold| snr > threshold).count();
@@ -96,6 +116,30 @@ impl<T: Sample> Front<T> {
         self.start = sync.time.floor() as isize - side;
         let length = (symbols as f64 * sync.period) as usize + 2 * side as usize;
         let length = length.next_multiple_of(mixer::GRAIN);
+        let phase_rad = sync.after(self.start as f64 - sync.time).phase_rad;
+        let carrier = Oscillator { phase_rad, step_rad: sync.step_rad };
+        if self.cleaned.get(self.start, length).is_none() {
+            if !self.cleaned.has_plan() {
+                let peak = self.mix_as_it_is(input, length, carrier);
+                if peak <= SUSPECT_PEAK * self.usual_peak {
+                    self.usual_peak += (peak - self.usual_peak) / 8.0;
+                    return;
+                }
+            }
+            self.cleaned.fill(input, self.start);
+        }
+        let peak = match self.cleaned.get(self.start, length) {
+            Some(clean) => {
+                let mut dc = Complex32::ZERO;
+                mix_without_dc(self.level, clean, &mut dc, carrier, &mut self.mixed)
+            }
+            None => self.mix_as_it_is(input, length, carrier),
+        };
+        self.usual_peak = peak;
+    }
+
+    /// Mixes `length` samples from `self.start` on, and returns their peak.
+    fn mix_as_it_is(&mut self, input: &[T], length: usize, carrier: Oscillator) -> f32 {
         let whole = usize::try_from(self.start).ok().and_then(|at| input.get(at..at + length));
         let samples = whole.unwrap_or_else(|| {
             let sample = |n: isize| input.get(usize::try_from(n).ok()?).copied();
@@ -105,13 +149,7 @@ impl<T: Sample> Front<T> {
             self.padded.extend((self.start..).take(length).map(|n| sample(n).unwrap_or(silence)));
             &self.padded
         });
-        let phase_rad = sync.after(self.start as f64 - sync.time).phase_rad;
-        let carrier = Oscillator { phase_rad, step_rad: sync.step_rad };
-        let mut mixed = mixer::mix(self.level, samples, self.dc, carrier, &mut self.mixed);
-        if (mixed.mean - mixed.dc).norm() > DC_STEP * (mixed.peak - mixed.mean.norm()) {
-            mixed = mixer::mix(self.level, samples, mixed.mean, carrier, &mut self.mixed);
-        }
-        self.dc = mixed.dc + (mixed.mean - mixed.dc) * DC_GAIN;
+        mix_without_dc(self.level, samples, &mut self.dc, carrier, &mut self.mixed)
     }
 
     /// The samples of the last [`Self::mix`].
@@ -130,4 +168,21 @@ impl<T: Sample> Front<T> {
         let first = sync.time + lag * sync.period - self.start as f64;
         self.bank().resample(self.level, &self.mixed, (first, sync.period), symbols, output);
     }
+}
+
+/// Mixes `samples` and brings the estimate of their `dc` up to date. Returns their peak beyond it.
+fn mix_without_dc<T: Sample>(
+    level: Level,
+    samples: &[T],
+    dc: &mut Complex32,
+    carrier: Oscillator,
+    output: &mut Planes<i16>,
+) -> f32 {
+    let mut mixed = mixer::mix(level, samples, *dc, carrier, output);
+    let peak = mixed.peak - mixed.mean.re.abs().max(mixed.mean.im.abs());
+    if (mixed.mean - mixed.dc).norm() > DC_STEP * (mixed.peak - mixed.mean.norm()) {
+        mixed = mixer::mix(level, samples, mixed.mean, carrier, output);
+    }
+    *dc = mixed.dc + (mixed.mean - mixed.dc) * DC_GAIN;
+    peak
 }

@@ -5,12 +5,15 @@
 
 mod acquire;
 mod carrier;
+mod cleaned;
 mod coarse;
 mod demodulator;
+mod equaliser;
 mod filter;
 mod front;
 mod modulator;
 mod rails;
+mod schedule;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tone;

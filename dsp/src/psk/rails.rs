@@ -33,7 +33,7 @@ pub(super) struct Quality {
     pub snr: f32,
     /// How early the symbols were taken, in symbols. It reads low in noise.
     pub early: f32,
-    mean_magnitude: f32,
+    pub mean_magnitude: f32,
 }
 
 /// The values of one rail, the other rail's at the same times, and its own halfway to the next.
@@ -78,6 +78,12 @@ impl Stretch {
             early: crossing / magnitude / 2.3,
             mean_magnitude: magnitude / SCALE,
         }
+    }
+
+    /// Whether its symbols are nearly all the same, as those of a bare carrier are.
+    pub fn is_unmodulated(&self) -> bool {
+        let symbols = &self.on_time.re;
+        symbols.iter().sum::<f32>().abs() > 0.7 * symbols.iter().map(|it| it.abs()).sum::<f32>()
     }
 
     /// The first `count` symbols, about 1 from the origin.

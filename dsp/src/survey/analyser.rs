@@ -9,8 +9,9 @@ use num_complex::Complex32;
 use super::Signal;
 use super::clock_lines::{Bins, Line, Series, distinct, levelled_product};
 use crate::fft::Planner;
-use crate::packet::band::{around, quantile};
-use crate::packet::series::angle;
+use crate::packet::band::around;
+use crate::series::quantile;
+use crate::series::angle;
 
 const LEAST_BAUD: f64 = 100.0;
 /// The bands of audio in which AFSK is looked for, and its symbol rates there.

@@ -6,7 +6,7 @@ mod scout;
 
 use num_complex::Complex32;
 
-use crate::packet::band::quantile;
+use crate::series::quantile;
 
 #[doc(hidden)]
 pub use analyser::{Analyser, Keying, Measured};

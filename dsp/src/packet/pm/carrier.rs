@@ -8,8 +8,8 @@ use num_complex::Complex32;
 use rustfft::Fft;
 
 use crate::fft::Planner;
-use crate::packet::line::{hann, ridge};
-use crate::packet::series::{derotated, linear};
+use crate::line::{hann, ridge};
+use crate::series::{derotated, linear};
 
 /// How long a carrier that drifts by 200 Hz/s keeps to one place, and the symbols in a frame.
 const FRAME_S: f64 = 0.048;

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use crate::Modulate;
 use crate::channel::TRANSMIT_RMS;
-use crate::packet::series::phasor;
+use crate::series::phasor;
 
 /// Sends rectangular symbols. With a whole number of the subcarrier's cycles in each, they change
 /// where it crosses zero.

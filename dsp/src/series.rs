@@ -10,7 +10,7 @@ use crate::kernels::{ROUNDER, fir};
 use crate::pulse::low_pass;
 
 /// A real or complex number in double precision, which running sums need.
-pub(super) trait Value:
+pub(crate) trait Value:
     Copy + Default + Add<Output = Self> + Sub<Output = Self> + Mul<f64, Output = Self>
 {
 }
@@ -19,7 +19,7 @@ impl Value for f64 {}
 impl Value for Complex64 {}
 
 /// At each place, the sum of the values up to `half` away.
-pub(super) fn boxcar<T: Value>(values: &[T], half: usize) -> Vec<T> {
+pub(crate) fn boxcar<T: Value>(values: &[T], half: usize) -> Vec<T> {
     let mut totals = Vec::with_capacity(values.len() + 2 * half + 1);
     totals.resize(half + 1, T::default());
     let mut total = T::default();
@@ -32,18 +32,18 @@ pub(super) fn boxcar<T: Value>(values: &[T], half: usize) -> Vec<T> {
 }
 
 /// The same with weights that fall off in a straight line.
-pub(super) fn triangle<T: Value>(values: &[T], half: usize) -> Vec<T> {
+pub(crate) fn triangle<T: Value>(values: &[T], half: usize) -> Vec<T> {
     boxcar(&boxcar(values, half / 2), half / 2)
 }
 
 /// [`triangle`] without each place's own value.
-pub(super) fn neighbours<T: Value>(values: &[T], half: usize) -> Vec<T> {
+pub(crate) fn neighbours<T: Value>(values: &[T], half: usize) -> Vec<T> {
     let own = (half / 2 * 2 + 1) as f64;
     triangle(values, half).into_iter().zip(values).map(|(sum, &value)| sum - value * own).collect()
 }
 
 /// The local mean of `values` under `weights`, with `sum` deciding what is local.
-pub(super) fn weighted(
+pub(crate) fn weighted(
     values: &[f64],
     weights: &[f64],
     sum: impl Fn(&[f64]) -> Vec<f64>,
@@ -62,7 +62,7 @@ pub(super) fn weighted(
 /// at any noise level.
 ///
 /// An estimate must not have seen the value that `loss` judges it by.
-pub(super) fn best_span<T: Value>(
+pub(crate) fn best_span<T: Value>(
     halves: &[usize],
     estimate: impl Fn(usize) -> Vec<T>,
     loss: impl Fn(usize, T) -> f64,
@@ -85,8 +85,15 @@ pub(super) fn best_span<T: Value>(
     best
 }
 
+/// The one of `values` that this `share` of them lie under.
+pub(crate) fn quantile(values: &[f32], share: f64) -> f32 {
+    let mut values = values.to_vec();
+    let place = (share * values.len() as f64) as usize;
+    *values.select_nth_unstable_by(place, f32::total_cmp).1
+}
+
 /// The value at a fractional `place` on the straight line between its neighbours.
-pub(super) fn linear(values: &[f64], place: f64) -> f64 {
+pub(crate) fn linear(values: &[f64], place: f64) -> f64 {
     let (last, place) = (values.len() - 1, place.max(0.0));
     let n = (place as usize).min(last);
     let share = place - n as f64;
@@ -95,7 +102,7 @@ pub(super) fn linear(values: &[f64], place: f64) -> f64 {
 
 /// The value at a fractional `place` on the cubic through its four neighbours.
 #[inline(always)]
-pub(super) fn cubic<T>(values: &[T], place: f64) -> T
+pub(crate) fn cubic<T>(values: &[T], place: f64) -> T
 where
     T: Copy + Default + Add<Output = T> + Mul<f32, Output = T>,
 {
@@ -133,7 +140,7 @@ pub(crate) fn low_pass_taps(cutoff: f64, half: usize) -> Vec<f32> {
 }
 
 /// Turns back `samples` by `phases`, of which there is one for the middle of every `stride`.
-pub(super) fn derotated(samples: &[Complex32], phases: &[f64], stride: usize) -> Vec<Complex32> {
+pub(crate) fn derotated(samples: &[Complex32], phases: &[f64], stride: usize) -> Vec<Complex32> {
     let mut each = Vec::with_capacity(samples.len());
     for (&phase, &next) in phases.iter().zip(phases.iter().skip(1).chain(phases.last())) {
         let (middle, step) = (turns(-phase), ((phase - next) / TAU) as f32 / stride as f32);
@@ -143,7 +150,7 @@ pub(super) fn derotated(samples: &[Complex32], phases: &[f64], stride: usize) ->
 }
 
 /// `samples` with their frequency raised by `step_rad` a sample.
-pub(super) fn shifted(samples: &[Complex32], step_rad: f64) -> Vec<Complex32> {
+pub(crate) fn shifted(samples: &[Complex32], step_rad: f64) -> Vec<Complex32> {
     const RUN: usize = 64;
     let within: [Complex32; RUN] = std::array::from_fn(|n| phasor(step_rad * n as f64));
     let mut output = samples.to_vec();
@@ -154,7 +161,7 @@ pub(super) fn shifted(samples: &[Complex32], step_rad: f64) -> Vec<Complex32> {
     output
 }
 
-pub(super) fn phasor(phase_rad: f64) -> Complex32 {
+pub(crate) fn phasor(phase_rad: f64) -> Complex32 {
     circle(turns(phase_rad))
 }
 
@@ -185,11 +192,11 @@ pub(crate) fn angle(z: Complex32) -> f32 {
     (if z.re < 0.0 { std::f32::consts::PI - quadrant } else { quadrant }).copysign(z.im)
 }
 
-pub(super) fn widened(z: Complex32) -> Complex64 {
+pub(crate) fn widened(z: Complex32) -> Complex64 {
     Complex64::new(z.re.into(), z.im.into())
 }
 
-pub(super) fn narrowed(z: Complex64) -> Complex32 {
+pub(crate) fn narrowed(z: Complex64) -> Complex32 {
     Complex32::new(z.re as f32, z.im as f32)
 }
 

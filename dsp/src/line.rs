@@ -7,7 +7,7 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 use rustfft::Fft;
 
-use super::series::{angle, best_span, linear, narrowed, neighbours, phasor};
+use crate::series::{angle, best_span, linear, narrowed, neighbours, phasor};
 use crate::fft::Planner;
 
 /// What a jump in frequency must gain, in units of a bin's mean power.
@@ -15,7 +15,7 @@ const JUMP_COST: f32 = 30.0;
 
 /// The path through the rows of `scores`, each `width` long, that has the greatest total, where a
 /// move to a neighbouring place costs `step` and any other move `jump`.
-pub(super) fn ridge(scores: &[f32], width: usize, step: f32, jump: f32) -> Vec<usize> {
+pub(crate) fn ridge(scores: &[f32], width: usize, step: f32, jump: f32) -> Vec<usize> {
     let highest = |row: &[f32]| {
         let top = row.iter().fold(f32::MIN, |top, &total| if total > top { total } else { top });
         row.iter().position(|&total| total == top).unwrap_or(0)
@@ -57,7 +57,7 @@ pub(crate) fn hann(length: usize) -> Vec<f32> {
 }
 
 /// Finds a line's frequency.
-pub(super) struct Tracker {
+pub(crate) struct Tracker {
     fft: Arc<dyn Fft<f32>>,
     window: Vec<f32>,
     /// Bins searched on each side of zero.
@@ -115,14 +115,14 @@ impl Tracker {
 }
 
 /// The direction of a line near zero frequency, averaged over the best of `halves`.
-pub(super) fn phasors(values: &[Complex64], halves: &[usize]) -> Vec<Complex64> {
+pub(crate) fn phasors(values: &[Complex64], halves: &[usize]) -> Vec<Complex64> {
     let unit = |sum: Complex64| sum * (sum.norm_sqr() + 1e-200).sqrt().recip();
     let estimate = |half| neighbours(values, half).into_iter().map(unit).collect();
     best_span(halves, estimate, |n, phasor: Complex64| -(values[n] * phasor.conj()).re)
 }
 
 /// The unwrapped phase of [`phasors`].
-pub(super) fn phase(values: &[Complex64], halves: &[usize]) -> Vec<f64> {
+pub(crate) fn phase(values: &[Complex64], halves: &[usize]) -> Vec<f64> {
     let unwrap = |(last, turns): &mut (f64, f64), phasor: Complex64| {
         let wrapped = f64::from(angle(narrowed(phasor)));
         let change = wrapped - std::mem::replace(last, wrapped);

@@ -1,0 +1,174 @@
+//! Finds impulses, which are far above the level round them and soon over, and takes them out.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use num_complex::{Complex32, Complex64};
+
+use super::toeplitz;
+use crate::series::{narrowed, widened};
+
+/// Blocks on each side that decide what is usual. A level that lasts for more is a signal.
+const CONTEXT: usize = 4;
+/// An impulse has a sample with so many times the usual power, as noise has once in 500 million.
+const TRIGGER: f32 = 20.0;
+/// It goes on while there are samples with this, and with no more than a gap of so many between.
+const SKIRT: f32 = 4.0;
+const GAP: usize = 2;
+/// Behind a filter, how far down from its peak an impulse is told from its ringing.
+const RINGING: f32 = 1.0 / 16.0;
+const ROUNDS: usize = 4;
+/// The longest impulse whose ringing is worked out.
+const LONGEST_SOLVED: usize = 96;
+
+#[derive(Debug)]
+pub(crate) struct Blanker {
+    level: Level,
+    /// Samples in a block.
+    block: usize,
+    /// The usual power in each block, and the greatest.
+    usual: Vec<f32>,
+    peaks: Vec<f32>,
+}
+
+impl Blanker {
+    /// For impulses of up to about twice `block` samples.
+    pub fn new(block: usize) -> Self {
+        let block = block.max(64).next_multiple_of(16);
+        Self { level: crate::kernels::level(), block, usual: Vec::new(), peaks: Vec::new() }
+    }
+
+    /// Samples on each side of an impulse that decide whether it is one.
+    pub fn context(&self) -> usize {
+        (CONTEXT + 1) * self.block
+    }
+
+    /// The impulses in `samples`, in order.
+    pub fn find(&mut self, samples: &[Complex32]) -> Vec<Range<usize>> {
+        self.measure(samples);
+        self.runs(samples, 0.0)
+    }
+
+    /// Blanks the impulses in `samples` that have been through a filter with this `response`, and
+    /// says where they were. Each is worked out as it was before, so its ringing goes with it.
+    pub fn blank(
+        &mut self,
+        samples: &mut [Complex32],
+        response: &[Complex32],
+    ) -> Vec<Range<usize>> {
+        self.measure(samples);
+        let (half, mut impulses) = (response.len() / 2, Vec::<Range<usize>>::new());
+        let mut column = Vec::from_iter(response[half..].iter().map(|&tap| widened(tap)));
+        column.resize(LONGEST_SOLVED.max(column.len()), Complex64::ZERO);
+        column[0] += 1e-3;
+        for round in 0..ROUNDS {
+            let ringing = if half == 0 || round + 1 == ROUNDS { 0.0 } else { RINGING };
+            let new = self.runs(samples, ringing);
+            if new.is_empty() {
+                break;
+            }
+            impulses.extend(new.iter().cloned());
+            impulses.sort_by_key(|impulse| impulse.start);
+            impulses.dedup_by(|next, last| {
+                let is_joined = next.start <= last.end + GAP;
+                last.end = if is_joined { last.end.max(next.end) } else { last.end };
+                is_joined
+            });
+            let is_new = |it: &&Range<usize>| {
+                new.get(new.partition_point(|run| run.start < it.start)).is_some_and(|run| run.start < it.end)
+            };
+            for impulse in impulses.iter().filter(is_new) {
+                let seen = || Vec::from_iter(samples[impulse.clone()].iter().map(|&it| widened(it)));
+                let is_short = half > 0 && impulse.len() <= LONGEST_SOLVED;
+                let Some(values) = is_short.then(|| toeplitz::solve(&column, &seen())).flatten() else {
+                    samples[impulse.clone()].fill(Complex32::ZERO);
+                    continue;
+                };
+                for (place, value) in impulse.clone().zip(values) {
+                    let places = (place.saturating_sub(half)..samples.len()).zip(&response[half.saturating_sub(place)..]);
+                    for (n, tap) in places {
+                        samples[n] -= narrowed(value) * tap;
+                    }
+                }
+            }
+        }
+        impulses
+    }
+
+    fn measure(&mut self, samples: &[Complex32]) {
+        let mut means = Vec::with_capacity(samples.len() / self.block + 1);
+        self.peaks.clear();
+        for block in samples.chunks(self.block) {
+            let (mut mean, peak) = dispatch!(self.level, simd => mean_and_peak(simd, block));
+            // Impulses must not raise the level that they are judged by.
+            let mut limit = peak;
+            while limit > 12.0 * mean && mean > 0.0 {
+                limit = 6.0 * mean;
+                let powers = block.iter().map(Complex32::norm_sqr).filter(|&power| power < limit);
+                let (sum, count) = powers.fold((0.0, 0.0), |sum, power| (sum.0 + power, sum.1 + 1.0));
+                mean = sum / f32::max(count, 1.0);
+            }
+            means.push(mean);
+            self.peaks.push(peak);
+        }
+        let median = |means: &[f32]| {
+            let mut sorted = [f32::MAX; CONTEXT + 1];
+            sorted[..means.len()].copy_from_slice(means);
+            sorted.sort_by(f32::total_cmp);
+            sorted[means.len() / 2]
+        };
+        let least = means.iter().fold(f32::MAX, |least, &mean| least.min(mean));
+        let usual = |(n, &peak): (usize, &f32)| match peak > TRIGGER * least {
+            true => median(&means[n.saturating_sub(CONTEXT)..=n])
+                .max(median(&means[n..means.len().min(n + CONTEXT + 1)])),
+            false => f32::MAX,
+        };
+        self.usual = self.peaks.iter().enumerate().map(usual).collect();
+    }
+
+    /// The runs round each sample over the trigger, down to `ringing` times the peak nearby.
+    fn runs(&self, samples: &[Complex32], ringing: f32) -> Vec<Range<usize>> {
+        let (mut runs, power) = (Vec::<Range<usize>>::new(), |n: usize| samples[n].norm_sqr());
+        for (block, (&usual, &peak)) in self.usual.iter().zip(&self.peaks).enumerate() {
+            // Beside digital silence there is nothing to judge by.
+            if peak / TRIGGER <= usual || usual == 0.0 {
+                continue;
+            }
+            let span = |from: usize, to: usize| from * self.block..samples.len().min(to * self.block);
+            let near = span(block.saturating_sub(1), block + 2).filter(|_| ringing > 0.0);
+            let least = ringing * near.map(power).fold(0.0, f32::max);
+            let is_over = |n: &usize| power(*n) > least.max(SKIRT * usual);
+            for place in span(block, block + 1).filter(|&n| power(n) > least.max(TRIGGER * usual)) {
+                let free = runs.last().map_or(0, |last| last.end);
+                if place < free {
+                    continue;
+                }
+                let (mut first, mut last) = (place, place);
+                let reach = span(block.saturating_sub(CONTEXT), block + CONTEXT);
+                let (from, to) = (reach.start.max(free), reach.end);
+                while let Some(n) = (first.saturating_sub(GAP + 1).max(from)..first).find(is_over) {
+                    first = n;
+                }
+                while let Some(n) = (last + 1..to.min(last + GAP + 2)).rfind(is_over) {
+                    last = n;
+                }
+                runs.push(first..last + 1);
+            }
+        }
+        runs
+    }
+}
+
+#[inline(always)]
+fn mean_and_peak<S: Simd>(simd: S, samples: &[Complex32]) -> (f32, f32) {
+    let (mut sum, mut peak) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
+    let (whole, rest) = samples.as_chunks::<16>();
+    for samples in whole {
+        let (re, im) = crate::kernels::tone::load(simd, samples);
+        let power = re.mul_add(re, im * im);
+        (sum, peak) = (sum + power, peak.max(power));
+    }
+    let powers = || rest.iter().map(Complex32::norm_sqr);
+    let mean = (sum.reduce_sum() + powers().sum::<f32>()) / samples.len() as f32;
+    (mean, powers().fold(peak.reduce_max(), f32::max))
+}

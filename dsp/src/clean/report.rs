@@ -1,0 +1,69 @@
+//! What a cleaner has taken out.
+
+/// Interferers of each kind that are listed.
+const LISTED: usize = 4;
+
+/// A carrier or a neighbour that has been taken out.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Interferer {
+    /// Its latest distance from the centre of the samples.
+    pub offset_hz: f64,
+    /// Its latest power over the noise in one symbol rate, which is the scale of Es/N0.
+    pub level_db: f64,
+    /// For how long it has been taken out.
+    pub duration_s: f64,
+}
+
+/// What has been taken out of a demodulator's samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Interference {
+    /// The number of impulses.
+    pub impulses: u64,
+    /// How long they lasted in all.
+    pub blanked_s: f64,
+    pub(super) carriers: List,
+    pub(super) neighbours: List,
+}
+
+/// The interferers that have lasted longest.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct List([Interferer; LISTED]);
+
+impl Interference {
+    /// Up to four carriers, which are those that have lasted longest.
+    pub fn carriers(&self) -> impl Iterator<Item = Interferer> {
+        self.carriers.0.into_iter().filter(|it| it.duration_s > 0.0)
+    }
+
+    /// The same for signals that have been filtered out.
+    pub fn neighbours(&self) -> impl Iterator<Item = Interferer> {
+        self.neighbours.0.into_iter().filter(|it| it.duration_s > 0.0)
+    }
+
+    /// Whether nothing has been taken out.
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub(crate) fn shift(&mut self, by_hz: f64) {
+        let all = self.carriers.0.iter_mut().chain(&mut self.neighbours.0);
+        all.filter(|it| it.duration_s > 0.0).for_each(|it| it.offset_hz += by_hz);
+    }
+}
+
+impl List {
+    /// Adds `seen` to the nearest one within `same_hz`, or else lists it in place of the briefest.
+    pub fn note(&mut self, seen: Interferer, same_hz: f64) {
+        let distance = |it: &Interferer| (it.offset_hz - seen.offset_hz).abs();
+        let is_worthy = self.0[LISTED - 1].duration_s < 4.0 * seen.duration_s;
+        let known = self.0.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);
+        match known.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
+            Some(it) => *it = Interferer { duration_s: it.duration_s + seen.duration_s, ..seen },
+            None if is_worthy => self.0[LISTED - 1] = seen,
+            None => {}
+        }
+        self.0.sort_by(|a, b| b.duration_s.total_cmp(&a.duration_s));
+    }
+}

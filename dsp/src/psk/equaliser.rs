@@ -1,0 +1,193 @@
+//! Learns what a tilted passband or an echo has done to the symbols, and undoes it.
+//!
+//! It follows the receive filter, with taps half a symbol apart. Each lesson is one step down the
+//! gradient of the mean square error against soft decisions. Until that gradient is beyond chance
+//! it has no taps, and costs nothing.
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use num_complex::Complex32;
+
+use super::Constellation;
+use super::rails::{Quality, Stretch};
+use crate::kernels::Planes;
+use crate::kernels::mixer::multiply;
+
+/// Taps to each side of the middle.
+const HALF: usize = 16;
+const TAPS: usize = 2 * HALF + 1;
+/// Symbols that it needs beyond each end of a stretch.
+pub(super) const EDGE: usize = 16;
+/// How many times its level in noise the gradient's energy must be.
+const SIGNIFICANCE: f32 = 2.5;
+/// The step where it is, and where it is not.
+const STEPS: (f32, f32) = (0.7, 0.2);
+/// What a step where it is not leaves of each tap, so that none lingers without cause.
+const LEAK: f32 = 0.99;
+/// Smaller taps are not worth their work.
+const LEAST_TAP: f32 = 0.015;
+
+type Taps = [Complex32; TAPS];
+
+#[derive(Debug)]
+pub(super) struct Equaliser {
+    /// All but the middle one, which stays at one. `None` if there are none.
+    taps: Option<Taps>,
+    /// What it is to filter: a stretch with [`EDGE`] more symbols at each end.
+    pub input: Stretch,
+    errors: Stretch,
+}
+
+impl Equaliser {
+    pub fn new() -> Self {
+        Self { taps: None, input: Stretch::default(), errors: Stretch::default() }
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.taps.is_some()
+    }
+
+    pub fn reset(&mut self) {
+        self.taps = None;
+    }
+
+    /// Filters its input into `output`.
+    pub fn apply(&self, level: Level, output: &mut Stretch) {
+        let all = self.taps.iter().flatten().copied().enumerate();
+        let taps = Vec::from_iter(all.filter(|(_, tap)| tap.norm_sqr() > LEAST_TAP * LEAST_TAP));
+        for (late, planes) in [&mut output.on_time, &mut output.between].into_iter().enumerate() {
+            planes.resize(self.input.on_time.re.len() - 2 * EDGE);
+            let source = |tap: usize| shifted(&self.input, EDGE, late + tap);
+            let sources = Vec::from_iter(taps.iter().map(|&(n, tap)| (source(n), tap)));
+            dispatch!(level, simd => add_up(simd, source(HALF), &sources, planes));
+        }
+    }
+
+    /// Learns from a `stretch` that it has filtered, once the carrier is off. Says whether there
+    /// was much to learn.
+    pub fn learn(
+        &mut self,
+        level: Level,
+        stretch: &Stretch,
+        constellation: Constellation,
+        quality: Quality,
+    ) -> bool {
+        let (mut gradient, chance) = self.gradient(level, stretch, constellation, quality);
+        // Level, phase and timing are left to the loops.
+        gradient[HALF] = Complex32::ZERO;
+        let even = (gradient[HALF - 1].re + gradient[HALF + 1].re) / 2.0;
+        (gradient[HALF - 1].re, gradient[HALF + 1].re) = (even, even);
+        let energy = |taps: &Taps| taps.iter().map(Complex32::norm_sqr).sum::<f32>();
+        let is_significant = energy(&gradient) > SIGNIFICANCE * chance + 1e-4;
+        if !is_significant && !self.is_active() || !energy(&gradient).is_finite() {
+            return false;
+        }
+        let (step, kept) = if is_significant { (STEPS.0, 1.0) } else { (STEPS.1, LEAK) };
+        // The gradient is that of a further filter behind the present one.
+        let mut old = self.taps.unwrap_or([Complex32::ZERO; TAPS]);
+        old[HALF] = Complex32::ONE;
+        let new: Taps = std::array::from_fn(|n| {
+            let terms = (0..TAPS).filter_map(|k| Some(old.get((n + HALF).checked_sub(k)?)? * gradient[k]));
+            old[n] * if n == HALF { 1.0 } else { kept } + terms.sum::<Complex32>() * step
+        });
+        let mut new = new.map(|tap| tap / new[HALF].re.max(0.5));
+        new[HALF] = Complex32::ZERO;
+        self.taps = Some(new).filter(|new| (0.2 * chance..4.0).contains(&energy(new)));
+        is_significant
+    }
+
+    /// The change of the taps that the errors call for, and the energy that chance gives it.
+    fn gradient(
+        &mut self,
+        level: Level,
+        stretch: &Stretch,
+        constellation: Constellation,
+        quality: Quality,
+    ) -> (Taps, f32) {
+        let count = stretch.on_time.re.len() - 2 * EDGE;
+        let Stretch { on_time, between } = &mut self.errors;
+        for planes in [&mut *on_time, between] {
+            planes.resize(0);
+            planes.resize(count);
+        }
+        let mut shares = vec![rail_errors(&stretch.on_time.re[EDGE..], quality, &mut on_time.re)];
+        shares.extend(match constellation {
+            Constellation::Bpsk => None,
+            Constellation::Qpsk => Some(rail_errors(&stretch.on_time.im[EDGE..], quality, &mut on_time.im)),
+            Constellation::Oqpsk => Some(rail_errors(&stretch.between.im[EDGE..], quality, &mut between.im)),
+        });
+        let error = shares.iter().map(|it| it.0).sum::<f32>();
+        let power = shares.iter().map(|it| it.1).sum::<f32>();
+        let times = if constellation == Constellation::Oqpsk { 2 } else { 1 };
+        let mut gradient = [Complex32::ZERO; TAPS];
+        for (late, errors) in [&*on_time, between].into_iter().enumerate().take(times) {
+            for (tap, sum) in gradient.iter_mut().enumerate() {
+                let values = shifted(stretch, EDGE, late + tap);
+                *sum += dispatch!(level, simd => correlation(simd, errors, values)) / power;
+            }
+        }
+        (gradient, TAPS as f32 * 2.0 * error / power / (count * shares.len()) as f32)
+    }
+}
+
+/// The values of `stretch` from its symbol `first` on, moved by `tap` half symbols less [`HALF`].
+fn shifted(stretch: &Stretch, first: usize, tap: usize) -> (&[f32], &[f32]) {
+    let planes = if tap.is_multiple_of(2) { &stretch.on_time } else { &stretch.between };
+    let start = first + tap / 2 - HALF / 2;
+    (&planes.re[start..], &planes.im[start..])
+}
+
+/// Fills `errors` with how far `values` fall short of their soft decisions, scaled so that none of
+/// that lies along the values themselves. Returns the energies of both.
+fn rail_errors(values: &[f32], quality: Quality, errors: &mut [f32]) -> (f32, f32) {
+    let slope = 0.75 * quality.snr.max(1.0) / quality.mean_magnitude.max(1e-3);
+    let decided = |value: f32| (value * slope).clamp(-1.0, 1.0);
+    let values = &values[..errors.len()];
+    let sum = |term: &dyn Fn(f32) -> f32| values.iter().map(|&value| term(value)).sum::<f32>();
+    let power = sum(&|value| value * value);
+    let swing = power / sum(&|value| value * decided(value)).max(1e-30);
+    errors.iter_mut().zip(values).for_each(|(error, &value)| *error = swing * decided(value) - value);
+    (errors.iter().map(|error| error * error).sum(), power)
+}
+
+#[inline(always)]
+fn vector<S: Simd>(simd: S, (re, im): (&[f32], &[f32]), at: usize) -> (f32x16<S>, f32x16<S>) {
+    (f32x16::from_slice(simd, &re[at..at + 16]), f32x16::from_slice(simd, &im[at..at + 16]))
+}
+
+/// Sets `output` to `middle` plus each of `sources` times its tap.
+#[inline(always)]
+fn add_up<S: Simd>(
+    simd: S,
+    middle: (&[f32], &[f32]),
+    sources: &[((&[f32], &[f32]), Complex32)],
+    output: &mut Planes<f32>,
+) {
+    let parts = output.re.chunks_exact_mut(64).zip(output.im.chunks_exact_mut(64));
+    for (n, (out_re, out_im)) in parts.enumerate() {
+        let mut sums = [vector(simd, middle, 0); 4];
+        (0..4).for_each(|k| sums[k] = vector(simd, middle, 64 * n + 16 * k));
+        for &((re, im), tap) in sources {
+            let source = (&re[64 * n..][..64], &im[64 * n..][..64]);
+            for (k, sum) in sums.iter_mut().enumerate() {
+                let (re, im) = vector(simd, source, 16 * k);
+                sum.0 = re.mul_add(tap.re, im.mul_add(-tap.im, sum.0));
+                sum.1 = re.mul_add(tap.im, im.mul_add(tap.re, sum.1));
+            }
+        }
+        for (k, sum) in sums.iter().enumerate() {
+            sum.0.store_slice(&mut out_re[16 * k..][..16]);
+            sum.1.store_slice(&mut out_im[16 * k..][..16]);
+        }
+    }
+}
+
+#[inline(always)]
+fn correlation<S: Simd>(simd: S, errors: &Planes<f32>, values: (&[f32], &[f32])) -> Complex32 {
+    let mut sum = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
+    for at in (0..errors.re.len()).step_by(16) {
+        let (re, im) = vector(simd, values, at);
+        let product = multiply(vector(simd, (&errors.re, &errors.im), at), (re, -im));
+        sum = (sum.0 + product.0, sum.1 + product.1);
+    }
+    Complex32::new(sum.0.reduce_sum(), sum.1.reduce_sum())
+}
