@@ -25,6 +25,7 @@ mod snapshot;
 mod spectrum;
 pub mod survey;
 pub mod sync;
+mod toeplitz;
 mod tuner;
 
 pub use clean::{Interference, Interferer};
@@ -40,3 +41,4 @@ pub use tuner::Tuner;
 
 #[allow(deprecated)]
 pub use compat::Glance;
+pub(crate) fn par(name: &str, usual: f32) -> f32 { std::env::var(name).ok().map_or(usual, |v| v.parse().unwrap()) } //DBG

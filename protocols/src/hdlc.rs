@@ -114,6 +114,8 @@ pub struct Received<'a> {
     pub span: u64,
     /// Three flags or more came before it.
     pub has_preamble: bool,
+    /// It has whole octets and an even number of ones, as every intact frame has.
+    pub is_plausible: bool,
 }
 
 /// Takes soft channel bits, positive for a one, and gives frames.
@@ -180,7 +182,8 @@ impl Decoder {
         let is_whole = bits.is_multiple_of(8)
             && ax25::looks_addressed(bytes)
             && FCS.checksum(bytes).to_le_bytes() == *check;
-        is_whole.then_some(Received { bytes, intact: true, span: self.span, has_preamble: false })
+        let (span, has_preamble, is_plausible) = (self.span, false, true);
+        is_whole.then_some(Received { bytes, intact: true, span, has_preamble, is_plausible })
     }
 
     fn close(&mut self) -> Option<Received<'_>> {
@@ -193,14 +196,17 @@ impl Decoder {
         let octets = self.octets.get(..length / 8).filter(|_| flags > 0)?;
         let (bytes, check) = octets.split_last_chunk().filter(|(bytes, _)| !bytes.is_empty())?;
 
-        let intact = length.is_multiple_of(8) && FCS.checksum(bytes).to_le_bytes() == *check;
+        let ones = octets.iter().fold(0, |all, octet| all ^ octet).count_ones();
+        let is_plausible = length.is_multiple_of(8) && ones.is_multiple_of(2);
+        let has_preamble = flags >= PREAMBLE;
+        let intact = is_plausible && FCS.checksum(bytes).to_le_bytes() == *check;
         let clear = sum as f32 * sum as f32 > CLEAR * span as f32 * squares as f32;
         let believed = match bytes.len() >= ax25::MIN_LENGTH {
-            true if intact => flags >= PREAMBLE || clear || ax25::looks_addressed(bytes),
-            true => flags >= PREAMBLE && clear || ax25::looks_addressed(bytes),
-            false => flags >= PREAMBLE && intact,
+            true if intact => has_preamble || clear || ax25::looks_addressed(bytes),
+            true => has_preamble && clear || ax25::looks_addressed(bytes),
+            false => has_preamble && intact,
         };
-        believed.then_some(Received { bytes, intact, span, has_preamble: flags >= PREAMBLE })
+        believed.then_some(Received { bytes, intact, span, has_preamble, is_plausible })
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use num_complex::{Complex32, Complex64};
 
-use super::toeplitz;
+use crate::toeplitz;
 use crate::series::{narrowed, widened};
 
 /// Blocks on each side that decide what is usual. A level that lasts for more is a signal.

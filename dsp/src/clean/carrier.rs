@@ -140,6 +140,10 @@ impl Follower {
     }
 }
 
+fn mean_power(values: &[Complex32]) -> f32 {
+    values.iter().map(Complex32::norm_sqr).sum::<f32>() / values.len() as f32
+}
+
 /// The variance of `means` about a level that changes slowly.
 fn noise(means: &[Complex32]) -> f32 {
     let steps = Vec::from_iter(means.array_windows().map(|[a, b]| (a - b).norm_sqr()));
@@ -231,27 +235,47 @@ impl Carrier {
     pub fn line(&self, was: &Line) -> Line {
         let measured = |Spell { span, chirp, amplitudes }: &Spell| Line {
             frequency: chirp.frequency_at((span.start + span.end) as f64 / 2.0),
-            power: amplitudes.iter().map(Complex32::norm_sqr).sum::<f32>() / amplitudes.len() as f32,
+            power: mean_power(amplitudes),
             ..*was
         };
         self.spells.iter().max_by_key(|spell| spell.span.len()).map_or(*was, measured)
     }
 
     /// Whether it is a part of the signal in `rest`, which are the samples without it.
-    ///
+    pub fn is_part_of(&self, rest: &[Complex32]) -> bool {
+        self.takes_turns_with(rest) || self.evens_out(rest)
+    }
+
+    /// A long run of one tone has its power from the rest of the signal, which is weaker for it.
+    fn takes_turns_with(&self, rest: &[Complex32]) -> bool {
+        let length = self.follower.shortest / 3;
+        let power = |first: usize| rest.get(first..first.checked_add(length)?).map(mean_power);
+        self.spells.iter().any(|Spell { span, amplitudes, .. }| {
+            let own = mean_power(amplitudes);
+            let gives_way = |inside: usize, outside: usize| match (power(inside), power(outside)) {
+                (Some(inside), Some(outside)) => {
+                    let chance = 5.0 * inside / (length as f32).sqrt();
+                    (chance.max(0.5 * own)..2.0 * own).contains(&(outside - inside))
+                }
+                _ => false,
+            };
+            gives_way(span.start, span.start.wrapping_sub(length))
+                || gives_way(span.end.wrapping_sub(length), span.end)
+        })
+    }
+
     /// Someone else's carrier knows nothing of the signal's power. But a signal of constant
     /// envelope, or of few levels, is weakest without its own line just where it points along it.
-    pub fn is_part_of(&self, rest: &[Complex32]) -> bool {
+    fn evens_out(&self, rest: &[Complex32]) -> bool {
         /// Standard deviations.
         const SIGNIFICANCE: f32 = 5.0;
         let mut alone = vec![Complex32::ZERO; rest.len()];
         self.add_to(&mut alone, 1.0);
         let (mut sum, mut squares, length) = (0.0, 0.0, 2 * self.follower.group);
         for Spell { span, .. } in &self.spells {
-            let mean = |rest: &[Complex32]| rest.iter().map(Complex32::norm_sqr).sum::<f32>() / rest.len() as f32;
             let (rest, alone) = (&rest[span.clone()], &alone[span.clone()]);
             for (rest, alone) in rest.chunks(16 * length).zip(alone.chunks(16 * length)) {
-                let mean = mean(rest);
+                let mean = mean_power(rest);
                 for (rest, alone) in rest.chunks(length).zip(alone.chunks(length)) {
                     let term = |(z, tone): (&Complex32, &Complex32)| (z.norm_sqr() - mean) * (z * tone.conj()).re;
                     let part = f64::from(rest.iter().zip(alone).map(term).sum::<f32>());

@@ -6,9 +6,10 @@ use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::scan::{Hump, Scan};
-use super::{Wanted, toeplitz};
+use super::Wanted;
+use crate::toeplitz;
 use crate::kernels::fir;
-use crate::series::narrowed;
+use crate::series::{narrowed, phasor};
 
 /// Taps to each side of the middle, in the filters that are tried.
 const HALVES: [usize; 10] = [6, 8, 10, 12, 16, 24, 32, 48, 80, LONGEST_HALF];
@@ -68,6 +69,11 @@ impl ChannelFilter {
 
     pub fn response(&self) -> &[Complex32] {
         &self.response
+    }
+
+    pub fn gain(&self, frequency: f64) -> f32 {
+        let turn = phasor(TAU * frequency);
+        self.response.iter().fold(Complex32::ZERO, |sum, tap| sum * turn + tap).norm_sqr()
     }
 
     /// Filters `samples`, and silences their ends, where a neighbour would click.

@@ -15,7 +15,6 @@ mod scan;
 pub(crate) mod stream;
 #[cfg(test)]
 mod tests;
-mod toeplitz;
 
 use std::ops::Range;
 
@@ -77,6 +76,15 @@ impl Plan {
         !self.lines.is_empty()
     }
 
+    /// The share of the power at `frequency`, in cycles a sample, that it lets through.
+    pub fn gain(&self, frequency: f64) -> f32 {
+        self.filter.as_ref().map_or(1.0, |filter| filter.gain(frequency))
+    }
+
+    pub fn without_neighbours(&self) -> Self {
+        Self { filter: None, neighbours: Vec::new(), ..self.clone() }
+    }
+
     pub fn without_carriers(&self) -> Self {
         Self { lines: Vec::new(), ..self.clone() }
     }
@@ -87,6 +95,12 @@ impl Plan {
 pub(crate) struct Removed {
     pub impulses: Vec<Range<usize>>,
     carriers: Vec<(Line, Carrier)>,
+}
+
+impl Removed {
+    pub fn forget_carriers(&mut self) {
+        self.carriers.clear();
+    }
 }
 
 pub(crate) struct Cleaner {
@@ -159,6 +173,12 @@ impl Cleaner {
         let is_stray = |it: &(Line, Carrier)| it.1.lasts() && !it.1.is_part_of(&work);
         plan.lines = removed.carriers.into_iter().filter(is_stray).map(|it| it.0).collect();
         plan
+    }
+
+    /// Whether `plan` takes out a signal that lies only just beyond where the wanted one may.
+    pub fn has_near_neighbour(&self, plan: &Plan) -> bool {
+        let Wanted { reach, half_width, .. } = self.wanted;
+        plan.neighbours.iter().any(|hump| self.wanted.distance(hump.frequency) < reach + 1.5 * half_width)
     }
 
     fn rehearse(&mut self, plan: &Plan, samples: &[Complex32], work: &mut Vec<Complex32>) -> Removed {

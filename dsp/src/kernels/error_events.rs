@@ -28,6 +28,25 @@ pub(crate) struct ErrorEvent {
     pub changes: u64,
 }
 
+impl ErrorEvent {
+    fn start(self) -> usize {
+        self.end - self.changes.checked_ilog2().unwrap_or(0) as usize
+    }
+
+    /// Whether they share a step, and fit in one.
+    pub fn overlaps(self, other: Self) -> bool {
+        self.start().max(other.start()) <= self.end.min(other.end)
+            && self.end.max(other.end) - self.start().min(other.start()) < LONGEST
+    }
+
+    /// The changes from the path with `other`, which it [overlaps](Self::overlaps), to its own.
+    pub fn with(self, other: Self) -> Self {
+        let end = self.end.max(other.end);
+        let changes = self.changes << (end - self.end) ^ other.changes << (end - other.end);
+        Self { cost: self.cost - other.cost, end, changes }
+    }
+}
+
 /// Hands `found` each error event that costs `limit` at most, until that says to stop. `agreements`
 /// are those of G1 and G2 in each step, up to 63 in size.
 pub(crate) fn find(

@@ -14,7 +14,8 @@ use crate::series::{boxcar, derotated, filtered, low_pass_taps, widened};
 use super::{CLOCK_REACH, POINTS};
 
 /// Symbols summed into one value of the line.
-const GROUP: usize = 8;
+pub(super) const GROUP: usize = 8;
+const SPAN: usize = GROUP * POINTS;
 
 /// A strength that the best line in noise does not reach.
 const SURE_STRENGTH: f64 = 21.0;
@@ -25,16 +26,19 @@ pub(super) struct Clock {
     halves: &'static [usize],
     /// Groups to each side over which the line's level is evened out.
     levelling: usize,
+    /// Those over which it is judged to be there.
+    sureness: usize,
 }
 
 impl Clock {
     pub fn new(coded: bool) -> Self {
-        let (frame, halves): (_, &[_]) = if coded { (128, &[128, 40]) } else { (64, &[40, 14, 6]) };
+        let (frame, halves): (_, &[_]) = if coded { (128, &[128, 40]) } else { (64, &[128, 40, 14, 6]) };
         Self {
             edge: low_pass_taps(0.2 / POINTS as f64, 4 * POINTS),
             tracker: Tracker::new(frame, CLOCK_REACH * GROUP as f64, 4.0),
             halves,
             levelling: 2,
+            sureness: if coded { 85 } else { 26 },
         }
     }
 
@@ -48,7 +52,6 @@ impl Clock {
     /// The middle of each symbol, in samples of `signal`, and whether the line is beyond doubt there.
     /// It takes no notice of the samples in `runs`.
     pub fn times(&self, signal: &[f32], runs: &[Run]) -> (Vec<f64>, Vec<bool>) {
-        const SPAN: usize = GROUP * POINTS;
         let shift: [Complex32; 2 * POINTS] =
             std::array::from_fn(|n| Complex32::cis(-(PI * n as f64 / POINTS as f64) as f32));
         let shifted: Vec<_> =
@@ -67,21 +70,24 @@ impl Clock {
             // A trace is left, so that the phase has a direction.
             values.get_mut(within).into_iter().flatten().for_each(|value| *value *= 1e-3);
         }
+        self.follow(&values)
+    }
 
-        let advance = self.tracker.advance(&values);
-        let steady: Vec<_> = derotated(&values, &advance, 1).into_iter().map(widened).collect();
+    /// The same from the `values` of a line, one for each [`GROUP`] of symbols, whose phase is zero
+    /// if their middles fall on the whole symbols of the nominal length.
+    pub fn follow(&self, values: &[Complex32]) -> (Vec<f64>, Vec<bool>) {
+        let advance = self.tracker.advance(values);
+        let steady: Vec<_> = derotated(values, &advance, 1).into_iter().map(widened).collect();
         let rest = line::phase(&steady, self.halves);
         let squares: Vec<f64> = steady.iter().map(|value| value.norm_sqr()).collect();
-        let sums = boxcar(&steady, self.halves[0] * 2 / 3)
-            .into_iter()
-            .zip(boxcar(&squares, self.halves[0] * 2 / 3));
+        let sums = boxcar(&steady, self.sureness).into_iter().zip(boxcar(&squares, self.sureness));
         let sure: Vec<bool> =
             sums.map(|(line, noise)| line.norm_sqr() > SURE_STRENGTH * noise.max(1e-6)).collect();
         // Symbols elapsed at the middle of each group. A symbol falls at each whole number.
         let middle = |n: usize| (n * SPAN) as f64 + (SPAN - 2) as f64 / 2.0;
         let elapsed = |n: usize| middle(n) / POINTS as f64 + (advance[n] + rest[n]) / TAU;
         let (mut times, mut clocked) =
-            (Vec::with_capacity(signal.len() / POINTS * 17 / 16), Vec::new());
+            (Vec::with_capacity(values.len() * GROUP * 17 / 16), Vec::new());
         for (n, &sure) in sure.iter().enumerate().skip(1) {
             let (from, to) = (elapsed(n - 1), elapsed(n));
             let time =

@@ -5,10 +5,12 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::{Complex32, Complex64};
 
-use super::eye::confidence;
+use super::POINTS;
+use super::clock::{self, Clock};
+use super::posterior::{Belief, odds};
 use super::levels::weight;
-use super::sequence::{Step, margins, pattern, search};
-use crate::series::{angle, cubic, narrowed, phasor, triangle, weighted, widened};
+use super::sequence::{Step, gains, pattern, search};
+use crate::series::{angle, cubic, filtered, low_pass_taps, narrowed, phasor, triangle, weighted, widened};
 use super::Symbol;
 use crate::line;
 use crate::pulse::gaussian_step;
@@ -19,12 +21,16 @@ const HOPELESS_SCATTER: f32 = 0.42;
 /// Symbols that share a set of waveforms, and the blocks to each side that those are learned from.
 const BLOCK: usize = 32;
 const HALF: usize = 8;
+const WEAK_HALF: usize = 32;
+/// Times that a weak signal's carrier and index are corrected by its own symbols.
+const WEAK_ROUNDS: usize = 4;
 /// Symbols for each value of the carrier's error, and the spans of those that it is averaged over.
 const GROUP: usize = 4;
 const CARRIER_HALVES: [usize; 3] = [64, 14, 4];
-/// The share of the phase reference kept from symbol to symbol: in a trial, and at most.
+/// The share of the phase reference that a trial keeps from symbol to symbol.
 const TRIAL_MEMORY: f32 = 0.7;
-const LONGEST_MEMORY: f32 = 0.9;
+/// The soft value of odds of e to one.
+const SOFT_PER_NEPER: f32 = 4.0;
 /// Symbols over which the phase is compared once the symbols are nearly all right.
 const LONG_LAG: usize = 5;
 
@@ -38,14 +44,14 @@ struct Model {
     index: Vec<f64>,
     /// How much the block counts.
     trust: Vec<f64>,
+    /// Blocks to each side that those are learned from.
+    half: usize,
 }
 
 /// The sequence detector for one kind of transmitter.
 #[derive(Clone, Copy)]
 pub(super) struct Coherent {
     pub bt: f64,
-    /// Whether a decoder will use the sizes of the soft values.
-    pub coded: bool,
 }
 
 impl Coherent {
@@ -62,60 +68,92 @@ impl Coherent {
         {
             return;
         }
-        let mut samples = Vec::with_capacity(symbols.len() * points);
-        for pair in symbols.windows(2) {
-            let (start, step) = (pair[0].time * points as f64, pair[1].time - pair[0].time);
-            samples.extend((0..points).map(|n| cubic(channel, start + step * (n as f64 + 0.5))));
-        }
         let trust = block_means(symbols, |symbol| weight(symbol.scatter).into());
-        let mut model = Model { carrier: Vec::new(), index: Vec::new(), trust };
+        let mut model = Model { carrier: Vec::new(), index: Vec::new(), trust, half: HALF };
         model.carrier = model.smooth(&block_means(symbols, |symbol| symbol.carrier.into()), HALF);
         model.index = model.smooth(&block_means(indices, |&index| index.into()), HALF);
-
+        let samples = between(channel, points, symbols);
         let bits: Vec<bool> = symbols.iter().map(|symbol| symbol.soft > 0.0).collect();
         model.correct(&model.steps(&samples, points, self.bt), &bits, 1);
         let mut steps = model.steps(&samples, points, self.bt);
         model.steer(&mut steps, &bits, 1);
-        let bits = search(&steps, |_| TRIAL_MEMORY);
-        let changes = model.correct(&steps, &bits, LONG_LAG);
-        for (block, change) in steps.chunks_mut(BLOCK).zip(changes) {
-            let turn = phasor(PI * change);
-            block.iter_mut().for_each(|step| {
-                (step.turns[0], step.turns[3]) = (step.turns[0] * turn.conj(), step.turns[3] * turn)
-            });
-        }
-        model.steer(&mut steps, &bits, LONG_LAG);
+        model.decide(steps, symbols, |symbol, _| symbol.scatter > CLEAN_SCATTER);
+    }
 
-        let [near, far] = [1, LONG_LAG].map(|lag| {
-            let held = block_means(&leftovers(&steps, &bits, lag), |left| left.re.into());
-            model.smooth(&held, 2)
-        });
-        let memories: Vec<f32> =
-            near.iter().zip(&far).map(|(&near, &far)| memory(near, far)).collect();
-        let bits = search(&steps, |n| memories[n / BLOCK]);
-        // Without a decoder behind, the first guess says well enough how clear a symbol is.
-        let sizes = self.coded.then(|| margins(&steps, |n| memories[n / BLOCK], &bits));
-        let sizes = sizes.map(|sizes| (model.smooth(&block_means(&sizes, |&size| size), 2), sizes));
-        for (n, symbol) in symbols.iter_mut().enumerate() {
-            symbol.carrier = model.carrier[n / BLOCK] as f32;
-            if symbol.scatter > CLEAN_SCATTER && far[n / BLOCK] > LEAST_COHERENCE {
-                let size = sizes.as_ref().map_or(symbol.soft.abs(), |(usual, sizes)| {
-                    (sizes[n] / usual[n / BLOCK].max(1e-30)) as f32 * confidence(symbol.scatter)
-                });
-                symbol.soft = if bits[n] { size } else { -size };
+    /// The symbols in a `channel` of [`POINTS`] samples a symbol that is too weak for a
+    /// discriminator. The modulation index must be near `index`.
+    ///
+    /// The search is run at four times within the symbol. How much each gains gives the clock.
+    pub fn acquire(self, channel: &[Complex32], clock: &Clock, index: f64) -> Vec<Symbol> {
+        let (carrier, trust) = rough_carrier(channel);
+        let mut model = Model { index: vec![index; trust.len()], carrier, trust, half: WEAK_HALF };
+        let mut line = vec![Complex32::ZERO; channel.len() / POINTS / clock::GROUP];
+        let sizes = Vec::from_iter(channel.chunks(POINTS * clock::GROUP).map(|it| it.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt() + 1e-15));
+        for first in 0..POINTS {
+            let gains = gains(&model.steps(&channel[first..], POINTS, self.bt), TRIAL_MEMORY);
+            let turn = phasor(-TAU * (first as f64 - 0.5) / POINTS as f64);
+            for ((value, gains), size) in line.iter_mut().zip(gains.chunks_exact(clock::GROUP)).zip(&sizes) {
+                *value += turn * gains.iter().sum::<f32>() / size;
             }
         }
+        let (times, clocked) = clock.follow(&line);
+        let symbol = |(time, clocked)| Symbol { time: time / POINTS as f64, clocked, scatter: 1.0, ..Symbol::default() };
+        let mut symbols: Vec<Symbol> = times.into_iter().zip(clocked).map(symbol).collect();
+        if symbols.len() < 2 * BLOCK {
+            return Vec::new();
+        }
+
+        let blocks = |values: &[f64]| {
+            let block = |it: &[Symbol]| values[(it[0].time as usize / BLOCK).min(values.len() - 1)];
+            Vec::from_iter(symbols.chunks(BLOCK).map(block))
+        };
+        model = Model { carrier: blocks(&model.carrier), index: blocks(&model.index), trust: blocks(&model.trust), ..model };
+        let samples = between(channel, POINTS, &symbols);
+        for _ in 0..WEAK_ROUNDS {
+            let steps = model.steps(&samples, POINTS, self.bt);
+            model.correct(&steps, &search(&steps, TRIAL_MEMORY), LONG_LAG);
+            (model.carrier, model.index) = (model.smooth(&model.carrier, model.half), model.smooth(&model.index, model.half));
+        }
+        let steps = model.steps(&samples, POINTS, self.bt);
+        model.decide(steps, &mut symbols, |symbol, esn0| {
+            symbol.scatter = (0.5 / esn0).min(1.0);
+            true
+        });
+        symbols
     }
 }
 
-/// The best memory for a phase that holds so well over one symbol and over [`LONG_LAG`]: that of a
-/// Kalman filter for a random walk in noise.
-fn memory(near: f64, far: f64) -> f32 {
+/// `channel` at `points` times from each of `symbols` to the next.
+fn between(channel: &[Complex32], points: usize, symbols: &[Symbol]) -> Vec<Complex32> {
+    let mut samples = Vec::with_capacity(symbols.len() * points);
+    for pair in symbols.windows(2) {
+        let (start, step) = (pair[0].time * points as f64, pair[1].time - pair[0].time);
+        samples.extend((0..points).map(|n| cubic(channel, start + step * (n as f64 + 0.5))));
+    }
+    samples
+}
+
+/// In each block of a weak signal, the middle of its spectrum and how much of it there is. Noise
+/// that is two symbol rates wide adds nothing to the product of samples half a symbol apart.
+fn rough_carrier(channel: &[Complex32]) -> (Vec<f64>, Vec<f64>) {
+    let passed = filtered(channel, &low_pass_taps(1.0 / POINTS as f64, 4 * POINTS));
+    let product = |block: &[Complex32]| {
+        widened(block.iter().skip(POINTS / 2).zip(block).map(|(late, early)| late * early.conj()).sum())
+    };
+    let products = Vec::from_iter(passed.chunks(BLOCK * POINTS).map(product));
+    let sizes = Vec::from_iter(triangle(&products, 4).iter().map(Complex64::norm_sqr));
+    let most = sizes.iter().fold(1e-300, |most, &size| size.max(most));
+    let carrier = triangle(&products, WEAK_HALF).iter().map(|sum| sum.arg() / PI).collect();
+    (carrier, sizes.iter().map(|size| size / most + 1e-6).collect())
+}
+
+/// The variance that the phase gains in a symbol, if it holds so well over one and over
+/// [`LONG_LAG`].
+fn walk(near: f64, far: f64) -> f32 {
     /// What wrong symbols and chance take off the ratio of the two.
     const ALLOWANCE: f64 = 0.07;
     let (near, far) = (near.clamp(0.05, 0.99), far.max(0.05));
-    let walk = 2.0 * ((near / far).ln() - ALLOWANCE).max(0.0) / (LONG_LAG - 1) as f64;
-    ((1.0 + (walk / -near.ln()).sqrt()).recip() as f32).clamp(0.5, LONGEST_MEMORY)
+    (2.0 * ((near / far).ln() - ALLOWANCE).max(0.0) / (LONG_LAG - 1) as f64) as f32
 }
 
 fn block_means<T>(items: &[T], value: impl Fn(&T) -> f64) -> Vec<f64> {
@@ -197,7 +235,7 @@ impl Model {
                 .zip(values)
                 .for_each(|(term, value)| term[n / BLOCK] += value * self.trust[n / BLOCK]);
         }
-        let [total, data, square, error, product, held] = terms.map(|term| triangle(&term, HALF));
+        let [total, data, square, error, product, held] = terms.map(|term| triangle(&term, self.half));
         let change = |n: usize| {
             let mean = |sums: &[f64]| sums[n] / total[n].max(1e-9);
             let (data, error, gain) = (mean(&data), mean(&error), mean(&held).max(0.5).recip());
@@ -207,6 +245,49 @@ impl Model {
             gain * slope / PI
         };
         (0..total.len()).map(change).collect()
+    }
+
+    /// Gives their odds to those `symbols` that `is_open` agrees to, which is told their Es/N0.
+    fn decide(
+        &mut self,
+        mut steps: Vec<Step>,
+        symbols: &mut [Symbol],
+        mut is_open: impl FnMut(&mut Symbol, f32) -> bool,
+    ) {
+        let bits = search(&steps, TRIAL_MEMORY);
+        let changes = self.correct(&steps, &bits, LONG_LAG);
+        for (block, change) in steps.chunks_mut(BLOCK).zip(changes) {
+            let turn = phasor(PI * change);
+            block.iter_mut().for_each(|step| {
+                (step.turns[0], step.turns[3]) = (step.turns[0] * turn.conj(), step.turns[3] * turn)
+            });
+        }
+        let is_weak = self.half == WEAK_HALF;
+        if !is_weak {
+            self.steer(&mut steps, &bits, LONG_LAG);
+        }
+
+        let half = if is_weak { WEAK_HALF / 2 } else { 2 };
+        let [near, far] = [1, LONG_LAG].map(|lag| {
+            let held = block_means(&leftovers(&steps, &bits, lag), |left| left.re.into());
+            self.smooth(&held, half)
+        });
+        let chosen = |n: usize| steps.get(n).map_or(0.0, |it| it.matches[pattern(&bits, n)].norm_sqr());
+        let powers = Vec::from_iter((0..bits.len()).map(chosen));
+        let powers = self.smooth(&block_means(&powers, |&power| power.into()), half);
+        let esn0 = |n: usize| (near[n] / (1.0 - near[n]).max(0.01)).max(0.1);
+        let belief = |n: usize| Belief {
+            weight: (2.0 * (esn0(n) * (1.0 + esn0(n)) / powers[n].max(1e-30)).sqrt()) as f32,
+            walk: walk(near[n], far[n]),
+        };
+        let beliefs = Vec::from_iter((0..near.len()).flat_map(|n| [belief(n); BLOCK]));
+        let odds = odds(&steps, &beliefs);
+        for (n, symbol) in symbols.iter_mut().enumerate().skip(1) {
+            symbol.carrier = self.carrier[n / BLOCK] as f32;
+            if is_open(symbol, esn0(n / BLOCK) as f32) && (is_weak || far[n / BLOCK] > LEAST_COHERENCE) {
+                symbol.soft = odds[n - 1] * SOFT_PER_NEPER;
+            }
+        }
     }
 
     /// Turns `steps` by what is left of the carrier, which may jump within a block.

@@ -13,7 +13,7 @@ use super::pm::SubcarrierConverter;
 use super::precoding::Postcoder;
 use crate::series::{narrowed, widened};
 use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
-use crate::clean::{Cleaner, Plan, Wanted};
+use crate::clean::{Cleaner, Plan, Removed, Wanted};
 use crate::error::within;
 use crate::{ConfigError, Demodulate, Measurement, SignalSnapshot, SignalStatus};
 
@@ -48,8 +48,12 @@ impl Span {
 const OVERLAP: usize = 48;
 /// Samples that are converted at a time.
 const CONVERTED: usize = 1 << 16;
-/// The factor and the amount by which symbols must gain in merit for a line to be taken out.
+/// The factor and the amount by which symbols must have more merit with a line than without, for it
+/// to be taken for theirs.
 const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
+
+/// A window's symbols, and how it was cleaned for them.
+type Attempt = (Vec<Symbol>, Plan, Removed);
 
 /// What comes before the windows of a slow PM signal.
 struct Conversion {
@@ -169,29 +173,37 @@ impl PacketDemodulator {
     /// The symbols of a window, whose `samples` start after `lead` of silence.
     ///
     /// A line in its spectrum may be the signal's own, as in an idle pattern or a long run of one
-    /// tone. So it is demodulated both with and without the lines.
+    /// tone, and a neighbour may be the signal itself, a little off its frequency. So the window is
+    /// also demodulated with those left in.
     fn detect(&mut self, samples: Vec<Complex32>, lead: usize) -> Vec<Symbol> {
         let (plan, length) = (self.cleaner.examine(&samples), self.span.length());
-        let size = self.samples(length) as usize;
+        let (size, has_near_neighbour) = (self.samples(length) as usize, self.cleaner.has_near_neighbour(&plan));
         let given = [self.span.before, self.span.before + self.span.stride]
             .map(|symbols| (self.samples(symbols) as usize).saturating_sub(lead).min(samples.len()));
-        let mut attempt = |plan: Plan, mut samples: Vec<Complex32>| {
-            let has_work = plan.has_impulses || !plan.is_empty();
-            let removed = has_work.then(|| self.cleaner.clean(&plan, &mut samples));
+        let mut attempt = |plan: Plan| {
+            let (mut samples, has_work) = (samples.clone(), plan.has_impulses || !plan.is_empty());
+            let removed = if has_work { self.cleaner.clean(&plan, &mut samples) } else { Removed::default() };
             samples.splice(..0, std::iter::repeat_n(Complex32::ZERO, lead));
             samples.resize(size, Complex32::ZERO);
-            (self.detector.detect(&samples, length), plan, removed)
+            (self.detector.detect(&samples, length, &plan), plan, removed)
         };
-        let (symbols, plan, removed) = match plan.has_carriers() {
-            true => {
-                let kept = attempt(plan.without_carriers(), samples.clone());
-                let cleaned = attempt(plan, samples);
-                let least = LEAST_GAIN.0 * clocked_merit(&kept.0) + LEAST_GAIN.1;
-                if clocked_merit(&cleaned.0) > least { cleaned } else { kept }
-            }
-            false => attempt(plan, samples),
+        let mut best = attempt(plan.clone());
+        let better = |best: Attempt, other: Attempt| {
+            let least = LEAST_GAIN.0 * clocked_merit(&best.0) + LEAST_GAIN.1;
+            if clocked_merit(&other.0) > least && has_signal(&other.0) { other } else { best }
         };
-        removed.iter().for_each(|removed| self.cleaner.note(&plan, removed, given[0]..given[1]));
+        if plan.has_carriers() {
+            best = better(best, attempt(plan.without_carriers()));
+        }
+        if has_near_neighbour && !has_signal(&best.0) {
+            best = better(best, attempt(plan.without_neighbours()));
+        }
+        let (symbols, plan, mut removed) = best;
+        // With no signal under it, a carrier may be that of the transmitter at rest.
+        if plan.has_carriers() && !has_signal(&symbols) {
+            removed.forget_carriers();
+        }
+        self.cleaner.note(&plan, &removed, given[0]..given[1]);
         symbols
     }
 
@@ -227,6 +239,11 @@ impl PacketDemodulator {
         self.consumed += spent as u64;
         Some(spent as usize)
     }
+}
+
+/// Whether `symbols` came from more than noise.
+fn has_signal(symbols: &[Symbol]) -> bool {
+    clocked_merit(symbols) > LEAST_GAIN.1 || symbols.iter().filter(|it| it.clocked).count() > symbols.len() / 8
 }
 
 /// Where the signal of `modem` may lie in samples of `form`.

@@ -1,5 +1,7 @@
 //! One window's symbols, by whichever way the modem and the form of the samples call for.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use super::afsk::Afsk;
@@ -8,11 +10,12 @@ use super::bpsk::Bpsk;
 use super::clock::Clock;
 use super::eye::clocked_merit;
 use super::fsk::{Fsk, discriminate};
-use super::locate::{BLOCK, Locator};
+use super::locate::{BLOCK, Locator, Piece};
 use super::pm::Pm;
 use super::select::{Selector, points_for};
 use crate::series::{filtered, low_pass_taps};
 use super::{Form, Modem, POINTS, SUBAUDIO_BT, Symbol, Waveform};
+use crate::clean::Plan;
 use crate::error::{ConfigError, within};
 
 /// Symbols that a piece is demodulated beyond its ends, and within which it is joined to the next.
@@ -21,6 +24,11 @@ const SEAM: f64 = 1.5 * BLOCK as f64;
 /// What a doubtful reading of the band must gain. A part of an FM signal can give an eye that is as
 /// clean as that of the whole, and wrong.
 const ADVANTAGE: f32 = 1.4;
+
+/// The Es/N0 of FSK that is there, and has no eye. And the blocks over which that is judged.
+const WEAK_ESN0: Range<f32> = 0.7..5.0;
+const WEAK_BLOCKS: usize = 6;
+const WIDEST_WEAK_INDEX: f64 = 1.3;
 
 enum Core {
     Bpsk(Bpsk),
@@ -70,6 +78,8 @@ pub(super) struct Detector {
     selector: Selector,
     /// `None` for audio from an FM receiver, which has no carrier left to find, and for PM.
     locator: Option<Locator>,
+    /// The modulation index of FSK whose code works where its eye is shut.
+    weak_index: Option<f64>,
 }
 
 impl Detector {
@@ -126,11 +136,18 @@ impl Detector {
                 is_fm.then_some(widest),
             )
         });
-        Ok(Self { core, samples_per_symbol, selector: Selector::new(samples_per_symbol), locator })
+        let weak_index = match modem.waveform {
+            Waveform::Fsk { deviation_hz, .. } if modem.coded || crate::par("U",0.0)>0.0 => Some(2.0 * deviation_hz / baud),
+            _ => None,
+        };
+        let weak_index = weak_index.filter(|&index| index < WIDEST_WEAK_INDEX);
+        let selector = Selector::new(samples_per_symbol);
+        Ok(Self { core, samples_per_symbol, selector, locator, weak_index })
     }
 
-    /// The symbols of a window that is `length` symbols long, timed from its start.
-    pub fn detect(&mut self, window: &[Complex32], length: usize) -> Vec<Symbol> {
+    /// The symbols of a window that is `length` symbols long, timed from its start. It was cleaned
+    /// by `plan`.
+    pub fn detect(&mut self, window: &[Complex32], length: usize, plan: &Plan) -> Vec<Symbol> {
         if let Core::Pm(pm) = &self.core {
             let mut symbols = pm.demodulate(&mut self.selector, window);
             symbols.iter_mut().for_each(|symbol| symbol.esn0 = esn0_of_eye(symbol.scatter));
@@ -138,13 +155,14 @@ impl Detector {
         }
         let Some(locator) = &self.locator else { return self.audio(window) };
         let mut joined: Vec<Symbol> = Vec::new();
-        for piece in locator.pieces(window, length / BLOCK) {
+        for piece in locator.pieces(window, length / BLOCK, plan) {
             let sample = |symbol: usize| {
                 ((symbol as f64 * self.samples_per_symbol) as usize).min(window.len())
             };
             let start = sample((piece.blocks.start * BLOCK).saturating_sub(MARGIN));
             let samples = &window[start..sample(piece.blocks.end * BLOCK + MARGIN)];
-            let mut symbols = self.best_reading(samples, &piece.bands);
+            let weak = self.weak_reading(samples, &piece);
+            let mut symbols = weak.unwrap_or_else(|| self.best_reading(samples, &piece.bands));
             for symbol in &mut symbols {
                 symbol.time += start as f64 / self.samples_per_symbol;
                 symbol.esn0 = match piece.esn0.get(symbol.time as usize / BLOCK) {
@@ -158,6 +176,21 @@ impl Detector {
             joined.extend(symbols.into_iter().filter(|symbol| symbol.time >= from));
         }
         joined
+    }
+
+    /// The symbols of FSK that is mostly too weak for an eye, if a clock shows in them.
+    fn weak_reading(&mut self, samples: &[Complex32], piece: &Piece) -> Option<Vec<Symbol>> {
+        let (Core::Fsk(fsk), index) = (&self.core, self.weak_index?) else { return None };
+        let blocks = piece.esn0[piece.blocks.clone()].windows(WEAK_BLOCKS);
+        let means = blocks.map(|it| it.iter().sum::<f32>() / WEAK_BLOCKS as f32);
+        let weak = means.clone().filter(|esn0| WEAK_ESN0.contains(esn0)).count();
+        let strong = means.filter(|&esn0| esn0 > WEAK_ESN0.end).count();
+        if weak < WEAK_BLOCKS.max(2 * strong) {
+            return None;
+        }
+        let mut symbols = fsk.demodulate_weak(&self.selector.select(samples, piece.hump, POINTS), index);
+        symbols.iter_mut().for_each(|symbol| symbol.carrier += piece.hump as f32);
+        Some(symbols).filter(|symbols| symbols.iter().any(|symbol| symbol.clocked))
     }
 
     /// The symbols by the best of `bands`, of which the first is the likeliest.

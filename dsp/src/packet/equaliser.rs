@@ -13,6 +13,9 @@ const MIDDLE: usize = 8;
 const BLOCK: usize = 128;
 const REACH: usize = 3;
 
+/// What the taps gain in noise, nearly always at most, in units of one symbol's squared error.
+const CHANCE_GAIN: f32 = 12.0;
+
 type Taps = [f32; TAPS];
 
 /// The normal equations of one block.
@@ -97,7 +100,11 @@ fn solve(equations: &Equations, stiffness: f32) -> Taps {
         }
     }
     let taps: Taps = std::array::from_fn(|n| target[n] / matrix[n][n]);
-    if taps.iter().all(|tap| tap.is_finite()) { taps } else { [0.0; TAPS] }
+    // A filter that gains no more than chance would, beyond a change of level, only adds noise.
+    let level = equations.target[MIDDLE].powi(2) / (equations.matrix[MIDDLE][MIDDLE] + ridge);
+    let gain = taps.iter().zip(equations.target).map(|(tap, it)| tap * it).sum::<f32>() - level;
+    let share = (1.0 - CHANCE_GAIN * noise / weight / gain.max(1e-30)).max(0.0);
+    if taps.iter().all(|tap| tap.is_finite()) { taps.map(|tap| tap * share) } else { [0.0; TAPS] }
 }
 
 #[cfg(test)]

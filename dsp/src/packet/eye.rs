@@ -50,6 +50,10 @@ impl Slicer {
         Self { clock, ..self }
     }
 
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
     /// Slices a `signal` of [`POINTS`] samples a symbol that has been through its receive filter.
     pub fn slice(&self, signal: &[f32]) -> Eye {
         let eye_at = |times: &[f64]| {

@@ -29,7 +29,7 @@ impl Fsk {
         Self {
             smoothing: low_pass_taps(NARROWEST / POINTS as f64, 2 * POINTS),
             slicer: Slicer::new(true, coded),
-            coherent: Coherent { bt, coded },
+            coherent: Coherent { bt },
         }
     }
 
@@ -42,6 +42,12 @@ impl Fsk {
     /// The symbols in a discriminator's output of [`POINTS`] samples a symbol.
     pub fn demodulate_audio(&self, audio: &[f32]) -> Vec<Symbol> {
         self.slicer.slice(&filtered(audio, &self.smoothing)).symbols
+    }
+
+    /// The symbols of a `channel` of [`POINTS`] samples a symbol that is too weak for an eye, if
+    /// its modulation index is near `index`.
+    pub fn demodulate_weak(&self, channel: &[Complex32], index: f64) -> Vec<Symbol> {
+        self.coherent.acquire(channel, self.slicer.clock(), index)
     }
 
     /// The eye of a signal of `points` samples a symbol.

@@ -9,6 +9,7 @@ use rustfft::Fft;
 use super::band::{Band, THRESHOLD, readings};
 use crate::series::quantile;
 use crate::line::{hann, ridge};
+use crate::clean::Plan;
 use crate::fft::Planner;
 
 /// Symbols in each spectrum, and the least number of bins in one symbol rate.
@@ -26,6 +27,8 @@ pub(super) struct Piece {
     pub blocks: Range<usize>,
     /// Where it may lie. There is at least one reading.
     pub bands: Vec<Band>,
+    /// Its middle by the hump alone, which is all that shows of a weak signal.
+    pub hump: f64,
     /// Energy per symbol over noise density in each block of the window.
     pub esn0: Vec<f32>,
 }
@@ -64,8 +67,8 @@ impl Locator {
         (bin - self.fft.len() as f64 / 2.0) / self.bins_per_baud()
     }
 
-    /// The pieces of a window of `blocks` blocks, in order.
-    pub fn pieces(&self, samples: &[Complex32], blocks: usize) -> Vec<Piece> {
+    /// The pieces of a window of `blocks` blocks, in order. It was cleaned by `plan`.
+    pub fn pieces(&self, samples: &[Complex32], blocks: usize, plan: &Plan) -> Vec<Piece> {
         let spectra: Vec<Vec<f32>> =
             (0..blocks).map(|block| self.spectrum(samples, block)).collect();
         let scores: Vec<f32> = spectra.iter().flat_map(|spectrum| self.humps(spectrum)).collect();
@@ -84,7 +87,7 @@ impl Locator {
                 None => runs.push(next),
             }
         }
-        runs.into_iter().map(|(blocks, bin)| self.measure(&spectra, blocks, bin)).collect()
+        runs.into_iter().map(|(blocks, bin)| self.measure(&spectra, blocks, bin, plan)).collect()
     }
 
     /// Whether the ridge has only hopped between the tones of one FM signal, whose power runs on
@@ -151,15 +154,16 @@ impl Locator {
     }
 
     /// The piece over `blocks` whose spectrum peaks near `bin`.
-    fn measure(&self, spectra: &[Vec<f32>], blocks: Range<usize>, bin: usize) -> Piece {
+    fn measure(&self, spectra: &[Vec<f32>], blocks: Range<usize>, bin: usize, plan: &Plan) -> Piece {
         let (size, per_baud) = (self.fft.len(), self.bins_per_baud());
         let around = |half: f64| {
             bin.saturating_sub((half * per_baud) as usize)
                 ..size.min(bin + (half * per_baud) as usize + 1)
         };
+        let hump = self.frequency(bin as f64);
         let Some(widest) = self.widest else {
-            let band = Band { centre: self.frequency(bin as f64), ..Band::default() };
-            return Piece { blocks, bands: vec![band], esn0: Vec::new() };
+            let band = Band { centre: hump, ..Band::default() };
+            return Piece { blocks, bands: vec![band], hump, esn0: Vec::new() };
         };
         // Blocks count by how far the signal stands out in them, so that short bursts do.
         let within = around(2.0 * widest);
@@ -171,14 +175,15 @@ impl Locator {
                 .zip(&spectrum[within.clone()])
                 .for_each(|(mean, power)| *mean += power * weight);
         }
-        let esn0 = |spectrum: &Vec<f32>| {
-            // The lower bins are noise, and this one is a little below its mean.
-            let (powers, noise) =
-                (&spectrum[within.clone()], 1.15 * quantile(&spectrum[within.clone()], 0.25));
-            powers.iter().map(|power| power / noise - 1.0).sum::<f32>() / per_baud as f32
-        };
-        let esn0: Vec<f32> = spectra.iter().map(esn0).collect();
+        // What the channel filter has emptied says nothing of the noise.
+        let passes = |bin: &usize| plan.gain(self.frequency(*bin as f64) / self.samples_per_symbol) > 0.8;
+        let passed = Vec::from_iter(within.clone().filter(passes));
+        if (1..within.len()).contains(&passed.len()) {
+            let noise = quantile(&Vec::from_iter(passed.iter().map(|bin| mean[bin - within.start])), 0.25);
+            mean.iter_mut().for_each(|power| *power = power.max(noise));
+        }
         let mut bands = readings(&mean, bin - within.start, per_baud);
+        let esn0 = self.esn0(spectra, &passed, &bands, within.start);
         // A stray carrier in the gaps between bursts can pass for a tone of a much wider signal.
         let usual = Band {
             centre: (bin - within.start) as f64 / per_baud,
@@ -200,6 +205,32 @@ impl Locator {
             band.centre += self.frequency(within.start as f64);
             band.half_width = band.half_width.min(widest);
         }
-        Piece { blocks, bands, esn0 }
+        Piece { blocks, bands, hump, esn0 }
+    }
+
+    /// Es/N0 in each of `spectra`: the power in the widest of `bands`, which are counted from the
+    /// bin `first`, against that in the others of `bins`.
+    fn esn0(&self, spectra: &[Vec<f32>], bins: &[usize], bands: &[Band], first: usize) -> Vec<f32> {
+        let per_baud = self.bins_per_baud();
+        let is_inside = |bin: &usize| {
+            let place = (bin - first) as f64 / per_baud;
+            bands.iter().any(|band| (place - band.centre).abs() < 1.2 * band.half_width + 0.3)
+        };
+        let (inside, outside): (Vec<usize>, Vec<usize>) = bins.iter().copied().partition(is_inside);
+        let (others, share) = match 6 * outside.len() > bins.len() {
+            true => (&outside[..], 0.45),
+            false => (bins, 0.15),
+        };
+        let esn0 = |(n, spectrum): (usize, &Vec<f32>)| {
+            // A receiver's gain may follow the bursts, so only the blocks next to it will do.
+            let near = &spectra[n.saturating_sub(1)..spectra.len().min(n + 2)];
+            let mean = |&bin: &usize| near.iter().map(|it| it[bin]).sum::<f32>() / near.len() as f32;
+            let noise = match others {
+                [] => f32::MAX,
+                _ => 1.05 * quantile(&Vec::from_iter(others.iter().map(mean)), share),
+            };
+            inside.iter().map(|&bin| spectrum[bin] / noise - 1.0).sum::<f32>() / per_baud as f32
+        };
+        spectra.iter().enumerate().map(esn0).collect()
     }
 }

@@ -18,6 +18,7 @@ mod locate;
 mod modulator;
 mod monitor;
 mod pm;
+mod posterior;
 mod precoding;
 mod runs;
 mod select;

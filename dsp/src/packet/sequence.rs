@@ -24,12 +24,30 @@ pub(super) fn pattern(bits: &[bool], n: usize) -> usize {
     2 * usize::from(bits[n]) + usize::from(bits[n + 1])
 }
 
-/// The likeliest bits, where `memory` gives the share of a reference that each step keeps.
-pub(super) fn search(steps: &[Step], memory: impl Fn(usize) -> f32) -> Vec<bool> {
-    let (mut metrics, mut re, mut im) = ([0.0f32; STATES], [0.0f32; STATES], [0.0f32; STATES]);
+/// The likeliest bits, where `memory` is the share of a reference that each step keeps.
+pub(super) fn search(steps: &[Step], memory: f32) -> Vec<bool> {
     let mut choices = Vec::with_capacity(steps.len());
-    for (n, step) in steps.iter().enumerate() {
-        let (memory, floor) = (memory(n), metrics[0]);
+    run(steps, memory, |higher, _| choices.push(higher));
+    let (mut state, mut bits) = (0, vec![false; steps.len() + 1]);
+    for (bit, higher) in bits[1..].iter_mut().zip(choices).rev() {
+        *bit = state & 1 == 1;
+        state = state / 2 + usize::from(higher[state]) * STATES / 2;
+    }
+    bits
+}
+
+/// What each step adds to the metric of the likeliest bits.
+pub(super) fn gains(steps: &[Step], memory: f32) -> Vec<f32> {
+    let mut gains = Vec::with_capacity(steps.len());
+    run(steps, memory, |_, gain| gains.push(gain));
+    gains
+}
+
+/// Hands `each` the choice of every state at every step, and what the best of them has gained.
+fn run(steps: &[Step], memory: f32, mut each: impl FnMut([bool; STATES], f32)) {
+    let (mut metrics, mut re, mut im) = ([0.0f32; STATES], [0.0f32; STATES], [0.0f32; STATES]);
+    let mut floor = 0.0;
+    for step in steps {
         let extend = |older: usize| -> [[f32; STATES]; 4] {
             let from =
                 |values: &[f32; STATES], state: usize| values[state / 2 + older * STATES / 2];
@@ -50,46 +68,7 @@ pub(super) fn search(steps: &[Step], memory: impl Fn(usize) -> f32) -> Vec<bool>
             (metrics[s], re[s], im[s]) =
                 (pick(0) - floor - pick(1) * memory, reference.re, reference.im);
         }
-        choices.push(higher);
+        floor = metrics.iter().fold(f32::MIN, |best, &it| if it > best { it } else { best });
+        each(higher, floor);
     }
-    let (mut state, mut bits) = (0, vec![false; steps.len() + 1]);
-    for (bit, higher) in bits[1..].iter_mut().zip(choices).rev() {
-        *bit = state & 1 == 1;
-        state = state / 2 + usize::from(higher[state]) * STATES / 2;
-    }
-    bits
-}
-
-/// For each bit, how much worse the steps add up with it changed, alone or with a neighbour.
-pub(super) fn margins(steps: &[Step], memory: impl Fn(usize) -> f32, bits: &[bool]) -> Vec<f64> {
-    // The sums of all before each step and of all from it on, at the phase of its start.
-    let (mut before, mut after) =
-        (vec![Complex32::ZERO; bits.len()], vec![Complex32::ZERO; bits.len()]);
-    for (n, step) in steps.iter().enumerate() {
-        let pattern = pattern(bits, n);
-        before[n + 1] = (before[n] + step.matches[pattern]) * step.turns[pattern] * memory(n);
-    }
-    for (n, step) in steps.iter().enumerate().rev() {
-        let pattern = pattern(bits, n);
-        after[n] = (step.matches[pattern] + after[n + 1] * step.turns[pattern].conj()) * memory(n);
-    }
-    let (mut margins, mut with_last) = (vec![0.0; bits.len()], f64::MAX);
-    for n in 1..bits.len().saturating_sub(2) {
-        let size = |changes: [usize; 3]| {
-            let extend = |sum: Complex32, (k, change): (usize, usize)| {
-                let pattern = pattern(bits, k) ^ change;
-                (sum + steps[k].matches[pattern]) * steps[k].turns[pattern]
-            };
-            f64::from(
-                ((n - 1..).zip(changes).fold(before[n - 1], extend) + after[n + 2])
-                    .norm_sqr()
-                    .sqrt(),
-            )
-        };
-        let kept = size([0, 0, 0]);
-        let (alone, with_next) = (kept - size([1, 2, 0]), kept - size([1, 3, 2]));
-        margins[n] = with_last.min(alone).min(with_next).max(1e-3 * kept);
-        with_last = with_next;
-    }
-    margins
 }

@@ -45,6 +45,8 @@ pub(super) struct Acquirer {
     quarters: [Planes<f32>; 4],
     values: Vec<Complex32>,
     spectra: [Spectrum; 2],
+    /// The power of the last clock line of BPSK or QPSK.
+    clock_power: f32,
 }
 
 impl Acquirer {
@@ -58,6 +60,7 @@ impl Acquirer {
             coarse: (reach_rad * period / TAU > FINE_REACH).then(|| Coarse::new(period)),
             quarters: Default::default(),
             values: Vec::new(),
+            clock_power: 0.0,
             spectra: [Spectrum::new(WINDOW, 4), Spectrum::new(WINDOW, group)],
         }
     }
@@ -88,14 +91,25 @@ impl Acquirer {
         let beside = clear.flat_map(|hump| BESIDE.map(|bauds| hump.0 + bauds * baud_rad));
         let furthest = self.reach_rad + FINE_REACH * baud_rad;
         let mut shifts = humps.map(|hump| hump.0).chain(beside.filter(|it| it.abs() < furthest));
-        shifts.find_map(|shift| {
-            self.refine(
-                front,
-                input,
-                Sync { step_rad: nominal.step_rad + shift, ..nominal },
-                symbols,
-            )
-        })
+        let guess = |shift: f64| Sync { step_rad: nominal.step_rad + shift, ..nominal };
+        let found = shifts.find_map(|shift| self.refine(front, input, guess(shift), symbols))?;
+
+        // A carrier that is off by one step of the constellation in each symbol has its line too.
+        // The clock's line tells them apart, as it is the product of both band edges.
+        let alias_rad = match self.constellation {
+            Constellation::Bpsk => baud_rad / 2.0,
+            Constellation::Qpsk => baud_rad / 4.0,
+            Constellation::Oqpsk => return Some(found),
+        };
+        let mut best = (found, self.clock_power);
+        let aliases = [-alias_rad, alias_rad].map(|it| found.step_rad - nominal.step_rad + it);
+        for shift in aliases.into_iter().filter(|it| it.abs() < furthest) {
+            match self.refine(front, input, guess(shift), symbols) {
+                Some(alias) if self.clock_power > best.1 => best = (alias, self.clock_power),
+                _ => {}
+            }
+        }
+        Some(best.0)
     }
 
     fn refine<T: Sample>(
@@ -168,6 +182,7 @@ impl Acquirer {
         clock.analyse(&self.values, 0);
         let (bin, strength) = clock.peak(0, clock.bin(CLOCK_REACH));
         let tone = (strength > CLOCK_THRESHOLD).then(|| clock.tone(bin))?;
+        self.clock_power = clock.value(bin).norm_sqr();
         let period = guess.period * (1.0 - (tone.step_rad / TAU).clamp(-CLOCK_REACH, CLOCK_REACH));
         let timed = Sync { period, ..guess.after(-nearest(tone.phase_rad, TAU) / TAU * period) };
 

@@ -17,12 +17,13 @@ const HALF: usize = 16;
 const TAPS: usize = 2 * HALF + 1;
 /// Symbols that it needs beyond each end of a stretch.
 pub(super) const EDGE: usize = 16;
-/// How many times its level in noise the gradient's energy must be.
-const SIGNIFICANCE: f32 = 2.5;
-/// The step where it is, and where it is not.
-const STEPS: (f32, f32) = (0.7, 0.2);
-/// What a step where it is not leaves of each tap, so that none lingers without cause.
-const LEAK: f32 = 0.99;
+/// How many times its level in noise the gradient's power must be at some tap, and how large at all.
+const SIGNIFICANCE: f32 = 13.0;
+const LEAST_SLOPE: f32 = 0.025;
+const STEP: f32 = 0.6;
+/// What a step takes off each tap on a weak signal. The decoder that such a signal has does better
+/// with less than the whole correction.
+const LEAK: f32 = 0.1;
 /// Smaller taps are not worth their work.
 const LEAST_TAP: f32 = 0.015;
 
@@ -72,16 +73,17 @@ impl Equaliser {
         quality: Quality,
     ) -> bool {
         let (mut gradient, chance) = self.gradient(level, stretch, constellation, quality);
-        // Level, phase and timing are left to the loops.
+        // Level and phase are left to the loops.
         gradient[HALF] = Complex32::ZERO;
-        let even = (gradient[HALF - 1].re + gradient[HALF + 1].re) / 2.0;
-        (gradient[HALF - 1].re, gradient[HALF + 1].re) = (even, even);
         let energy = |taps: &Taps| taps.iter().map(Complex32::norm_sqr).sum::<f32>();
-        let is_significant = energy(&gradient) > SIGNIFICANCE * chance + 1e-4;
+        let least = (SIGNIFICANCE * chance).max(LEAST_SLOPE * LEAST_SLOPE);
+        let is_significant = gradient.iter().any(|slope| slope.norm_sqr() > least);
         if !is_significant && !self.is_active() || !energy(&gradient).is_finite() {
             return false;
         }
-        let (step, kept) = if is_significant { (STEPS.0, 1.0) } else { (STEPS.1, LEAK) };
+        // Wrong decisions flatten the gradient of a weak signal.
+        let weakness = 2.0 / quality.snr.max(1.0);
+        let (step, kept) = (STEP * (1.0 + weakness), 1.0 - LEAK * weakness.clamp(0.2, 1.0));
         // The gradient is that of a further filter behind the present one.
         let mut old = self.taps.unwrap_or([Complex32::ZERO; TAPS]);
         old[HALF] = Complex32::ONE;
@@ -91,11 +93,12 @@ impl Equaliser {
         });
         let mut new = new.map(|tap| tap / new[HALF].re.max(0.5));
         new[HALF] = Complex32::ZERO;
-        self.taps = Some(new).filter(|new| (0.2 * chance..4.0).contains(&energy(new)));
+        let is_useful = is_significant || new.iter().any(|tap| tap.norm_sqr() > 2.0 * least);
+        self.taps = Some(new).filter(|new| is_useful && energy(new) < 4.0);
         is_significant
     }
 
-    /// The change of the taps that the errors call for, and the energy that chance gives it.
+    /// The change of the taps that the errors call for, and the power that chance gives each.
     fn gradient(
         &mut self,
         level: Level,
@@ -125,7 +128,7 @@ impl Equaliser {
                 *sum += dispatch!(level, simd => correlation(simd, errors, values)) / power;
             }
         }
-        (gradient, TAPS as f32 * 2.0 * error / power / (count * shares.len()) as f32)
+        (gradient, 2.0 * error / power / (count * shares.len()) as f32)
     }
 }
 

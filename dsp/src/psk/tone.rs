@@ -64,7 +64,7 @@ impl Spectrum {
         self.noise = (total / (2 * reach + 1) as f32).max(f32::MIN_POSITIVE);
     }
 
-    fn value(&self, bin: isize) -> Complex32 {
+    pub fn value(&self, bin: isize) -> Complex32 {
         self.bins[if bin < 0 { self.bins.len() - bin.unsigned_abs() } else { bin as usize }]
     }
 

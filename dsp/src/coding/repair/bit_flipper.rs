@@ -5,6 +5,7 @@
 
 use downrange_protocols::hdlc::{Decoder, Received};
 
+use super::guess::Outcome;
 use super::{Flips, LONGEST_FRAME};
 use crate::coding::DecodedFrame;
 
@@ -114,12 +115,16 @@ impl BitFlipper {
         if end - start < SHORTEST {
             return None;
         }
-        self.flips.find(&mut self.soft, start - REACH..end - 8, |soft| {
-            let (mut decoder, mut found) = (self.fresh.clone(), None);
+        self.flips.search(&mut self.soft, start - REACH..end - 8, |soft| {
+            let (mut decoder, mut found) = (self.fresh.clone(), Outcome::Void);
             for (place, &soft) in soft.iter().enumerate().skip(start - LEAD) {
-                if let Some(frame) = decoder.push(soft).filter(|f| f.intact && place >= start) {
-                    repaired((end - place - 1) as u64 + frame.span, frame.bytes);
-                    found = Some(place + 1);
+                match decoder.push(soft).filter(|_| place >= start) {
+                    Some(frame) if frame.intact => {
+                        repaired((end - place - 1) as u64 + frame.span, frame.bytes);
+                        found = Outcome::Found(place + 1);
+                    }
+                    Some(frame) if frame.is_plausible && found == Outcome::Void => found = Outcome::Wrong,
+                    _ => {}
                 }
             }
             found

@@ -1,23 +1,35 @@
 //! Turns over the least reliable bits of a frame, in the likeliest combinations.
+//!
+//! Where bits are told from a phase that runs on, as in FSK and DBPSK, one slip of that phase makes
+//! two wrong bits in a row. Both are then equally doubtful, which is how such a link is known.
 
 use std::ops::Range;
 
-use super::guess::{Guesses, HOPELESS, members, reliability};
+use super::guess::{Guesses, Outcome, members, reliability};
 use crate::Llr;
 
 /// A bit whose odds have a larger logarithm is beyond doubt.
 const SURE: f32 = 14.0;
+/// The share of a frame's bits, the weakest, that show whether its errors come in pairs.
+const WEAKEST: usize = 32;
 
 /// The factor from the values in `soft`, most of which are right, to the logarithms of their odds.
 pub fn llr_scale(soft: &[Llr]) -> f32 {
     reliability(soft.iter().map(|soft| soft.saturating_abs()))
 }
 
+/// Bits that may be wrong together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Doubt {
+    size: u8,
+    place: usize,
+    bits: usize,
+}
+
 /// Gives further tries to frames that have failed a CRC of 16 bits or more.
 #[derive(Debug, Default)]
 pub struct Flips {
-    /// The magnitude and the place of each bit in doubt.
-    doubts: Vec<(u8, usize)>,
+    doubts: Vec<Doubt>,
     odds: Vec<f32>,
     guesses: Guesses,
 }
@@ -31,32 +43,83 @@ impl Flips {
         doubted: Range<usize>,
         mut attempt: impl FnMut(&[Llr]) -> Option<T>,
     ) -> Option<T> {
-        let factor = llr_scale(&soft[doubted.clone()]);
-        let sizes = doubted.map(|place| (soft[place].saturating_abs().cast_unsigned(), place));
+        self.search(soft, doubted, |soft| attempt(soft).map_or(Outcome::Wrong, Outcome::Found))
+    }
+
+    /// The same for an `attempt` that can tell which tries could not have passed.
+    pub(super) fn search<T>(
+        &mut self,
+        soft: &mut [Llr],
+        doubted: Range<usize>,
+        mut attempt: impl FnMut(&[Llr]) -> Outcome<T>,
+    ) -> Option<T> {
+        let sizes = Vec::from_iter(soft[doubted.clone()].iter().map(|it| it.saturating_abs().cast_unsigned()));
+        let paired = paired_scale(&sizes);
+        let factor = paired.unwrap_or_else(|| llr_scale(&soft[doubted.clone()]));
         self.doubts.clear();
         let mut spread = 1.0;
-        for (size, place) in sizes.filter(|&(size, _)| f32::from(size) * factor < SURE) {
-            self.doubts.push((size, place));
+        for (n, &size) in sizes.iter().enumerate() {
+            let found = if paired.is_some() { pair_at(&sizes, n) } else { Some((size, 1)) };
+            let Some((size, bits)) = found.filter(|it| f32::from(it.0) * factor < SURE) else {
+                continue;
+            };
+            self.doubts.push(Doubt { size, place: doubted.start + n, bits });
             spread *= 1.0 + (-f32::from(size) * factor).exp();
-            if spread > HOPELESS {
+            if spread > self.guesses.hopeless() {
                 return None;
             }
         }
         self.doubts.sort_unstable();
         self.odds.clear();
-        self.odds.extend(self.doubts.iter().map(|&(size, _)| (-f32::from(size) * factor).exp()));
+        self.odds.extend(self.doubts.iter().map(|it| (-f32::from(it.size) * factor).exp()));
 
         let flip = |soft: &mut [Llr], set| {
-            for (_, place) in members(set).map(|n| self.doubts[n]) {
+            for Doubt { place, bits, .. } in members(set).map(|n| self.doubts[n]) {
                 // Zero counts as negative, so this is its own inverse.
-                soft[place] = 1i8.saturating_sub(soft[place].max(-126));
+                soft[place..place + bits].iter_mut().for_each(|it| *it = 1i8.saturating_sub((*it).max(-126)));
             }
         };
-        self.guesses.plan(&self.odds).iter().find_map(|&set| {
+        self.guesses.first(&self.odds, false, |set| {
             flip(soft, set);
             let found = attempt(soft);
             flip(soft, set);
             found
         })
     }
+}
+
+fn is_alike(a: u8, b: u8) -> bool {
+    a.abs_diff(b) <= 1 + a.min(b) / 16
+}
+
+/// The factor from `sizes` to the logarithms of their odds, if the weakest come in pairs.
+///
+/// Such sizes are far from normally distributed, but their lower tail is near enough.
+fn paired_scale(sizes: &[u8]) -> Option<f32> {
+    let mut sorted = sizes.to_vec();
+    sorted.sort_unstable();
+    let limit = *sorted.get((sizes.len() / WEAKEST).max(8))?;
+    let weak = || sizes.array_windows().filter(|[_, size, _]| *size < limit);
+    let twins = weak().filter(|&&[a, size, b]| is_alike(a, size) || is_alike(size, b)).count();
+    if twins < 4 || 2 * twins < weak().count() {
+        return None;
+    }
+    // These shares of a normal distribution lie two deviations, and one, under its mean.
+    let [low, high] = [0.023, 0.159].map(|share| f32::from(sorted[(share * sizes.len() as f32) as usize]));
+    let deviation = (high - low).max(1.0);
+    Some(2.0 * (high + deviation) / (deviation * deviation))
+}
+
+/// The size and the number of the bits from `place` on that may be wrong together, where errors
+/// come in pairs. A bit that is much weaker than both its neighbours stands alone.
+fn pair_at(sizes: &[u8], place: usize) -> Option<(u8, usize)> {
+    let at = |offset: isize| sizes.get(place.wrapping_add_signed(offset)).copied().unwrap_or(u8::MAX);
+    let [before, size, next, after] = [-1, 0, 1, 2].map(at);
+    let is_no_weaker = |a: u8, b: u8| a >= b || is_alike(a, b);
+    if !is_no_weaker(size, before.min(next)) {
+        return Some((size, 1));
+    }
+    // A bit's size is that of the likelier of its two pairs.
+    let is_pair = is_alike(size, next) || size > next && is_no_weaker(before, size) || next > size && is_no_weaker(after, next);
+    (is_pair && next < u8::MAX).then_some((size.max(next), 2))
 }

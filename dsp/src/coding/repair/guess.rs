@@ -1,65 +1,100 @@
 //! Decides which changes to a damaged frame are worth a try.
 //!
-//! Each wrong try passes the CRC once in 32,768 at worst, so tries are paid for with the chance
-//! that they are right. They go from the likeliest down, and stop when the wrong frames to be
-//! expected would be too large a share of the right ones. A frame with many doubts gets none.
+//! A wrong try that gets as far as the CRC passes it once in 32,768 at worst. So each repaired frame
+//! earns ten such tries, and an account is kept. Tries go from the likeliest down. The fuller the
+//! account, the less likely they may be, and an empty one allows only those that pay for themselves.
+
+use std::collections::BinaryHeap;
 
 /// The most tries at one frame.
-const MOST_TRIES: usize = 48;
+const MOST_TRIES: usize = 400;
 /// Doubts that are combined. The others only lower the chance of each try.
-const MOST_DOUBTS: usize = 32;
-/// Wrong tries that one repaired frame may cost: 0.3 wrong frames in 1000, at worst.
+const MOST_DOUBTS: usize = 64;
+/// Wrong tries that one repaired frame earns: 0.3 wrong frames in 1000, at worst.
 const PRICE: f32 = 10.0;
+/// What the account starts with, and the most that it holds or owes.
+const OPENING: f32 = 60.0;
+const MOST_CREDIT: f32 = 1000.0;
+/// The least chance of a try, however full the account, and the credit that halves it at first.
+const LEAST_CHANCE: f32 = 0.001;
+const HALVING_CREDIT: f32 = 8.0;
 /// The share of frames taken to be damaged by something that the soft values do not show.
 const UNFORESEEN: f32 = 0.002;
 
-/// Once the product of one plus each doubt's odds is this large, no try is worth its price.
-pub(super) const HOPELESS: f32 = 2.0 * PRICE;
-
 /// A set of doubts, one for each bit.
-pub(super) type Set = u32;
+pub(super) type Set = u64;
 
-/// The sets to try on a frame that has failed its check.
-#[derive(Debug, Default)]
+/// What came of a try.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Outcome<T> {
+    Found(T),
+    /// Only the CRC has refused it.
+    Wrong,
+    /// It could not have passed, so it has cost nothing.
+    Void,
+}
+
+/// Plans the tries at frames that have failed their check.
+#[derive(Debug)]
 pub(super) struct Guesses {
-    /// The sets that may come next, with their odds.
-    frontier: Vec<(f32, Set)>,
-    sets: Vec<Set>,
+    /// The sets that may come next, with the bits of their odds, which order as those do.
+    frontier: BinaryHeap<(u32, Set)>,
+    /// Wrong tries that have been earned and not spent.
+    credit: f32,
+}
+
+impl Default for Guesses {
+    fn default() -> Self {
+        Self { frontier: BinaryHeap::new(), credit: OPENING }
+    }
 }
 
 impl Guesses {
-    /// `odds` says of each doubt, from the likeliest down, how much likelier the frame is with
-    /// that change than without.
-    pub fn plan(&mut self, odds: &[f32]) -> &[Set] {
+    fn least_chance(&self) -> f32 {
+        (PRICE * (1.0 + self.credit.max(0.0) / HALVING_CREDIT)).recip().max(LEAST_CHANCE)
+    }
+
+    /// Once the product of one plus each doubt's odds is this large, no try is likely enough.
+    pub fn hopeless(&self) -> f32 {
+        2.0 / self.least_chance()
+    }
+
+    /// What `attempt` first finds with a set of doubts. `odds` says of each, from the likeliest
+    /// down, how much likelier the frame is with that change than without. None is over one. If
+    /// the frame `is_new`, it has not been tried without a change yet.
+    pub fn first<T>(&mut self, odds: &[f32], is_new: bool, mut attempt: impl FnMut(Set) -> Outcome<T>) -> Option<T> {
         let untouched = odds.iter().fold(1.0, |chance, odds| chance / (1.0 + odds));
-        let scale = untouched / (1.0 - untouched + UNFORESEEN);
         let odds = &odds[..odds.len().min(MOST_DOUBTS)];
-        self.sets.clear();
         self.frontier.clear();
-        self.frontier.extend(odds.first().map(|&first| (first, 1)));
-        let (mut found, mut wasted, mut affordable) = (0.0, 0.0, 0);
-        while self.sets.len() < MOST_TRIES {
-            let places = 0..self.frontier.len();
-            let Some(best) =
-                places.max_by(|&a, &b| self.frontier[a].0.total_cmp(&self.frontier[b].0))
-            else {
+        self.frontier.extend(odds.first().map(|&first| (first.to_bits(), 1)));
+        self.frontier.extend(is_new.then_some((1f32.to_bits(), 0)));
+        let (mut untried, least) = (1.0 - if is_new { 0.0 } else { untouched } + UNFORESEEN, self.least_chance());
+        let c0 = self.credit; //DBG
+        for _ in 0..MOST_TRIES {
+            let Some((weight, set)) = self.frontier.pop() else { break };
+            let weight = f32::from_bits(weight);
+            if weight * untouched < least * untried {
                 break;
-            };
-            let (weight, set) = self.frontier.swap_remove(best);
-            self.sets.push(set);
-            found += weight * scale;
-            wasted += 1.0 - found;
-            if wasted <= PRICE * found {
-                affordable = self.sets.len();
+            }
+            untried = (untried - weight * untouched).max(UNFORESEEN);
+            match attempt(set) {
+                Outcome::Found(found) => {
+                    if std::env::var("DBG").is_ok() { eprintln!("TRY {} 1", (c0-self.credit) as i32); } //DBG
+                    self.credit = (self.credit + PRICE).min(MOST_CREDIT);
+                    return Some(found);
+                }
+                Outcome::Wrong => self.credit = (self.credit - 1.0).max(-MOST_CREDIT),
+                Outcome::Void => {}
             }
             // Adding the next doubt, or putting it in place of the last, reaches each set once.
-            let last = set.ilog2() as usize;
+            let Some(last) = set.checked_ilog2().map(|it| it as usize) else { continue };
             if let Some(&next) = odds.get(last + 1).filter(|&&next| next > 0.0) {
-                self.frontier.push((weight * next, set | 2 << last));
-                self.frontier.push((weight * next / odds[last], set ^ 3 << last));
+                self.frontier.push(((weight * next).to_bits(), set | 2 << last));
+                self.frontier.push(((weight * next / odds[last]).to_bits(), set ^ 3 << last));
             }
         }
-        &self.sets[..affordable]
+        if std::env::var("DBG").is_ok() { eprintln!("TRY {} 0", (c0-self.credit) as i32); } //DBG
+        None
     }
 }
 
@@ -84,22 +119,37 @@ pub(super) fn reliability(agreements: impl ExactSizeIterator<Item = i8>) -> f32 
 mod tests {
     use super::*;
 
+    /// The sets that are tried if none is right.
+    fn tried(guesses: &mut Guesses, odds: &[f32], outcome: Outcome<()>) -> Vec<Set> {
+        let mut sets = Vec::new();
+        guesses.first(odds, false, |set| {
+            sets.push(set);
+            outcome
+        });
+        sets
+    }
+
     #[test]
     fn sets_come_from_the_likeliest_down() {
-        let sets = Guesses::default().plan(&[0.5, 0.3, 0.1]).to_vec();
+        let sets = tried(&mut Guesses::default(), &[0.5, 0.3, 0.1], Outcome::Wrong);
         assert_eq!(sets, [0b001, 0b010, 0b011, 0b100, 0b101, 0b110, 0b111]);
     }
 
     #[test]
     fn a_frame_with_many_doubts_or_none_gets_no_try() {
-        assert!(Guesses::default().plan(&[0.5; 20]).is_empty());
-        assert!(Guesses::default().plan(&[1e-5; 20]).is_empty());
-        assert!(Guesses::default().plan(&[]).is_empty());
+        for odds in [&[0.5; 20][..], &[1e-6; 20], &[]] {
+            assert!(tried(&mut Guesses::default(), odds, Outcome::Wrong).is_empty());
+        }
     }
 
     #[test]
-    fn the_tries_are_bounded() {
-        let odds: Vec<f32> = (0..100).map(|n| 0.5 * 0.5f32.powi(n)).collect();
-        assert_eq!(Guesses::default().plan(&odds).len(), MOST_TRIES);
+    fn unlikely_tries_are_made_only_while_repairs_pay_for_them() {
+        let (mut guesses, odds) = (Guesses::default(), [0.05; 30]);
+        let spent: usize = (0..100).map(|_| tried(&mut guesses, &odds, Outcome::Wrong).len()).sum();
+        assert_eq!(spent, 30);
+        (0..50).for_each(|_| assert_eq!(tried(&mut guesses, &[0.9], Outcome::Found(())), [1]));
+        assert_eq!(tried(&mut guesses, &odds, Outcome::Void).len(), MOST_TRIES);
+        let spent: usize = (0..100).map(|_| tried(&mut guesses, &odds, Outcome::Wrong).len()).sum();
+        assert!((100..=500).contains(&spent), "{spent}");
     }
 }

@@ -43,8 +43,8 @@ impl History {
     }
 
     /// The soft values of G1 and G2 in as many of `steps` as have come, each positive if it agrees
-    /// with the decoded bits. The first six steps only fill the encoder, and are left out.
-    pub fn agreements(&self, steps: Range<u64>, output: &mut Vec<[i8; 2]>) {
+    /// with the decoded bits, and the signs of those code bits. The first six steps only fill the encoder, and are left out.
+    pub fn agreements(&self, steps: Range<u64>, output: &mut Vec<[i8; 2]>, sent: &mut Vec<[i8; 2]>) {
         /// For each of the encoder's registers, the signs that it gives G1 and G2.
         static SIGNS: [[i8; 2]; 128] = {
             let (mut signs, mut register) = ([[0; 2]; 128], 0);
@@ -56,6 +56,7 @@ impl History {
             signs
         };
         output.clear();
+        sent.clear();
         let Some(first) = steps.start.checked_sub(self.origin) else { return };
         let end = (8 * self.bits.len()).min((steps.end - self.origin) as usize);
         let (mut start, mut register) = (first as usize, 0);
@@ -69,9 +70,11 @@ impl History {
                 register = register << 1 | self.bits[step / 8] >> (7 - step % 8) & 1;
                 let soft = |place: usize| self.soft.get(2 * step + place).copied().unwrap_or(0);
                 let signs = SIGNS[usize::from(register & 0x7F)];
+                sent.push(signs);
                 [soft(g1) * signs[0], soft(g2) * if inverted { -signs[1] } else { signs[1] }]
             }));
         }
         output.drain(..output.len().min(6));
+        sent.drain(..sent.len().min(6));
     }
 }

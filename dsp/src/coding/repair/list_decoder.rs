@@ -6,14 +6,15 @@ use downrange_protocols::crc;
 use fearless_simd::Level;
 
 use super::LONGEST_FRAME;
-use super::guess::{Guesses, HOPELESS, members, reliability};
+use super::coloured::Colour;
+use super::guess::{Guesses, Outcome, members, reliability};
 use super::history::History;
 use crate::coding::viterbi::Batch;
 use crate::coding::{Ambiguity, Codeblock, DecodedFrame, Deframer, Viterbi};
 use crate::kernels::error_events::{self, ErrorEvent};
 
 /// An error event whose odds have a larger logarithm is not listed.
-const SURE: f32 = 8.0;
+const SURE: f32 = 9.0;
 /// The dearest error event that the 8-bit metrics find for certain.
 const DEAREST: f32 = 60.0;
 /// Steps of the ASM that are searched with a frame, after the six that fill the encoder.
@@ -41,6 +42,8 @@ impl CodedDeframer {
             nrzm,
             history: History::default(),
             agreements: Vec::new(),
+            signs: Vec::new(),
+            colour: Colour::default(),
             error_events: Vec::new(),
             odds: Vec::new(),
             guesses: Guesses::default(),
@@ -109,7 +112,10 @@ struct ListDecoder {
     nrzm: bool,
     history: History,
     agreements: Vec<[i8; 2]>,
-    error_events: Vec<ErrorEvent>,
+    signs: Vec<[i8; 2]>,
+    colour: Colour,
+    /// Each with the logarithm of the odds against it.
+    error_events: Vec<(f32, ErrorEvent)>,
     odds: Vec<f32>,
     guesses: Guesses,
     frame: Vec<u8>,
@@ -118,33 +124,62 @@ struct ListDecoder {
 impl ListDecoder {
     /// The `damaged` frame whose ASM starts at `bit`, if a likely path makes its CRC hold.
     fn repair(&mut self, bit: u64, damaged: &[u8]) -> Option<&[u8]> {
-        self.history.agreements(bit..bit + (self.span + TRAIL) as u64, &mut self.agreements);
+        self.history.agreements(bit..bit + (self.span + TRAIL) as u64, &mut self.agreements, &mut self.signs);
         let factor = reliability(self.agreements.as_flattened().iter().copied());
         let odds = |error_event: &ErrorEvent| (-error_event.cost.max(0) as f32 * factor).exp();
         let (limit, mut doubt) = ((SURE / factor).clamp(0.0, DEAREST) as i8, 1.0);
+        let hopeless = self.guesses.hopeless();
         self.error_events.clear();
         let mut list = |error_event: ErrorEvent| {
             if places(error_event, self.nrzm, damaged.len()).next().is_some() {
-                self.error_events.push(error_event);
+                self.error_events.push((0.0, error_event));
                 doubt *= 1.0 + odds(&error_event);
             }
-            if doubt < HOPELESS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if doubt < hopeless { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
         error_events::find(self.level, &self.agreements, limit, &mut list).continue_value()?;
-        self.error_events.sort_unstable();
-        self.odds.clear();
-        self.odds.extend(self.error_events.iter().map(odds));
+        self.colour.measure(&self.agreements, &self.signs);
+        self.error_events.iter_mut().for_each(|it| it.0 = self.colour.cost(it.1, &self.signs));
+        self.error_events.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
 
-        let holds = |&set: &_| {
-            damaged.clone_into(&mut self.frame);
-            for place in
-                members(set).flat_map(|n| places(self.error_events[n], self.nrzm, damaged.len()))
-            {
-                self.frame[place / 8] ^= 0x80 >> (place % 8);
+        // Those that prove likelier than the decoded path are taken at first, and are then in doubt
+        // the other way. Of two that overlap, only one can be right.
+        let change = |frame: &mut [u8], error_event| {
+            for place in places(error_event, self.nrzm, damaged.len()) {
+                frame[place / 8] ^= 0x80 >> (place % 8);
             }
-            crc::holds(&self.frame)
         };
-        self.guesses.plan(&self.odds).iter().any(holds).then_some(&self.frame)
+        damaged.clone_into(&mut self.frame);
+        let mut taken: Vec<(f32, ErrorEvent)> = Vec::new();
+        for (cost, error_event) in &mut self.error_events {
+            match taken.iter().find(|it| it.1.overlaps(*error_event)) {
+                Some(&(gain, other)) => (*cost, *error_event) = (*cost - gain, error_event.with(other)),
+                None if *cost < 0.0 => {
+                    taken.push((*cost, *error_event));
+                    change(&mut self.frame, *error_event);
+                    *cost = -*cost;
+                }
+                None => {}
+            }
+        }
+        self.error_events.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        self.odds.clear();
+        self.odds.extend(self.error_events.iter().map(|it| (-it.0).exp()));
+
+        let is_odd = |frame: &[u8]| frame.iter().fold(0, |all, octet| all ^ octet).count_ones() % 2 == 1;
+        let attempt = |set| {
+            let mut apply = |frame: &mut [u8]| members(set).for_each(|n| change(frame, self.error_events[n].1));
+            apply(&mut self.frame);
+            let outcome = match () {
+                // The CRC holds only for an even number of ones.
+                () if is_odd(&self.frame) => Outcome::Void,
+                () if crc::holds(&self.frame) => return Outcome::Found(()),
+                () => Outcome::Wrong,
+            };
+            apply(&mut self.frame);
+            outcome
+        };
+        self.guesses.first(&self.odds, !taken.is_empty(), attempt).map(|()| &self.frame[..])
     }
 }
 

@@ -4,6 +4,7 @@
 //! That spends some of the CRC's strength, so the tries are rationed and the frames are marked.
 
 mod bit_flipper;
+mod coloured;
 mod flips;
 mod guess;
 mod history;

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 /// The values that give `target` through the Hermitian Toeplitz matrix with this first `column`,
 /// by Levinson's recursion. `None` unless the matrix is positive definite.
-pub(super) fn solve(column: &[Complex64], target: &[Complex64]) -> Option<Vec<Complex64>> {
+pub(crate) fn solve(column: &[Complex64], target: &[Complex64]) -> Option<Vec<Complex64>> {
     let mut error = column[0].re;
     let (mut predictor, mut values) = (vec![Complex64::ONE], vec![target[0] / error]);
     for (order, wanted) in target.iter().enumerate().skip(1) {
