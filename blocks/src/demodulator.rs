@@ -2,12 +2,13 @@
 
 use downrange_dsp::{Demodulate, Sample, SignalSnapshot, SignalStatus};
 
-use crate::{Meter, Stage, Timeline, Watch};
+use crate::{Blanked, Meter, Stage, Timeline, Watch};
 
 /// Turns samples into soft symbols, notes when they came, and keeps the meter's signal status.
 pub struct Demodulator<T> {
     modem: Box<dyn Demodulate<T>>,
     tuned_hz: f64,
+    blanked: Option<Blanked>,
     symbols: u64,
     timeline: Timeline,
     watch: Option<Watch>,
@@ -26,11 +27,16 @@ impl<T: Sample> Demodulator<T> {
         Self {
             modem,
             tuned_hz,
+            blanked: None,
             symbols: 0,
             timeline: timeline.clone(),
             watch: None,
             meter: meter.clone(),
         }
+    }
+
+    pub(crate) fn behind(self, blanked: Option<Blanked>) -> Self {
+        Self { blanked, ..self }
     }
 
     /// Also gives snapshots, once the meter is watched.
@@ -54,8 +60,9 @@ impl<T: Sample> Stage for Demodulator<T> {
         let spent = self.modem.demodulate(input, last, output)?;
         self.symbols += (output.len() - before) as u64;
         self.timeline.mark(self.symbols, self.modem.time_s());
-        let mut status = self.modem.status();
-        status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
+        self.timeline.measure(self.modem.measurements(), 0.0, self.tuned_hz);
+        let status = self.modem.status().shifted(self.tuned_hz);
+        let status = self.blanked.as_ref().map_or(status, |blanked| blanked.added_to(status));
         note(&self.meter, status);
         if let Some(watch) = self.watch.as_mut().filter(|_| self.meter.monitor.is_watched()) {
             let symbols = || {

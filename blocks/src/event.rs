@@ -66,6 +66,11 @@ pub struct Frame {
     pub unchecked: bool,
     /// Its link, if a search has found that.
     pub link: Option<Arc<FoundLink>>,
+    /// Its own energy per symbol over noise density, if it came from samples. In the audio of an FM
+    /// receiver this is that of the audio.
+    pub esn0_db: Option<f64>,
+    /// Its carrier's distance from the centre of those samples, or from zero in audio.
+    pub offset_hz: Option<f64>,
 }
 
 /// A link that a search has found.
@@ -120,6 +125,8 @@ impl Frame {
             header,
             unchecked,
             link,
+            esn0_db: None,
+            offset_hz: None,
         }
     }
 

@@ -6,7 +6,8 @@
 use downrange_dsp::{ConfigError, Demodulate, Llr, Sample, Tuner};
 use num_complex::{Complex, Complex32};
 
-use crate::{Demodulator, Doppler, Meter, Stage, StreamTags, Timeline, Watch};
+use crate::tuner::Reporting;
+use crate::{Blanked, Demodulator, Doppler, Meter, Stage, StreamTags, Timeline, Watch};
 
 /// A stage of any kind between these items.
 pub type BoxedStage<I, O> = Box<dyn Stage<In = I, Out = O>>;
@@ -18,15 +19,16 @@ pub trait IqSample: Sample {
         rate: f64,
         offset_hz: f64,
         half_band_hz: f64,
+        blanked: &Blanked,
     ) -> Result<(BoxedStage<Self, Complex32>, f64), ConfigError>;
 
     /// [`Doppler::new`].
     fn doppler(rate: f64, tags: &StreamTags) -> BoxedStage<Self, Complex32>;
 
-    /// [`Demodulator::new`], with its `watch`.
+    /// [`Demodulator::new`], with its `watch`, and what its `tuner` takes off and blanks.
     fn demodulator(
         modem: Box<dyn Demodulate<Self>>,
-        tuned_hz: f64,
+        tuner: (f64, Option<Blanked>),
         watch: Watch,
         timeline: &Timeline,
         meter: &Meter,
@@ -41,10 +43,11 @@ macro_rules! iq_sample {
                 rate: f64,
                 offset_hz: f64,
                 half_band_hz: f64,
+                blanked: &Blanked,
             ) -> Result<(BoxedStage<Self, Complex32>, f64), ConfigError> {
                 let tuner = Tuner::new(rate, offset_hz, half_band_hz)?.before_demodulator();
                 let output_rate = tuner.output_rate();
-                Ok((Box::new(tuner), output_rate))
+                Ok((Box::new(Reporting(tuner, blanked.clone())), output_rate))
             }
 
             #[inline(never)]
@@ -55,12 +58,12 @@ macro_rules! iq_sample {
             #[inline(never)]
             fn demodulator(
                 modem: Box<dyn Demodulate<Self>>,
-                tuned_hz: f64,
+                (tuned_hz, blanked): (f64, Option<Blanked>),
                 watch: Watch,
                 timeline: &Timeline,
                 meter: &Meter,
             ) -> BoxedStage<Self, Llr> {
-                Box::new(Demodulator::new(modem, tuned_hz, timeline, meter).watched(watch))
+                Box::new(Demodulator::new(modem, tuned_hz, timeline, meter).watched(watch).behind(blanked))
             }
         }
     )*};

@@ -91,6 +91,7 @@ pub use slicer::{Slicer, Unpacker};
 pub use stream_tags::StreamTags;
 pub use stream_to_pdu::StreamToPdu;
 pub use timeline::Timeline;
+pub use tuner::Blanked;
 pub use verdict::{Verdict, VerdictCounts};
 pub use watch::Watch;
 

@@ -4,7 +4,7 @@ use downrange_dsp::SignalSnapshot;
 use downrange_dsp::ofdm::{Heard, OfdmReceiver};
 use num_complex::Complex32;
 
-use crate::{Detect, Event, Frame, Meter, StreamTags, Watch};
+use crate::{Blanked, Detect, Event, Frame, Meter, StreamTags, Watch};
 
 /// Samples between two chances of a snapshot.
 const CHUNK: usize = 8192;
@@ -13,6 +13,7 @@ const CHUNK: usize = 8192;
 pub struct OfdmSync {
     receiver: OfdmReceiver,
     tuned_hz: f64,
+    blanked: Option<Blanked>,
     watch: Watch,
     tags: StreamTags,
     meter: Meter,
@@ -27,7 +28,12 @@ impl OfdmSync {
         tags: &StreamTags,
         meter: &Meter,
     ) -> Self {
-        Self { receiver, tuned_hz, watch, tags: tags.clone(), meter: meter.clone() }
+        Self { receiver, tuned_hz, blanked: None, watch, tags: tags.clone(), meter: meter.clone() }
+    }
+
+    /// Also reports what that tuner has `blanked`.
+    pub fn behind(self, blanked: Option<Blanked>) -> Self {
+        Self { blanked, ..self }
     }
 
     fn take(&mut self, samples: Option<&[Complex32]>, events: &mut Vec<Event>) {
@@ -35,7 +41,9 @@ impl OfdmSync {
             // Samples that were lost within a frame must not make it seem to have ended sooner.
             let time_s = self.tags.time_s(heard.time_s + heard.length_s) - heard.length_s;
             let frame = Frame::new(time_s, heard.frame, heard.corrected.is_some());
-            let frame = Frame { corrected: heard.corrected.unwrap_or(0), ..frame };
+            let (corrected, offset_hz) =
+                (heard.corrected.unwrap_or(0), Some(heard.offset_hz + self.tuned_hz));
+            let frame = Frame { corrected, esn0_db: Some(heard.esn0_db), offset_hz, ..frame };
             self.meter.count(&frame);
             events.push(Event::Frame(frame));
         };
@@ -43,8 +51,8 @@ impl OfdmSync {
             Some(samples) => self.receiver.push(samples, give),
             None => self.receiver.finish(give),
         }
-        let mut status = self.receiver.status();
-        status.offset_hz = status.offset_hz.map(|offset_hz| offset_hz + self.tuned_hz);
+        let status = self.receiver.status().shifted(self.tuned_hz);
+        let status = self.blanked.as_ref().map_or(status, |blanked| blanked.added_to(status));
         self.meter.update(|totals| totals.signal = status);
         if let Some(samples) = samples.filter(|_| self.meter.monitor.is_watched()) {
             let cells = || {

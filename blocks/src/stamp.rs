@@ -24,12 +24,13 @@ impl Stamp {
         // Without a check, nothing else would show that a frame is made of two.
         let unchecked = decoded.unchecked || !self.is_checked;
         let is_spliced = unchecked && self.timeline.is_broken(start, end);
-        let frame = Frame {
+        let mut frame = Frame {
             corrected: decoded.corrected,
             repaired: decoded.repaired,
             unchecked,
             ..Frame::new(time_s, decoded.bytes, decoded.intact && !is_spliced)
         };
+        self.timeline.describe(&mut frame, start..end);
         self.meter.count(&frame);
         Event::Frame(frame)
     }

@@ -1,14 +1,19 @@
-//! When each soft symbol arrived.
+//! When each soft symbol arrived, and what the signal was like then.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::StreamTags;
+use downrange_dsp::Measurement;
+
+use crate::{Frame, StreamTags};
 
 /// Marks kept. They reach further back than all the buffers between demodulator and deframer.
 const MARKS: usize = 1 << 15;
 /// The newest marks, which are tried one by one before all are searched.
 const RECENT: usize = 128;
+/// Soft symbols that a measurement covers at most.
+const LONGEST_MEASURED: f64 = 4096.0;
 
 /// The times of a stream of soft symbols: a demodulator marks them and a deframer looks them up.
 /// Clones share the marks.
@@ -16,13 +21,20 @@ const RECENT: usize = 128;
 pub struct Timeline {
     period_s: f64,
     marks: Arc<Mutex<VecDeque<(u64, f64)>>>,
+    /// The time in the samples, Es/N0 as a ratio, and the carrier's offset or NaN.
+    measured: Arc<Mutex<VecDeque<(f64, f32, f32)>>>,
     tags: StreamTags,
 }
 
 impl Timeline {
     /// A timeline that runs at `rate` soft symbols a second wherever it has no marks.
     pub fn new(rate: f64) -> Self {
-        Self { period_s: rate.recip(), marks: Arc::default(), tags: StreamTags::default() }
+        Self {
+            period_s: rate.recip(),
+            marks: Arc::default(),
+            measured: Arc::default(),
+            tags: StreamTags::default(),
+        }
     }
 
     /// The same timeline for symbols from the samples that have `tags`.
@@ -43,6 +55,49 @@ impl Timeline {
             marks.pop_front();
         }
         marks.push_back((symbol, time_s));
+    }
+
+    /// Notes the `measurements` of a demodulator whose samples start at `start_s`, and have their
+    /// centre at `centre_hz`.
+    pub fn measure(&self, measurements: &[Measurement], start_s: f64, centre_hz: f64) {
+        let mut measured = self.measured.lock().unwrap_or_else(PoisonError::into_inner);
+        for it in measurements {
+            if measured.len() == MARKS {
+                measured.pop_front();
+            }
+            let offset_hz = it.offset_hz.map_or(f32::NAN, |hz| (hz + centre_hz) as f32);
+            measured.push_back((start_s + it.time_s, it.esn0, offset_hz));
+        }
+    }
+
+    /// Gives `frame` the level and the offset that were measured along its `symbols`.
+    pub fn describe(&self, frame: &mut Frame, symbols: Range<u64>) {
+        let (from_s, to_s) = (self.stream_s(symbols.start), self.stream_s(symbols.end));
+        let measured = self.measured.lock().unwrap_or_else(PoisonError::into_inner);
+        let after = |time_s: f64| {
+            let later = measured.iter().rev().take(RECENT).position(|it| it.0 < time_s);
+            later.map_or_else(
+                || measured.partition_point(|it| it.0 < time_s),
+                |later| measured.len() - later,
+            )
+        };
+        let mut within = after(from_s)..after(to_s);
+        if within.is_empty() {
+            // A frame may be shorter than what one measurement covers.
+            let distance_s =
+                |n: &usize| measured.get(*n).map_or(f64::MAX, |it| (it.0 - from_s).abs());
+            let nearest = [within.start.wrapping_sub(1), within.start]
+                .into_iter()
+                .min_by(|a, b| distance_s(a).total_cmp(&distance_s(b)));
+            let is_near = |n: &usize| distance_s(n) < LONGEST_MEASURED * self.period_s;
+            within = nearest.filter(is_near).map_or(0..0, |n| n..n + 1);
+        }
+        let mean = |part: fn(&(f64, f32, f32)) -> f32| {
+            let sum: f64 = measured.range(within.clone()).map(|it| f64::from(part(it))).sum();
+            Some(sum / within.len() as f64).filter(|mean| mean.is_finite())
+        };
+        frame.esn0_db = mean(|it| it.1).filter(|&esn0| esn0 > 0.0).map(|esn0| 10.0 * esn0.log10());
+        frame.offset_hz = mean(|it| it.2);
     }
 
     /// When the soft value with this number came, with the time of lost samples added.

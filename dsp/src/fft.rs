@@ -1,5 +1,7 @@
 //! Fourier transforms of any length.
 
+use std::fmt::{self, Debug, Formatter};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use rustfft::{Fft, FftDirection, FftPlannerAvx};
@@ -10,6 +12,19 @@ use rustfft::{Fft, FftDirection, FftPlannerAvx};
 type Fallback = rustfft::FftPlannerScalar<f32>;
 #[cfg(not(target_arch = "x86_64"))]
 type Fallback = rustfft::FftPlanner<f32>;
+
+/// A transform for a public type to hold, which then keeps `Debug` and stays safe to unwind.
+pub(crate) struct Shared(pub Arc<dyn Fft<f32>>);
+
+// A transform does not change once it is made, so a panic cannot leave it broken.
+impl UnwindSafe for Shared {}
+impl RefUnwindSafe for Shared {}
+
+impl Debug for Shared {
+    fn fmt(&self, formatter: &mut Formatter<'_>) -> fmt::Result {
+        write!(formatter, "a transform of {} points", self.0.len())
+    }
+}
 
 /// Makes transforms, and keeps them for the next time that they are asked for.
 pub(crate) enum Planner {

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use num_complex::{Complex32, Complex64};
 use rustfft::Fft;
 
-use crate::series::{angle, best_span, linear, narrowed, neighbours, phasor};
 use crate::fft::Planner;
+use crate::series::{angle, best_span, linear, narrowed, neighbours, phasor};
 
 /// What a jump in frequency must gain, in units of a bin's mean power.
 const JUMP_COST: f32 = 30.0;

@@ -6,9 +6,9 @@ use num_complex::Complex32;
 use rustfft::Fft;
 
 use crate::fft::Planner;
+use crate::line::hann;
 use crate::packet::band::medians;
 use crate::series::quantile;
-use crate::line::hann;
 use crate::{Sample, SignalSnapshot};
 
 const BANDS: usize = 512;

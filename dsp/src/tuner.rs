@@ -5,6 +5,8 @@ use std::f64::consts::TAU;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use num_complex::Complex32;
 
+use crate::Interference;
+use crate::clean::early::EarlyBlanker;
 use crate::error::{ConfigError, within};
 use crate::kernels::mixer::{self, Oscillator};
 use crate::kernels::{Planes, Sample};
@@ -21,11 +23,17 @@ const LEAST_SPLIT: usize = 12;
 const SECOND_FACTOR: usize = 3;
 /// A Blackman filter's length times the width of its transition.
 const BLACKMAN_WIDTH: f64 = 5.5;
+/// Half the longest impulse that is blanked, times the band that is kept on each side. A longer
+/// one may be someone's burst elsewhere in the band, and the filter hardly smears it.
+const IMPULSE_BLOCK: f64 = 3.0;
 
 /// Takes samples and gives fewer, centred on the signal.
 #[derive(Debug)]
 pub struct Tuner<T> {
     level: Level,
+    sample_rate: f64,
+    half_band: f64,
+    blanker: Option<EarlyBlanker<T>>,
     output_rate: f64,
     /// One filter, or a short one and then a sharp one at the lower rate.
     first: Decimator,
@@ -95,6 +103,9 @@ impl<T: Sample> Tuner<T> {
         );
         Ok(Self {
             level: crate::kernels::level(),
+            sample_rate,
+            half_band,
+            blanker: None,
             output_rate: sample_rate / factor as f64,
             first: Decimator::new(early, half_band),
             second: (early < factor)
@@ -111,9 +122,18 @@ impl<T: Sample> Tuner<T> {
 
     /// For a demodulator, which takes DC off its own input. Without a shift the spike is left to
     /// that, as it looks ahead and so does not take a first preamble's carrier for one.
+    /// Impulses are blanked.
     #[doc(hidden)]
     pub fn before_demodulator(self) -> Self {
-        Self { keeps_dc: self.carrier.step_rad == 0.0, ..self }
+        let blanker = Some(EarlyBlanker::new((IMPULSE_BLOCK / self.half_band) as usize));
+        Self { keeps_dc: self.carrier.step_rad == 0.0, blanker, ..self }
+    }
+
+    /// The impulses that it has blanked.
+    #[doc(hidden)]
+    pub fn interference(&self) -> Interference {
+        let (impulses, samples) = self.blanker.as_ref().map_or((0, 0), |it| it.blanked);
+        Interference::of_impulses(impulses, samples as f64 / self.sample_rate)
     }
 
     /// Output samples a second.
@@ -122,7 +142,17 @@ impl<T: Sample> Tuner<T> {
     }
 
     /// Takes more samples, and appends those that they settle to `output`.
-    pub fn push(&mut self, mut input: &[T], output: &mut Vec<Complex32>) {
+    pub fn push(&mut self, input: &[T], output: &mut Vec<Complex32>) {
+        self.take(input, false, output);
+    }
+
+    fn take(&mut self, input: &[T], last: bool, output: &mut Vec<Complex32>) {
+        let Some(mut blanker) = self.blanker.take() else { return self.tune(input, output) };
+        blanker.push(input, last, |samples| self.tune(samples, output));
+        self.blanker = Some(blanker);
+    }
+
+    fn tune(&mut self, mut input: &[T], output: &mut Vec<Complex32>) {
         while !input.is_empty() {
             let (now, later) = input.split_at(input.len().min(RUN - self.waiting.len()));
             input = later;
@@ -138,6 +168,7 @@ impl<T: Sample> Tuner<T> {
 
     /// Ends the stream, and appends the remaining samples to `output`.
     pub fn finish(&mut self, output: &mut Vec<Complex32>) {
+        self.take(&[], true, output);
         let end = self.first.history.re.len() + self.waiting.len();
         self.waiting.resize(RUN, T::default());
         self.mix(&[]);

@@ -1,6 +1,6 @@
 //! The front of a receiver: from samples to soft symbols, or for OFDM to frames.
 
-use downrange_blocks::{IqSample, Meter, OfdmSync, StreamTags, Supply, Timeline, Watch};
+use downrange_blocks::{Blanked, IqSample, Meter, OfdmSync, StreamTags, Supply, Timeline, Watch};
 use downrange_captures::{Info, Recording};
 use downrange_dsp::packet::{Form, PacketDemodulator};
 use downrange_dsp::psk::PskDemodulator;
@@ -30,9 +30,14 @@ pub(crate) struct Samples {
 pub(crate) struct Channel {
     chain: Chain<Complex32>,
     band: Band,
-    tuned_hz: f64,
+    tuned: Tuned,
     tags: StreamTags,
 }
+
+/// What a tuner has taken off the carrier, and what it has blanked.
+type Tuned = (f64, Option<Blanked>);
+
+const UNTUNED: Tuned = (0.0, None);
 
 enum SampleStream {
     Whole(Chain<Complex<i16>>),
@@ -188,14 +193,19 @@ impl Front<'_> {
                 let demodulator =
                     PacketDemodulator::new(signal, info.rate, form)?.prompt(info.live);
                 let watch = Watch::new(Spectrum::of_audio(info.rate), info.rate, f64::INFINITY);
-                self.symbols(chain.branch(self.meter), Box::new(demodulator), (watch, 0.0), tags)
+                self.symbols(
+                    chain.branch(self.meter),
+                    Box::new(demodulator),
+                    (watch, UNTUNED),
+                    tags,
+                )
             }
             SampleStream::Float(chain) => self.demodulate(chain.branch(self.meter), band, tags)?,
             SampleStream::Whole(chain)
                 if !self.needs_tuner(band.rate)
                     && let Some(make) = modem.whole_number_demodulator() =>
             {
-                self.symbols(chain.branch(self.meter), make(band)?, self.watch(band, 0.0), tags)
+                self.symbols(chain.branch(self.meter), make(band)?, self.watch(band, UNTUNED), tags)
             }
             SampleStream::Whole(_) => self.demodulate_channel(&self.channel(samples, tuning)?)?,
         };
@@ -220,7 +230,12 @@ impl Front<'_> {
 
     /// Demodulates a channel that is as wide as its own, or wider.
     pub fn demodulate_channel(&self, channel: &Channel) -> Result<Demodulated, Error> {
-        self.tuned(channel.chain.branch(self.meter), channel.band, channel.tuned_hz, &channel.tags)
+        self.tuned(
+            channel.chain.branch(self.meter),
+            channel.band,
+            channel.tuned.clone(),
+            &channel.tags,
+        )
     }
 
     /// Demodulates IQ samples.
@@ -232,7 +247,7 @@ impl Front<'_> {
     ) -> Result<Demodulated, Error> {
         match self.needs_tuner(band.rate) {
             true => self.demodulate_channel(&self.tune(samples, band, tags)?),
-            false => self.tuned(samples, band, 0.0, tags),
+            false => self.tuned(samples, band, UNTUNED, tags),
         }
     }
 
@@ -249,30 +264,32 @@ impl Front<'_> {
         band: Band,
         tags: &StreamTags,
     ) -> Result<Channel, Error> {
-        let (tuner, rate) = T::tuner(band.rate, band.offset_hz, self.link.modem.half_band_hz())?;
-        let (chain, tuned_hz) = (samples.through(tuner), band.offset_hz);
+        let (half_band_hz, blanked) = (self.link.modem.half_band_hz(), Blanked::default());
+        let (tuner, rate) = T::tuner(band.rate, band.offset_hz, half_band_hz, &blanked)?;
+        let (chain, tuned) = (samples.through(tuner), (band.offset_hz, Some(blanked)));
         Ok(Channel {
             chain,
             band: Band { rate, offset_hz: 0.0, ..band },
-            tuned_hz,
+            tuned,
             tags: tags.clone(),
         })
     }
 
-    /// Demodulates samples off whose carrier a tuner has taken `tuned_hz`.
+    /// Demodulates samples that may have been `tuned`.
     fn tuned(
         &self,
         samples: Chain<Complex32>,
         band: Band,
-        tuned_hz: f64,
+        tuned: Tuned,
         tags: &StreamTags,
     ) -> Result<Demodulated, Error> {
-        let (demodulation, (watch, tuned_hz)) =
-            (self.link.modem.demodulator(band)?, self.watch(band, tuned_hz));
+        let (demodulation, (watch, tuned)) =
+            (self.link.modem.demodulator(band)?, self.watch(band, tuned));
         Ok(match demodulation {
-            Demodulation::Symbols(it) => self.symbols(samples, it, (watch, tuned_hz), tags),
+            Demodulation::Symbols(it) => self.symbols(samples, it, (watch, tuned), tags),
             Demodulation::Frames(it) => Demodulated::Frames(
-                samples.detect(OfdmSync::new(*it, tuned_hz, watch, tags, self.meter)),
+                samples
+                    .detect(OfdmSync::new(*it, tuned.0, watch, tags, self.meter).behind(tuned.1)),
             ),
         })
     }
@@ -281,20 +298,20 @@ impl Front<'_> {
         &self,
         samples: Chain<T>,
         modem: Box<dyn Demodulate<T>>,
-        (watch, tuned_hz): (Watch, f64),
+        (watch, tuned): (Watch, Tuned),
         tags: &StreamTags,
     ) -> Demodulated {
         let timeline = Timeline::new(self.link.stream.symbol_rate).with_tags(tags);
-        let chain = samples.through(T::demodulator(modem, tuned_hz, watch, &timeline, self.meter));
+        let chain = samples.through(T::demodulator(modem, tuned, watch, &timeline, self.meter));
         Demodulated::Symbols(Symbols { chain, timeline, is_live: false })
     }
 
     /// With what is to be added to the carrier's offset in `band`.
-    fn watch(&self, band: Band, tuned_hz: f64) -> (Watch, f64) {
+    fn watch(&self, band: Band, (tuned_hz, blanked): Tuned) -> (Watch, Tuned) {
         let shortest_s =
             if band.is_live { f64::INFINITY } else { SNAPSHOT_SYMBOLS / self.link.modem.baud() };
         let watch = Watch::new(Spectrum::of_iq(band.rate, band.offset_hz), band.rate, shortest_s);
         // How far a radio was tuned off its DC spike is of no interest to its operator.
-        (watch, if band.is_tuned { -band.offset_hz } else { tuned_hz })
+        (watch, (if band.is_tuned { -band.offset_hz } else { tuned_hz }, blanked))
     }
 }

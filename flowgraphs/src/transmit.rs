@@ -250,8 +250,8 @@ pub(crate) fn modulate(
     signal: Signal,
 ) -> Result<Chain<Complex32>, Error> {
     let modulator = Modulator::new(link.modem.modulator(signal.rate)?);
-    let (mut impairments, half_bandwidth_hz) = (signal.impairments, link.modem.half_bandwidth_hz());
-    impairments.offset_hz += signal.offset_hz;
+    let (mut impairments, half_bandwidth_hz) =
+        (signal.impairments.shifted(signal.offset_hz), link.modem.half_bandwidth_hz());
     let radio = match (signal.audio, link.modem.audio()) {
         (false, _) => None,
         (true, None) => {
@@ -261,8 +261,8 @@ pub(crate) fn modulate(
             if !modem.is_fm() && signal.offset_hz == 0.0 {
                 // Manchester coding is too wide for the usual carrier.
                 let usual_hz = Some(1.25 * link.modem.baud()).filter(|&hz| hz >= half_bandwidth_hz);
-                impairments.offset_hz +=
-                    usual_hz.unwrap_or(2.0 * half_bandwidth_hz).min(signal.rate / 4.0);
+                impairments = impairments
+                    .shifted(usual_hz.unwrap_or(2.0 * half_bandwidth_hz).min(signal.rate / 4.0));
             }
             let room_hz = half_bandwidth_hz..=signal.rate / 2.0 - half_bandwidth_hz;
             if !modem.is_fm() && !room_hz.contains(&impairments.offset_hz) {

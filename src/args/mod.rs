@@ -17,7 +17,7 @@ pub use link::Link;
 pub use loopback::Loopback;
 pub use radio::RadioOptions;
 pub use rx::Rx;
-pub use signal::fades;
+pub use signal::{fades, tilt};
 pub use steering::SteeringOptions;
 pub use tracking::Tracking;
 pub use tx::Tx;

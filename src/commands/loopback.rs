@@ -95,7 +95,7 @@ pub fn loopback(options: &Loopback) -> anyhow::Result<()> {
 fn try_link(options: &Loopback, profile: Profile) -> anyhow::Result<()> {
     let files = options.plot.iter().cloned().chain(options.dashboard.files());
     overwriting::check(&options.link.files(), &Vec::from_iter(files))?;
-    let mut trial = Trial::new(options.count, options.signal.signal(&profile));
+    let mut trial = Trial::new(options.count, options.signal.signal(&profile)?);
     (trial.loss, trial.drill) = (options.loss, options.drill);
     let ends = Ends::new(options, &profile)?;
     let knob = options.sweep.as_ref().map(|sweep| sweep.knob);
@@ -107,6 +107,9 @@ fn try_link(options: &Loopback, profile: Profile) -> anyhow::Result<()> {
         Some(Knob::Loss) if trial.loss != 0.0 => Some("the sweep sets the loss; leave --loss out"),
         Some(Knob::CarrierError) if trial.signal.impairments.offset_hz != 0.0 => {
             Some("the sweep sets the carrier's error; leave --carrier-error out")
+        }
+        Some(Knob::Tilt) if trial.signal.impairments.tilt.is_some() => {
+            Some("the sweep sets the tilt; leave --tilt out")
         }
         _ => None,
     };
@@ -240,6 +243,12 @@ fn run_sweep(
             (Knob::Ebn0, _) => trial.signal.impairments.ebn0_db = Some(value),
             (Knob::CarrierError, _) => trial.signal.impairments.offset_hz = value,
             (Knob::Loss, _) => trial.loss = value,
+            (Knob::Tilt, _) => {
+                trial.signal.impairments.tilt = Some(crate::args::tilt(profile, value))
+            }
+            (Knob::Cw | Knob::Neighbour | Knob::Impulses | Knob::Echo, _) => {
+                sweep.knob.set_level(&mut trial.signal.impairments, value).map_err(usage)?;
+            }
             (Knob::TxGain, Some(ends)) => ends.tx.1.gain = Some(Gain::Db(value)),
             (Knob::RxGain, Some(ends)) => ends.rx.1.gain = Some(Gain::Db(value)),
             (_, None) => return Err(usage("a sweep over gain needs --tx and --rx")),

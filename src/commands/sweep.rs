@@ -1,9 +1,10 @@
-//! A loopback at each of a row of gains, noise levels, carrier errors or losses, as a table and a plot.
+//! A loopback at each of a row of gains, levels, carrier errors or losses, as a table and a plot.
 
 use std::path::Path;
 use std::str::FromStr;
 
 use anyhow::Context;
+use downrange_dsp::channel::Impairments;
 use downrange_flowgraphs::{Score, TcCounts, Totals};
 
 use crate::console::printable;
@@ -20,6 +21,12 @@ pub enum Knob {
     CarrierError,
     /// The share of the frames that is wrecked in the closed loop of a telecommand link.
     Loss,
+    /// The level of every such interferer that the channel has.
+    Cw,
+    Neighbour,
+    Impulses,
+    Echo,
+    Tilt,
 }
 
 /// The value of `--sweep`.
@@ -45,7 +52,32 @@ impl Knob {
             Self::RxGain => "rx_gain_db",
             Self::CarrierError => "carrier_error_hz",
             Self::Loss => "loss",
+            Self::Cw => "cw_db",
+            Self::Neighbour => "neighbour_db",
+            Self::Impulses => "impulses_db",
+            Self::Echo => "echo_db",
+            Self::Tilt => "tilt_db",
         }
+    }
+
+    /// Sets the level of what it sweeps in the channel, or says which option that lacks.
+    pub fn set_level(self, channel: &mut Impairments, level_db: f64) -> Result<(), String> {
+        let levels: Vec<&mut f64> = match self {
+            Self::Cw => channel.carriers.iter_mut().flatten().map(|it| &mut it.level_db).collect(),
+            Self::Neighbour => {
+                channel.neighbours.iter_mut().flatten().map(|it| &mut it.level_db).collect()
+            }
+            Self::Impulses => channel.impulses.iter_mut().map(|it| &mut it.level_db).collect(),
+            _ => channel.echo.iter_mut().map(|it| &mut it.gain_db).collect(),
+        };
+        if levels.is_empty() {
+            let name = self.label().to_lowercase();
+            return Err(format!(
+                "a sweep over {name} sets only its level; give the rest with --{name}"
+            ));
+        }
+        levels.into_iter().for_each(|level| *level = level_db);
+        Ok(())
     }
 
     fn label(self) -> &'static str {
@@ -55,14 +87,19 @@ impl Knob {
             Self::RxGain => "RX gain",
             Self::CarrierError => "carrier",
             Self::Loss => "loss",
+            Self::Cw => "CW",
+            Self::Neighbour => "neighbour",
+            Self::Impulses => "impulses",
+            Self::Echo => "echo",
+            Self::Tilt => "tilt",
         }
     }
 
     fn unit(self) -> &'static str {
         match self {
-            Self::Ebn0 | Self::TxGain | Self::RxGain => "dB",
             Self::CarrierError => "Hz",
             Self::Loss => "%",
+            _ => "dB",
         }
     }
 
@@ -77,8 +114,8 @@ impl FromStr for Sweep {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let advice = || {
-            "write WHAT=FROM:TO:STEP, where WHAT is ebn0, gain or rx-gain in dB, carrier-error in Hz, \
-             or loss as a share".to_owned()
+            "write WHAT=FROM:TO:STEP, where WHAT is ebn0, cw, neighbour, impulses, echo, tilt, gain or \
+             rx-gain in dB, carrier-error in Hz, or loss as a share".to_owned()
         };
         let (name, range) = text.split_once('=').ok_or_else(advice)?;
         let knob = match &*name.trim().to_lowercase() {
@@ -87,6 +124,11 @@ impl FromStr for Sweep {
             "rx-gain" => Knob::RxGain,
             "carrier-error" | "carrier" | "offset" => Knob::CarrierError,
             "loss" => Knob::Loss,
+            "cw" => Knob::Cw,
+            "neighbour" | "neighbor" => Knob::Neighbour,
+            "impulses" => Knob::Impulses,
+            "echo" => Knob::Echo,
+            "tilt" => Knob::Tilt,
             _ => return Err(advice()),
         };
         let (from, to, step) = match range.split(':').map(parse).collect::<Result<Vec<_>, _>>()?[..]

@@ -57,7 +57,7 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     ];
     overwriting::check(&inputs.concat(), &paths)?;
 
-    let is_noisy = options.signal.signal(&profile).impairments.ebn0_db.is_some();
+    let is_noisy = options.signal.signal(&profile)?.impairments.ebn0_db.is_some();
     let needs_samples = [
         ("the channel model", is_noisy),
         ("Doppler", options.steering.is_asked()),
@@ -95,7 +95,7 @@ pub fn tx(options: &Tx) -> anyhow::Result<()> {
     let length = input.length();
     let run = match &options.clcw {
         Some(source) => {
-            let seed = options.signal.signal(&profile).impairments.seed;
+            let seed = options.signal.signal(&profile)?.impairments.seed;
             let path = return_path(source, downlink)?.with_loss(options.loss.unwrap_or(0.0), seed);
             command(&profile, input, from, output, path)?
         }
@@ -174,7 +174,7 @@ fn recording<'a>(
     profile: &Profile,
     start: Option<Timestamp>,
 ) -> anyhow::Result<Samples<'a>> {
-    let (mut signal, path) = (options.signal.signal(profile), options.output.as_path());
+    let (mut signal, path) = (options.signal.signal(profile)?, options.output.as_path());
     if is_standard(path) && io::stdout().is_terminal() {
         return Err(usage("samples cannot go to a terminal; name a file or use a pipe"));
     }
@@ -199,7 +199,7 @@ fn air(options: &Tx, profile: &Profile, radio: &Radio) -> anyhow::Result<Samples
         return Err(usage("a radio transmits now; --start is for a recording"));
     }
     let (mut request, impairments) =
-        (options.radio.request(), options.signal.signal(profile).impairments);
+        (options.radio.request(), options.signal.signal(profile)?.impairments);
     (request.frequency_hz, request.offset_hz) = (options.freq, options.signal.offset);
     (request.rate, request.format, request.cabled) =
         (options.signal.rate, options.format, options.cabled);

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use downrange_dsp::{Interferer, SignalStatus};
 use downrange_flowgraphs::{Diagnosis, Profile, Score, TcCounts, Totals};
 
 use crate::number::{counted, with_unit};
@@ -39,7 +40,29 @@ pub fn demodulated(totals: &Totals) -> Vec<String> {
         parts.extend(signal.esn0_db.map(|db| format!("Es/N0 {db:.1} dB")));
         rows.push(row("signal", parts.join(", ")));
     }
+    rows.extend(removed(signal).into_iter().map(|text| row("removed", text)));
     rows
+}
+
+/// What the cleaner has taken out, with a line for each interferer.
+fn removed(signal: &SignalStatus) -> Vec<String> {
+    let it = &signal.interference;
+    let described = |kind: &str, it: Interferer| {
+        let (over_db, what) =
+            signal.esn0_db.map_or((it.level_db, "noise"), |db| (it.level_db - db, "signal"));
+        let (place, side) =
+            (with_unit(it.offset_hz, "Hz"), if over_db < -0.5 { "under" } else { "over" });
+        format!(
+            "a {kind} at {place}, {:.0} dB {side} the {what}, for {:.3} s",
+            over_db.abs(),
+            it.duration_s
+        )
+    };
+    let impulses =
+        || format!("{}, {:.3} ms in all", counted(it.impulses, "impulse"), 1e3 * it.blanked_s);
+    let carriers = it.carriers().map(|it| described("carrier", it));
+    let neighbours = it.neighbours().map(|it| described("neighbour", it));
+    carriers.chain(neighbours).chain((it.impulses > 0).then(impulses)).collect()
 }
 
 /// The same, and the later stages. `has_reports` adds the rows of the link's own parts.

@@ -5,9 +5,11 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use num_complex::{Complex32, Complex64};
 
-use crate::toeplitz;
 use crate::series::{narrowed, widened};
+use crate::toeplitz;
 
+/// A peak so far above the usual one may be an impulse. Samples without one need no closer look.
+pub(crate) const SUSPECT_PEAK: f32 = 1.4;
 /// Blocks on each side that decide what is usual. A level that lasts for more is a signal.
 const CONTEXT: usize = 4;
 /// An impulse has a sample with so many times the usual power, as noise has once in 500 million.
@@ -75,17 +77,21 @@ impl Blanker {
                 is_joined
             });
             let is_new = |it: &&Range<usize>| {
-                new.get(new.partition_point(|run| run.start < it.start)).is_some_and(|run| run.start < it.end)
+                new.get(new.partition_point(|run| run.start < it.start))
+                    .is_some_and(|run| run.start < it.end)
             };
             for impulse in impulses.iter().filter(is_new) {
-                let seen = || Vec::from_iter(samples[impulse.clone()].iter().map(|&it| widened(it)));
+                let seen =
+                    || Vec::from_iter(samples[impulse.clone()].iter().map(|&it| widened(it)));
                 let is_short = half > 0 && impulse.len() <= LONGEST_SOLVED;
-                let Some(values) = is_short.then(|| toeplitz::solve(&column, &seen())).flatten() else {
+                let Some(values) = is_short.then(|| toeplitz::solve(&column, &seen())).flatten()
+                else {
                     samples[impulse.clone()].fill(Complex32::ZERO);
                     continue;
                 };
                 for (place, value) in impulse.clone().zip(values) {
-                    let places = (place.saturating_sub(half)..samples.len()).zip(&response[half.saturating_sub(place)..]);
+                    let places = (place.saturating_sub(half)..samples.len())
+                        .zip(&response[half.saturating_sub(place)..]);
                     for (n, tap) in places {
                         samples[n] -= narrowed(value) * tap;
                     }
@@ -105,7 +111,8 @@ impl Blanker {
             while limit > 12.0 * mean && mean > 0.0 {
                 limit = 6.0 * mean;
                 let powers = block.iter().map(Complex32::norm_sqr).filter(|&power| power < limit);
-                let (sum, count) = powers.fold((0.0, 0.0), |sum, power| (sum.0 + power, sum.1 + 1.0));
+                let (sum, count) =
+                    powers.fold((0.0, 0.0), |sum, power| (sum.0 + power, sum.1 + 1.0));
                 mean = sum / f32::max(count, 1.0);
             }
             means.push(mean);
@@ -134,7 +141,8 @@ impl Blanker {
             if peak / TRIGGER <= usual || usual == 0.0 {
                 continue;
             }
-            let span = |from: usize, to: usize| from * self.block..samples.len().min(to * self.block);
+            let span =
+                |from: usize, to: usize| from * self.block..samples.len().min(to * self.block);
             let near = span(block.saturating_sub(1), block + 2).filter(|_| ringing > 0.0);
             let least = ringing * near.map(power).fold(0.0, f32::max);
             let is_over = |n: &usize| power(*n) > least.max(SKIRT * usual);

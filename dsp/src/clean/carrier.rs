@@ -127,17 +127,27 @@ impl Follower {
             false => (groups.end, groups.end - doubt - sure..groups.end - doubt),
         };
         let amplitude = means[inside].iter().sum::<Complex32>() / sure as f32;
-        let first = at.saturating_sub(KEYING_HALF) * self.group;
-        let places = first.min((at - doubt.min(at)) * self.group)..samples.len().min((at + KEYING_HALF + 2) * self.group);
-        let (mut total, mut best) = (0.0, (0.0, places.start));
-        for n in places {
-            let tone = amplitude * phasor(TAU * chirp.cycles(n as f64));
-            let gain = samples[n].norm_sqr() - (samples[n] - tone).norm_sqr();
-            total += if is_start { -gain } else { gain };
-            best = if total > best.0 { (total, n + 1) } else { best };
-        }
-        best.1
+        let sign = if is_start { -1.0 } else { 1.0 };
+        let gain = |value: Complex32, tone: Complex32| {
+            sign * (value.norm_sqr() - (value - tone).norm_sqr())
+        };
+        let near = at.saturating_sub(KEYING_HALF + 2)..means.len().min(at + KEYING_HALF + 2);
+        let at = near.start + summit(means[near].iter().map(|&mean| gain(mean, amplitude)));
+        let places = at.saturating_sub(1) * self.group..samples.len().min((at + 1) * self.group);
+        let mut tone = vec![Complex32::ZERO; places.len()];
+        tone::add(self.level, &mut tone, (chirp, places.start), self.group, &[amplitude]);
+        places.start + summit(samples[places].iter().zip(tone).map(|(&it, tone)| gain(it, tone)))
     }
+}
+
+/// How many of `gains` have the greatest sum.
+fn summit(gains: impl Iterator<Item = f32>) -> usize {
+    let (mut total, mut best) = (0.0, (0.0, 0));
+    for (gain, count) in gains.zip(1..) {
+        total += gain;
+        best = if total > best.0 { (total, count) } else { best };
+    }
+    best.1
 }
 
 fn mean_power(values: &[Complex32]) -> f32 {
@@ -163,7 +173,10 @@ fn keying(means: &[Complex32], noise: f32) -> Vec<bool> {
     let sizes = Vec::from_iter(boxcar(&wide, KEYING_HALF).into_iter().zip(counts).map(size));
     let on = quantile(&sizes, 0.9).min(2.0);
     let scores = sizes.iter().flat_map(|size| [0.0, (on * (2.0 * size - on)).min(4.0)]);
-    ridge(&Vec::from_iter(scores), 2, KEYING_COST, KEYING_COST).into_iter().map(|it| it == 1).collect()
+    ridge(&Vec::from_iter(scores), 2, KEYING_COST, KEYING_COST)
+        .into_iter()
+        .map(|it| it == 1)
+        .collect()
 }
 
 /// The cycles by which `means` turn from the first to the next, and what that gains with each, from
@@ -175,8 +188,10 @@ fn drift(means: &[Complex32], lag: usize) -> (f64, f64) {
     for (n, part) in products.chunks(length).enumerate() {
         let sum: Complex32 = part.iter().sum();
         let places = part.iter().zip(n * length + 1..).map(|(it, n)| it.l1_norm() * n as f32);
-        let place = places.sum::<f32>() / (part.iter().map(Complex32::l1_norm).sum::<f32>() + 1e-30);
-        let (x, y) = (f64::from(place) * lag as f64 - 0.5, f64::from(angle(sum)) / TAU / lag as f64);
+        let place =
+            places.sum::<f32>() / (part.iter().map(Complex32::l1_norm).sum::<f32>() + 1e-30);
+        let (x, y) =
+            (f64::from(place) * lag as f64 - 0.5, f64::from(angle(sum)) / TAU / lag as f64);
         for (moment, term) in moments.iter_mut().zip([1.0, x, x * x, y, x * y]) {
             *moment += term * widened(sum).norm_sqr();
         }
@@ -190,9 +205,11 @@ fn drift(means: &[Complex32], lag: usize) -> (f64, f64) {
 impl Spell {
     /// Averages `means` for as long as that predicts them best. `None` if they hold no carrier.
     fn new(span: Range<usize>, chirp: Chirp, means: &[Complex32]) -> Option<Self> {
-        let (wide, ones) = (Vec::from_iter(means.iter().map(|&it| widened(it))), vec![1.0; means.len()]);
+        let (wide, ones) =
+            (Vec::from_iter(means.iter().map(|&it| widened(it))), vec![1.0; means.len()]);
         let smoothed = |half: usize| {
-            let (sums, weights, own) = (triangle(&wide, half), triangle(&ones, half), (half + 1) as f64);
+            let (sums, weights, own) =
+                (triangle(&wide, half), triangle(&ones, half), (half + 1) as f64);
             let mut loss = 0.0;
             let mean = |((sum, weight), value): ((Complex64, f64), &Complex64)| {
                 // Near the ends a value has less than its usual weight in its own sum.
@@ -277,7 +294,9 @@ impl Carrier {
             for (rest, alone) in rest.chunks(16 * length).zip(alone.chunks(16 * length)) {
                 let mean = mean_power(rest);
                 for (rest, alone) in rest.chunks(length).zip(alone.chunks(length)) {
-                    let term = |(z, tone): (&Complex32, &Complex32)| (z.norm_sqr() - mean) * (z * tone.conj()).re;
+                    let term = |(z, tone): (&Complex32, &Complex32)| {
+                        (z.norm_sqr() - mean) * (z * tone.conj()).re
+                    };
                     let part = f64::from(rest.iter().zip(alone).map(term).sum::<f32>());
                     (sum, squares) = (sum + part, squares + part * part);
                 }

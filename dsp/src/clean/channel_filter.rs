@@ -5,11 +5,11 @@ use std::f64::consts::TAU;
 use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
-use super::scan::{Hump, Scan};
 use super::Wanted;
-use crate::toeplitz;
+use super::scan::{Hump, Scan};
 use crate::kernels::fir;
 use crate::series::{narrowed, phasor};
+use crate::toeplitz;
 
 /// Taps to each side of the middle, in the filters that are tried.
 const HALVES: [usize; 10] = [6, 8, 10, 12, 16, 24, 32, 48, 80, LONGEST_HALF];

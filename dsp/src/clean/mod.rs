@@ -10,6 +10,7 @@
 pub(crate) mod blanker;
 mod carrier;
 mod channel_filter;
+pub(crate) mod early;
 mod report;
 mod scan;
 pub(crate) mod stream;
@@ -81,10 +82,6 @@ impl Plan {
         self.filter.as_ref().map_or(1.0, |filter| filter.gain(frequency))
     }
 
-    pub fn without_neighbours(&self) -> Self {
-        Self { filter: None, neighbours: Vec::new(), ..self.clone() }
-    }
-
     pub fn without_carriers(&self) -> Self {
         Self { lines: Vec::new(), ..self.clone() }
     }
@@ -116,7 +113,8 @@ impl Cleaner {
     pub fn new(wanted: Wanted) -> Self {
         let Wanted { sample_rate, samples_per_symbol, fills_band, .. } = wanted;
         let fast = (FAST_SEGMENT.0 * sample_rate).min(FAST_SEGMENT.1) * f64::from(fills_band);
-        let bins = ((SEGMENT * samples_per_symbol).max(fast).max(512.0) as usize).next_power_of_two();
+        let bins =
+            ((SEGMENT * samples_per_symbol).max(fast).max(512.0) as usize).next_power_of_two();
         let shortest = ((SHORTEST_CARRIER * samples_per_symbol) as usize).max(bins);
         // A burst must outlast the longest impulse.
         let block = samples_per_symbol * if fills_band { 256.0 } else { 8.0 };
@@ -158,8 +156,12 @@ impl Cleaner {
         let has_acted = plan.filter.is_some() || !removed.carriers.is_empty();
         if let Some(rest) = has_acted.then(|| self.scanner.scan(&work)).flatten() {
             let near = 3.0 / self.scanner.bins() as f64;
-            let is_known = |line: &Line| plan.lines.iter().any(|it| (it.frequency - line.frequency).abs() < near);
-            let weaker = Vec::from_iter(rest.lines().into_iter().filter(|it| !is_known(it) && self.matters(it, &plan)));
+            let is_known = |line: &Line| {
+                plan.lines.iter().any(|it| (it.frequency - line.frequency).abs() < near)
+            };
+            let weaker = Vec::from_iter(
+                rest.lines().into_iter().filter(|it| !is_known(it) && self.matters(it, &plan)),
+            );
             let is_quieter = rest.noise() < plan.noise / 2.0 && !removed.impulses.is_empty();
             if is_quieter {
                 plan.noise = rest.noise();
@@ -178,10 +180,17 @@ impl Cleaner {
     /// Whether `plan` takes out a signal that lies only just beyond where the wanted one may.
     pub fn has_near_neighbour(&self, plan: &Plan) -> bool {
         let Wanted { reach, half_width, .. } = self.wanted;
-        plan.neighbours.iter().any(|hump| self.wanted.distance(hump.frequency) < reach + 1.5 * half_width)
+        plan.neighbours
+            .iter()
+            .any(|hump| self.wanted.distance(hump.frequency) < reach + 1.5 * half_width)
     }
 
-    fn rehearse(&mut self, plan: &Plan, samples: &[Complex32], work: &mut Vec<Complex32>) -> Removed {
+    fn rehearse(
+        &mut self,
+        plan: &Plan,
+        samples: &[Complex32],
+        work: &mut Vec<Complex32>,
+    ) -> Removed {
         samples.clone_into(work);
         self.clean(plan, work)
     }
@@ -196,7 +205,8 @@ impl Cleaner {
     fn matters(&self, line: &Line, plan: &Plan) -> bool {
         let Wanted { reach, half_width, .. } = self.wanted;
         let is_near = self.wanted.distance(line.frequency) < reach + half_width;
-        (is_near || line.power > plan.noise) && !plan.neighbours.iter().any(|hump| hump.covers(line))
+        (is_near || line.power > plan.noise)
+            && !plan.neighbours.iter().any(|hump| hump.covers(line))
     }
 
     /// Carries out `plan` on `samples`, and blanks their impulses.
@@ -204,7 +214,8 @@ impl Cleaner {
         if let Some(filter) = &plan.filter {
             filter.apply(self.follower.level, samples, &mut self.spare);
         }
-        let margin = plan.filter.as_ref().map_or(0, |it| it.response().len() / 2).min(samples.len() / 2);
+        let margin =
+            plan.filter.as_ref().map_or(0, |it| it.response().len() / 2).min(samples.len() / 2);
         let end = samples.len() - margin;
         let samples = &mut samples[margin..end];
         let mut carriers = self.cancel(&plan.lines, samples);

@@ -32,6 +32,19 @@ pub struct Interference {
 pub(super) struct List([Interferer; LISTED]);
 
 impl Interference {
+    pub(crate) fn of_impulses(impulses: u64, blanked_s: f64) -> Self {
+        Self { impulses, blanked_s, ..Self::default() }
+    }
+
+    /// The same with the impulses that an `earlier` stage has blanked.
+    pub fn after(self, earlier: Self) -> Self {
+        Self {
+            impulses: self.impulses + earlier.impulses,
+            blanked_s: self.blanked_s + earlier.blanked_s,
+            ..self
+        }
+    }
+
     /// Up to four carriers, which are those that have lasted longest.
     pub fn carriers(&self) -> impl Iterator<Item = Interferer> {
         self.carriers.0.into_iter().filter(|it| it.duration_s > 0.0)

@@ -91,7 +91,8 @@ impl Scanner {
             return None;
         }
         // What lies 100 dB under the mean is rounding.
-        let (least, scale) = (1e-10 * total / size as f32, (0.375 * (size * segments) as f32).recip());
+        let (least, scale) =
+            (1e-10 * total / size as f32, (0.375 * (size * segments) as f32).recip());
         powers.iter_mut().for_each(|power| *power = (*power + least) * scale);
         let pool = |bins: &[f32]| bins.iter().sum::<f32>() / bins.len() as f32;
         let coarse = powers.chunks(size / COARSE_BINS).map(pool).collect();
@@ -154,18 +155,27 @@ impl Scan {
                 continue;
             }
             let reach = |sign: isize| {
-                let bins = (1..SURROUND as isize).map(move |n| at(bin.wrapping_add_signed(sign * n)));
+                let bins =
+                    (1..SURROUND as isize).map(move |n| at(bin.wrapping_add_signed(sign * n)));
                 bins.take_while(move |&power| power - floor > (peak - floor) / 6.0)
             };
             if reach(-1).any(|power| power >= peak) || reach(1).any(|power| power > peak) {
                 continue;
             }
             let (below, above) = (reach(-1).count(), reach(1).count());
-            let excess = || wrapped(&self.powers, bin + size - below - 1, below + above + 3).map(|it| (it - floor).max(0.0));
+            let excess = || {
+                wrapped(&self.powers, bin + size - below - 1, below + above + 3)
+                    .map(|it| (it - floor).max(0.0))
+            };
             let total: f32 = excess().sum();
             let middle = excess().zip(0..).map(|(power, n)| power / total * n as f32).sum::<f32>();
-            let frequency = signed(((bin + size - below - 1) as f64 + f64::from(middle)) / size as f64);
-            lines.push(Line { frequency, is_smeared: below + above > 3, power: total / size as f32 });
+            let frequency =
+                signed(((bin + size - below - 1) as f64 + f64::from(middle)) / size as f64);
+            lines.push(Line {
+                frequency,
+                is_smeared: below + above > 3,
+                power: total / size as f32,
+            });
         }
         lines.sort_by(|a, b| b.power.total_cmp(&a.power));
         lines.truncate(MOST_LINES);
@@ -183,7 +193,8 @@ impl Scan {
         // A signal that fills its band is never narrower than this, so it stays in the median.
         let widest = (0.9 * COARSE_BINS as f64 / wanted.samples_per_symbol) as usize;
         let own = wanted.fills_band.then(|| medians(&broad, widest.max(3), 4));
-        let mut peaks = Vec::from_iter((0..COARSE_BINS).filter(|&n| broad[n] > HUMP_PROMINENCE * noise));
+        let mut peaks =
+            Vec::from_iter((0..COARSE_BINS).filter(|&n| broad[n] > HUMP_PROMINENCE * noise));
         peaks.sort_by(|&a, &b| broad[b].total_cmp(&broad[a]));
 
         let (mut humps, mut seen) = (Vec::new(), Vec::<Hump>::new());
@@ -194,6 +205,8 @@ impl Scan {
             let under = own.as_ref().map(|own| surround(own, 4, peak));
             let under = under.filter(|under| broad[peak] > HUMP_PROMINENCE * under);
             let hump = self.hump(&broad, peak, under.unwrap_or(noise));
+            // A sidelobe's hump runs on over the main one, and stands for both.
+            humps.retain(|it: &Hump| !hump.holds((it.first + it.bins / 2) % COARSE_BINS));
             seen.push(hump);
             if under.is_some() || wanted.distance(hump.frequency) > wanted.reach {
                 humps.push(hump);
@@ -213,7 +226,8 @@ impl Scan {
             let (mut lowest, mut valley) = (broad[peak], 0);
             for n in 1..COARSE_BINS / 2 {
                 let power = broad[peak.wrapping_add_signed(sign * n as isize) % COARSE_BINS];
-                if power < HUMP_FOOT * floor || power > 3.0 * lowest && lowest < broad[peak] / 30.0 {
+                if power < HUMP_FOOT * floor || power > 3.0 * lowest && lowest < broad[peak] / 30.0
+                {
                     break;
                 }
                 // A level stretch far below the peak is another signal.
@@ -226,7 +240,8 @@ impl Scan {
         let (below, above) = (reach(-1), reach(1));
         let (first, bins) = ((peak + COARSE_BINS - below) % COARSE_BINS, below + above + 1);
         let total: f32 = wrapped(broad, first, bins).sum();
-        let middle: f32 = wrapped(broad, first, bins).zip(0..).map(|(it, n)| it / total * n as f32).sum();
+        let middle: f32 =
+            wrapped(broad, first, bins).zip(0..).map(|(it, n)| it / total * n as f32).sum();
         let frequency = self.coarse_frequency(first as f64 + f64::from(middle));
         Hump { first, bins, frequency, power: total / COARSE_BINS as f32 }
     }

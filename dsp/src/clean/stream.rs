@@ -44,7 +44,8 @@ impl Stream {
                 self.plan = self.cleaner.examine(&self.block);
             }
             let removed = self.cleaner.clean(&self.plan, &mut self.block);
-            let given = lead.min(self.block.len())..if is_end { self.block.len() } else { lead + STRIDE };
+            let given =
+                lead.min(self.block.len())..if is_end { self.block.len() } else { lead + STRIDE };
             self.cleaner.note(&self.plan, &removed, given.clone());
             output.extend_from_slice(&self.block[given]);
             self.blocks += 1;

@@ -12,6 +12,19 @@ pub trait Sample: sealed::Load + Copy + Default + Debug + Send + Sync + 'static 
 impl Sample for Complex<i16> {}
 impl Sample for Complex32 {}
 
+/// The largest magnitude of either part of `samples`, but for up to 15 at their end.
+pub(crate) fn peak<T: Sample>(samples: &[T]) -> f32 {
+    largest(T::wrap(&samples[..samples.len() / 16 * 16]))
+}
+
+fn largest(samples: sealed::Slice) -> f32 {
+    use sealed::Load;
+    match samples {
+        sealed::Slice::Whole(it) => dispatch!(super::level(), simd => Load::peak(simd, it)),
+        sealed::Slice::Float(it) => dispatch!(super::level(), simd => Load::peak(simd, it)),
+    }
+}
+
 /// Sets `output` to `samples` without their mean.
 pub(crate) fn floats<T: Sample>(samples: &[T], output: &mut Vec<Complex32>) {
     output.resize(samples.len(), Complex32::ZERO);
@@ -34,7 +47,8 @@ fn centre<S: Simd, T: Sample>(simd: S, samples: &[T], output: &mut [Complex32]) 
         let (re, im) = T::load(simd, samples);
         sum = (sum.0 + re, sum.1 + im);
     }
-    let mean = Complex32::new(sum.0.reduce_sum(), sum.1.reduce_sum()) / (16 * whole.len()).max(1) as f32;
+    let mean =
+        Complex32::new(sum.0.reduce_sum(), sum.1.reduce_sum()) / (16 * whole.len()).max(1) as f32;
     let (vectors, last) = output.as_chunks_mut::<16>();
     for (samples, output) in whole.iter().zip(vectors) {
         let (re, im) = T::load(simd, samples);

@@ -139,8 +139,10 @@ mod tests {
 
     #[test]
     fn every_path_agrees_with_the_plain_twin() {
-        let (chirp, amplitude) = (Chirp { frequency: 0.31, drift: -2e-6 }, Complex32::new(3.0, -4.0));
-        let plain = |n: usize| amplitude * Complex32::cis((TAU * chirp.cycles(n as f64).fract()) as f32);
+        let (chirp, amplitude) =
+            (Chirp { frequency: 0.31, drift: -2e-6 }, Complex32::new(3.0, -4.0));
+        let plain =
+            |n: usize| amplitude * Complex32::cis((TAU * chirp.cycles(n as f64).fract()) as f32);
         for level in every_level() {
             let mut samples = vec![Complex32::ZERO; 2007];
             add(level, &mut samples, (chirp, 5000), 400, &[amplitude; 5]);

@@ -7,12 +7,14 @@ use downrange_protocols::ldacs::{SYMBOL_US, Scheme, Slot};
 use num_complex::Complex32;
 use rustfft::Fft;
 
-use super::SAMPLE_RATE;
 use super::acquire::{Finder, REACH, SPAN};
 use super::block::Blocks;
 use super::equaliser::Equaliser;
 use super::grid::{CARRIERS, FFT, PREFIX, Row, SYMBOL, bin, carrier, sync};
 use super::rate::Converter;
+use super::{HALF_BAND_HZ, SAMPLE_RATE};
+use crate::clean::Wanted;
+use crate::clean::stream::Stream;
 use crate::coding::terminated::Terminated;
 use crate::error::{ConfigError, within};
 use crate::fft::Planner;
@@ -51,6 +53,10 @@ pub struct Heard<'a> {
     pub length_s: f64,
     /// The octets that Reed-Solomon has changed, or `None` if it is damaged.
     pub corrected: Option<usize>,
+    /// The Es/N0 of one of its cells.
+    pub esn0_db: f64,
+    /// Its carrier's distance from the centre of the samples.
+    pub offset_hz: f64,
 }
 
 /// Where the receiver is in the signal.
@@ -75,6 +81,7 @@ pub struct OfdmReceiver {
     /// The radio's DC spike, and the runs that it is averaged over.
     dc: (Complex32, f32),
     waiting: Vec<Complex32>,
+    cleaner: Stream,
     converter: Converter,
     samples: Vec<Complex32>,
     dropped: u64,
@@ -91,9 +98,9 @@ pub struct OfdmReceiver {
     /// Data blocks that may fail before the other schemes are tried.
     doubt: u32,
     cells: Vec<(Complex32, f32)>,
-    /// The power of signal and noise in a cell, summed over all frames, and over those since a
-    /// snapshot.
-    powers: [(f64, f64); 2],
+    /// The power of signal and noise in a cell, summed over all frames, over those since a
+    /// snapshot, and over those of the slot.
+    powers: [(f64, f64); 3],
     status: SignalStatus,
 }
 
@@ -109,6 +116,14 @@ impl OfdmReceiver {
             mixer: (turns, step * RUN as f64, 0.0),
             dc: (Complex32::ZERO, 4.0),
             waiting: Vec::new(),
+            cleaner: Stream::new(Wanted {
+                sample_rate,
+                samples_per_symbol: sample_rate / (2.0 * HALF_BAND_HZ),
+                centre: 0.0,
+                reach: 0.8 * HALF_BAND_HZ / sample_rate,
+                half_width: 0.3 * HALF_BAND_HZ / sample_rate,
+                fills_band: true,
+            }),
             converter: Converter::new(sample_rate, SAMPLE_RATE),
             samples: vec![Complex32::ZERO; MARGIN],
             dropped: 0,
@@ -133,7 +148,7 @@ impl OfdmReceiver {
         while let Some((now, later)) = input.split_at_checked(RUN - self.waiting.len()) {
             self.waiting.extend_from_slice(now);
             input = later;
-            self.take_run();
+            self.take_run(false);
             while self.step(&mut give).is_some() {}
         }
         self.waiting.extend_from_slice(input);
@@ -141,7 +156,7 @@ impl OfdmReceiver {
 
     /// Ends the stream.
     pub fn finish(&mut self, mut give: impl FnMut(Heard<'_>)) {
-        self.take_run();
+        self.take_run(true);
         self.converter.finish(&mut self.samples);
         let padding = if self.lock.is_some() { 2 * MARGIN } else { SEARCH + SPAN };
         self.samples.resize(self.samples.len() + padding, Complex32::ZERO);
@@ -150,7 +165,9 @@ impl OfdmReceiver {
 
     /// The measurements so far. Its Es/N0 is that of one cell.
     pub fn status(&self) -> SignalStatus {
-        self.status
+        let mut interference = self.cleaner.report();
+        interference.shift(self.offset_hz);
+        SignalStatus { interference, ..self.status }
     }
 
     /// Puts the latest cells into `snapshot`, with their lock and their Es/N0.
@@ -162,7 +179,7 @@ impl OfdmReceiver {
         snapshot.constellation = cells.map(|(cell, power)| cell / power).collect();
     }
 
-    fn take_run(&mut self) {
+    fn take_run(&mut self, last: bool) {
         let ((turns, run_turn, phase), (dc, runs)) = (&mut self.mixer, &mut self.dc);
         let mean = self.waiting.iter().sum::<Complex32>() / RUN as f32;
         if !mean.is_finite() {
@@ -177,7 +194,9 @@ impl OfdmReceiver {
             .zip(&*turns)
             .for_each(|(it, turn)| *it = (*it - *dc) * turn * start);
         *phase = (*phase + *run_turn) % TAU;
-        self.converter.push(&self.waiting, &mut self.samples);
+        let mut clean = Vec::new();
+        self.cleaner.push(&self.waiting, last, &mut clean);
+        self.converter.push(&clean, &mut self.samples);
         self.waiting.clear();
     }
 
@@ -214,12 +233,15 @@ impl OfdmReceiver {
         let present = (0..frames).filter(|_| self.demodulate(&mut lock, symbols)).count();
         let mut frame = Vec::new();
         let corrected = (present > 0).then(|| self.decode(slot, &mut frame));
+        let (signal, noise) = std::mem::take(&mut self.powers[2]);
         if let Some(corrected) = corrected {
             give(Heard {
                 frame: &frame,
                 time_s: ((start - MARGIN as f64) / SAMPLE_RATE).max(0.0),
                 length_s: slot.length_us() as f64 / 1e6,
                 corrected,
+                esn0_db: 10.0 * (signal / noise).log10(),
+                offset_hz: self.offset_hz + lock.turn / TAU * SAMPLE_RATE,
             });
         }
         let is_intact = corrected.flatten().is_some();

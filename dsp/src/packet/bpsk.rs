@@ -6,10 +6,10 @@ use num_complex::{Complex32, Complex64};
 
 use super::clock::Clock;
 use super::eye::Slicer;
-use crate::line::{self, Tracker};
-use crate::series::{cubic, derotated, filtered, linear, low_pass_taps, widened};
 use super::{POINTS, Symbol};
 use crate::Pulse;
+use crate::line::{self, Tracker};
+use crate::series::{cubic, derotated, filtered, linear, low_pass_taps, widened};
 
 /// How far from the middle of its channel the carrier is followed, in symbol rates.
 const REACH: f64 = 0.36;

@@ -8,10 +8,10 @@ use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
-use crate::line::{self, Tracker};
 use super::runs::Run;
-use crate::series::{boxcar, derotated, filtered, low_pass_taps, widened};
 use super::{CLOCK_REACH, POINTS};
+use crate::line::{self, Tracker};
+use crate::series::{boxcar, derotated, filtered, low_pass_taps, widened};
 
 /// Symbols summed into one value of the line.
 pub(super) const GROUP: usize = 8;
@@ -32,7 +32,8 @@ pub(super) struct Clock {
 
 impl Clock {
     pub fn new(coded: bool) -> Self {
-        let (frame, halves): (_, &[_]) = if coded { (128, &[128, 40]) } else { (64, &[128, 40, 14, 6]) };
+        let (frame, halves): (_, &[_]) =
+            if coded { (128, &[128, 40]) } else { (64, &[128, 40, 14, 6]) };
         Self {
             edge: low_pass_taps(0.2 / POINTS as f64, 4 * POINTS),
             tracker: Tracker::new(frame, CLOCK_REACH * GROUP as f64, 4.0),

@@ -6,14 +6,16 @@ use std::f64::consts::{PI, TAU};
 use num_complex::{Complex32, Complex64};
 
 use super::POINTS;
-use super::clock::{self, Clock};
-use super::posterior::{Belief, odds};
-use super::levels::weight;
-use super::sequence::{Step, gains, pattern, search};
-use crate::series::{angle, cubic, filtered, low_pass_taps, narrowed, phasor, triangle, weighted, widened};
 use super::Symbol;
+use super::clock::{self, Clock};
+use super::levels::weight;
+use super::posterior::{Belief, odds};
+use super::sequence::{Step, gains, pattern, search};
 use crate::line;
 use crate::pulse::gaussian_step;
+use crate::series::{
+    angle, cubic, filtered, low_pass_taps, narrowed, phasor, triangle, weighted, widened,
+};
 
 /// An eye with less scatter has no errors to correct, and one with more has no signal.
 const CLEAN_SCATTER: f32 = 0.025;
@@ -88,16 +90,27 @@ impl Coherent {
         let (carrier, trust) = rough_carrier(channel);
         let mut model = Model { index: vec![index; trust.len()], carrier, trust, half: WEAK_HALF };
         let mut line = vec![Complex32::ZERO; channel.len() / POINTS / clock::GROUP];
-        let sizes = Vec::from_iter(channel.chunks(POINTS * clock::GROUP).map(|it| it.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt() + 1e-15));
+        let sizes = Vec::from_iter(
+            channel
+                .chunks(POINTS * clock::GROUP)
+                .map(|it| it.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt() + 1e-15),
+        );
         for first in 0..POINTS {
             let gains = gains(&model.steps(&channel[first..], POINTS, self.bt), TRIAL_MEMORY);
             let turn = phasor(-TAU * (first as f64 - 0.5) / POINTS as f64);
-            for ((value, gains), size) in line.iter_mut().zip(gains.chunks_exact(clock::GROUP)).zip(&sizes) {
+            for ((value, gains), size) in
+                line.iter_mut().zip(gains.chunks_exact(clock::GROUP)).zip(&sizes)
+            {
                 *value += turn * gains.iter().sum::<f32>() / size;
             }
         }
         let (times, clocked) = clock.follow(&line);
-        let symbol = |(time, clocked)| Symbol { time: time / POINTS as f64, clocked, scatter: 1.0, ..Symbol::default() };
+        let symbol = |(time, clocked)| Symbol {
+            time: time / POINTS as f64,
+            clocked,
+            scatter: 1.0,
+            ..Symbol::default()
+        };
         let mut symbols: Vec<Symbol> = times.into_iter().zip(clocked).map(symbol).collect();
         if symbols.len() < 2 * BLOCK {
             return Vec::new();
@@ -107,12 +120,18 @@ impl Coherent {
             let block = |it: &[Symbol]| values[(it[0].time as usize / BLOCK).min(values.len() - 1)];
             Vec::from_iter(symbols.chunks(BLOCK).map(block))
         };
-        model = Model { carrier: blocks(&model.carrier), index: blocks(&model.index), trust: blocks(&model.trust), ..model };
+        model = Model {
+            carrier: blocks(&model.carrier),
+            index: blocks(&model.index),
+            trust: blocks(&model.trust),
+            ..model
+        };
         let samples = between(channel, POINTS, &symbols);
         for _ in 0..WEAK_ROUNDS {
             let steps = model.steps(&samples, POINTS, self.bt);
             model.correct(&steps, &search(&steps, TRIAL_MEMORY), LONG_LAG);
-            (model.carrier, model.index) = (model.smooth(&model.carrier, model.half), model.smooth(&model.index, model.half));
+            (model.carrier, model.index) =
+                (model.smooth(&model.carrier, model.half), model.smooth(&model.index, model.half));
         }
         let steps = model.steps(&samples, POINTS, self.bt);
         model.decide(steps, &mut symbols, |symbol, esn0| {
@@ -138,7 +157,9 @@ fn between(channel: &[Complex32], points: usize, symbols: &[Symbol]) -> Vec<Comp
 fn rough_carrier(channel: &[Complex32]) -> (Vec<f64>, Vec<f64>) {
     let passed = filtered(channel, &low_pass_taps(1.0 / POINTS as f64, 4 * POINTS));
     let product = |block: &[Complex32]| {
-        widened(block.iter().skip(POINTS / 2).zip(block).map(|(late, early)| late * early.conj()).sum())
+        widened(
+            block.iter().skip(POINTS / 2).zip(block).map(|(late, early)| late * early.conj()).sum(),
+        )
     };
     let products = Vec::from_iter(passed.chunks(BLOCK * POINTS).map(product));
     let sizes = Vec::from_iter(triangle(&products, 4).iter().map(Complex64::norm_sqr));
@@ -235,7 +256,8 @@ impl Model {
                 .zip(values)
                 .for_each(|(term, value)| term[n / BLOCK] += value * self.trust[n / BLOCK]);
         }
-        let [total, data, square, error, product, held] = terms.map(|term| triangle(&term, self.half));
+        let [total, data, square, error, product, held] =
+            terms.map(|term| triangle(&term, self.half));
         let change = |n: usize| {
             let mean = |sums: &[f64]| sums[n] / total[n].max(1e-9);
             let (data, error, gain) = (mean(&data), mean(&error), mean(&held).max(0.5).recip());
@@ -272,7 +294,8 @@ impl Model {
             let held = block_means(&leftovers(&steps, &bits, lag), |left| left.re.into());
             self.smooth(&held, half)
         });
-        let chosen = |n: usize| steps.get(n).map_or(0.0, |it| it.matches[pattern(&bits, n)].norm_sqr());
+        let chosen =
+            |n: usize| steps.get(n).map_or(0.0, |it| it.matches[pattern(&bits, n)].norm_sqr());
         let powers = Vec::from_iter((0..bits.len()).map(chosen));
         let powers = self.smooth(&block_means(&powers, |&power| power.into()), half);
         let esn0 = |n: usize| (near[n] / (1.0 - near[n]).max(0.01)).max(0.1);
@@ -284,7 +307,9 @@ impl Model {
         let odds = odds(&steps, &beliefs);
         for (n, symbol) in symbols.iter_mut().enumerate().skip(1) {
             symbol.carrier = self.carrier[n / BLOCK] as f32;
-            if is_open(symbol, esn0(n / BLOCK) as f32) && (is_weak || far[n / BLOCK] > LEAST_COHERENCE) {
+            if is_open(symbol, esn0(n / BLOCK) as f32)
+                && (is_weak || far[n / BLOCK] > LEAST_COHERENCE)
+            {
                 symbol.soft = odds[n - 1] * SOFT_PER_NEPER;
             }
         }

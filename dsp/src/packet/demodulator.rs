@@ -11,10 +11,10 @@ use super::eye::clocked_merit;
 use super::monitor::Monitor;
 use super::pm::SubcarrierConverter;
 use super::precoding::Postcoder;
-use crate::series::{narrowed, widened};
 use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
 use crate::clean::{Cleaner, Plan, Removed, Wanted};
 use crate::error::within;
+use crate::series::{narrowed, widened};
 use crate::{ConfigError, Demodulate, Measurement, SignalSnapshot, SignalStatus};
 
 /// The symbols of a window: those that it looks back over, gives, and looks ahead over.
@@ -51,6 +51,8 @@ const CONVERTED: usize = 1 << 16;
 /// The factor and the amount by which symbols must have more merit with a line than without, for it
 /// to be taken for theirs.
 const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
+/// The most merit that a window of noise has.
+const NOISE_MERIT: f32 = 100.0;
 
 /// A window's symbols, and how it was cleaned for them.
 type Attempt = (Vec<Symbol>, Plan, Removed);
@@ -127,7 +129,7 @@ impl PacketDemodulator {
             keeps_dc: modem.long_runs && modem.is_baseband(),
             dc: Default::default(),
             postcoder: Postcoder::new(modem.precoding),
-            monitor: Monitor::new(modem.baud),
+            monitor: Monitor::new(modem.baud, form != Form::Audio || !modem.is_fm()),
             conversion: None,
         })
     }
@@ -145,8 +147,9 @@ impl PacketDemodulator {
         (symbols as f64 * self.samples_per_symbol) as i64
     }
 
-    /// What `input` has of the window from sample `start` on, without DC and with its peak at one.
-    fn window(&mut self, input: &[Complex32], start: i64) -> Vec<Complex32> {
+    /// What `input` has of the window from sample `start` on, with its peak at one, and the DC
+    /// that has been taken off it.
+    fn window(&mut self, input: &[Complex32], start: i64) -> (Vec<Complex32>, Complex32) {
         let length = self.samples(self.span.length()) as usize;
         let (lead, input) =
             ((-start).max(0) as usize, &input[(start.max(0) as usize).min(input.len())..]);
@@ -167,7 +170,7 @@ impl PacketDemodulator {
         let (dc, gain) = (narrowed(self.dc.0 / self.dc.1.max(1.0)), peak.recip());
         let dc = if self.keeps_dc { Complex32::ZERO } else { dc };
         samples.iter_mut().for_each(|z| *z = (*z - dc) * gain);
-        window
+        (window, dc * gain)
     }
 
     /// The symbols of a window, whose `samples` start after `lead` of silence.
@@ -175,28 +178,31 @@ impl PacketDemodulator {
     /// A line in its spectrum may be the signal's own, as in an idle pattern or a long run of one
     /// tone, and a neighbour may be the signal itself, a little off its frequency. So the window is
     /// also demodulated with those left in.
-    fn detect(&mut self, samples: Vec<Complex32>, lead: usize) -> Vec<Symbol> {
+    fn detect(&mut self, (samples, dc): (Vec<Complex32>, Complex32), lead: usize) -> Vec<Symbol> {
         let (plan, length) = (self.cleaner.examine(&samples), self.span.length());
-        let (size, has_near_neighbour) = (self.samples(length) as usize, self.cleaner.has_near_neighbour(&plan));
-        let given = [self.span.before, self.span.before + self.span.stride]
-            .map(|symbols| (self.samples(symbols) as usize).saturating_sub(lead).min(samples.len()));
+        let (size, has_near_neighbour) =
+            (self.samples(length) as usize, self.cleaner.has_near_neighbour(&plan));
+        let given = [self.span.before, self.span.before + self.span.stride].map(|symbols| {
+            (self.samples(symbols) as usize).saturating_sub(lead).min(samples.len())
+        });
         let mut attempt = |plan: Plan| {
             let (mut samples, has_work) = (samples.clone(), plan.has_impulses || !plan.is_empty());
-            let removed = if has_work { self.cleaner.clean(&plan, &mut samples) } else { Removed::default() };
+            let removed =
+                if has_work { self.cleaner.clean(&plan, &mut samples) } else { Removed::default() };
             samples.splice(..0, std::iter::repeat_n(Complex32::ZERO, lead));
             samples.resize(size, Complex32::ZERO);
-            (self.detector.detect(&samples, length, &plan), plan, removed)
+            (self.detector.detect(&samples, length, &plan, dc.re), plan, removed)
         };
         let mut best = attempt(plan.clone());
         let better = |best: Attempt, other: Attempt| {
             let least = LEAST_GAIN.0 * clocked_merit(&best.0) + LEAST_GAIN.1;
-            if clocked_merit(&other.0) > least && has_signal(&other.0) { other } else { best }
+            if clocked_merit(&other.0) > least { other } else { best }
         };
         if plan.has_carriers() {
             best = better(best, attempt(plan.without_carriers()));
         }
         if has_near_neighbour && !has_signal(&best.0) {
-            best = better(best, attempt(plan.without_neighbours()));
+            best = better(best, attempt(Plan::default()));
         }
         let (symbols, plan, mut removed) = best;
         // With no signal under it, a carrier may be that of the transmitter at rest.
@@ -243,7 +249,8 @@ impl PacketDemodulator {
 
 /// Whether `symbols` came from more than noise.
 fn has_signal(symbols: &[Symbol]) -> bool {
-    clocked_merit(symbols) > LEAST_GAIN.1 || symbols.iter().filter(|it| it.clocked).count() > symbols.len() / 8
+    clocked_merit(symbols) > NOISE_MERIT
+        || symbols.iter().filter(|it| it.clocked).count() > symbols.len() / 8
 }
 
 /// Where the signal of `modem` may lie in samples of `form`.

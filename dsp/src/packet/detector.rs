@@ -1,5 +1,6 @@
 //! One window's symbols, by whichever way the modem and the form of the samples call for.
 
+use std::f32::consts::SQRT_2;
 use std::ops::Range;
 
 use num_complex::Complex32;
@@ -13,10 +14,10 @@ use super::fsk::{Fsk, discriminate};
 use super::locate::{BLOCK, Locator, Piece};
 use super::pm::Pm;
 use super::select::{Selector, points_for};
-use crate::series::{filtered, low_pass_taps};
 use super::{Form, Modem, POINTS, SUBAUDIO_BT, Symbol, Waveform};
 use crate::clean::Plan;
 use crate::error::{ConfigError, within};
+use crate::series::{filtered, low_pass_taps};
 
 /// Symbols that a piece is demodulated beyond its ends, and within which it is joined to the next.
 const MARGIN: usize = 384;
@@ -29,6 +30,8 @@ const ADVANTAGE: f32 = 1.4;
 const WEAK_ESN0: Range<f32> = 0.7..5.0;
 const WEAK_BLOCKS: usize = 6;
 const WIDEST_WEAK_INDEX: f64 = 1.3;
+/// The peak deviation of GFSK over its root mean square.
+const FSK_CREST: f32 = 1.19;
 
 enum Core {
     Bpsk(Bpsk),
@@ -80,6 +83,8 @@ pub(super) struct Detector {
     locator: Option<Locator>,
     /// The modulation index of FSK whose code works where its eye is shut.
     weak_index: Option<f64>,
+    /// The peak deviation that FM should have, in symbol rates.
+    deviation: f32,
 }
 
 impl Detector {
@@ -137,23 +142,36 @@ impl Detector {
             )
         });
         let weak_index = match modem.waveform {
-            Waveform::Fsk { deviation_hz, .. } if modem.coded || crate::par("U",0.0)>0.0 => Some(2.0 * deviation_hz / baud),
+            Waveform::Fsk { deviation_hz, .. } if modem.coded => Some(2.0 * deviation_hz / baud),
             _ => None,
         };
         let weak_index = weak_index.filter(|&index| index < WIDEST_WEAK_INDEX);
+        let deviation = match modem.waveform {
+            Waveform::Fsk { deviation_hz, .. } | Waveform::Afsk { deviation_hz, .. } => {
+                (deviation_hz / baud) as f32
+            }
+            // Speech decides the level of sub-audio FSK's channel.
+            _ => f32::NAN,
+        };
         let selector = Selector::new(samples_per_symbol);
-        Ok(Self { core, samples_per_symbol, selector, locator, weak_index })
+        Ok(Self { core, samples_per_symbol, selector, locator, weak_index, deviation })
     }
 
     /// The symbols of a window that is `length` symbols long, timed from its start. It was cleaned
-    /// by `plan`.
-    pub fn detect(&mut self, window: &[Complex32], length: usize, plan: &Plan) -> Vec<Symbol> {
+    /// by `plan`, and has had `dc` taken off its real part.
+    pub fn detect(
+        &mut self,
+        window: &[Complex32],
+        length: usize,
+        plan: &Plan,
+        dc: f32,
+    ) -> Vec<Symbol> {
         if let Core::Pm(pm) = &self.core {
             let mut symbols = pm.demodulate(&mut self.selector, window);
             symbols.iter_mut().for_each(|symbol| symbol.esn0 = esn0_of_eye(symbol.scatter));
             return symbols;
         }
-        let Some(locator) = &self.locator else { return self.audio(window) };
+        let Some(locator) = &self.locator else { return self.audio(window, dc) };
         let mut joined: Vec<Symbol> = Vec::new();
         for piece in locator.pieces(window, length / BLOCK, plan) {
             let sample = |symbol: usize| {
@@ -188,7 +206,8 @@ impl Detector {
         if weak < WEAK_BLOCKS.max(2 * strong) {
             return None;
         }
-        let mut symbols = fsk.demodulate_weak(&self.selector.select(samples, piece.hump, POINTS), index);
+        let mut symbols =
+            fsk.demodulate_weak(&self.selector.select(samples, piece.hump, POINTS), index);
         symbols.iter_mut().for_each(|symbol| symbol.carrier += piece.hump as f32);
         Some(symbols).filter(|symbols| symbols.iter().any(|symbol| symbol.clocked))
     }
@@ -219,13 +238,31 @@ impl Detector {
         }
     }
 
-    fn audio(&mut self, window: &[Complex32]) -> Vec<Symbol> {
+    /// The symbols in an FM receiver's audio, off which `dc` has been taken. A carrier that is off
+    /// its place shows there as DC, unless the audio is coupled through a capacitor.
+    fn audio(&mut self, window: &[Complex32], dc: f32) -> Vec<Symbol> {
         let mut symbols = match &self.core {
             Core::Fm { signal, .. } => signal.demodulate(&mut self.selector, window),
             Core::Fsk(fsk) => fsk.demodulate_audio(&baseband(&mut self.selector, window)),
             Core::Bpsk(_) | Core::Pm(_) => Vec::new(),
         };
-        symbols.iter_mut().for_each(|symbol| symbol.carrier = f32::NAN);
+        // The peak deviation over the root mean square.
+        let crest = if matches!(self.core, Core::Fsk(_)) { FSK_CREST } else { SQRT_2 };
+        for part in symbols.chunks_mut(2 * BLOCK) {
+            let sample = |symbol: &Symbol| {
+                window.len().min((symbol.time * self.samples_per_symbol) as usize)
+            };
+            let audio = Vec::from_iter(
+                window[sample(&part[0])..sample(&part[part.len() - 1])].iter().map(|z| z.re),
+            );
+            let mean = audio.iter().sum::<f32>() / audio.len() as f32;
+            let power =
+                audio.iter().map(|it| (it - mean).powi(2)).sum::<f32>() / audio.len() as f32;
+            for symbol in part {
+                symbol.esn0 = esn0_of_eye(symbol.scatter);
+                symbol.carrier = (mean + dc) / (crest * power.sqrt()) * self.deviation;
+            }
+        }
         symbols
     }
 

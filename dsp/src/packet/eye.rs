@@ -3,8 +3,8 @@
 use super::clock::Clock;
 use super::equaliser::equalise;
 use super::levels::{Level, NOISE_SCATTER, levels};
-use crate::series::{best_span, cubic, neighbours, weighted};
 use super::{POINTS, Symbol, runs};
+use crate::series::{best_span, cubic, neighbours, weighted};
 
 /// Rounds of deciding and equalising.
 const ROUNDS: usize = 3;

@@ -9,8 +9,8 @@ use super::band::Band;
 use super::clock::Clock;
 use super::coherent::Coherent;
 use super::eye::{Eye, Slicer};
-use crate::series::{angle, filtered, low_pass_taps, shifted};
 use super::{POINTS, Symbol};
+use crate::series::{angle, filtered, low_pass_taps, shifted};
 
 /// The narrowest filter before the discriminator, and the one after it, in symbol rates.
 const NARROWEST: f64 = 0.62;

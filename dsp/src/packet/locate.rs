@@ -7,10 +7,10 @@ use num_complex::Complex32;
 use rustfft::Fft;
 
 use super::band::{Band, THRESHOLD, readings};
-use crate::series::quantile;
-use crate::line::{hann, ridge};
 use crate::clean::Plan;
 use crate::fft::Planner;
+use crate::line::{hann, ridge};
+use crate::series::quantile;
 
 /// Symbols in each spectrum, and the least number of bins in one symbol rate.
 pub(super) const BLOCK: usize = 64;
@@ -154,7 +154,13 @@ impl Locator {
     }
 
     /// The piece over `blocks` whose spectrum peaks near `bin`.
-    fn measure(&self, spectra: &[Vec<f32>], blocks: Range<usize>, bin: usize, plan: &Plan) -> Piece {
+    fn measure(
+        &self,
+        spectra: &[Vec<f32>],
+        blocks: Range<usize>,
+        bin: usize,
+        plan: &Plan,
+    ) -> Piece {
         let (size, per_baud) = (self.fft.len(), self.bins_per_baud());
         let around = |half: f64| {
             bin.saturating_sub((half * per_baud) as usize)
@@ -176,10 +182,12 @@ impl Locator {
                 .for_each(|(mean, power)| *mean += power * weight);
         }
         // What the channel filter has emptied says nothing of the noise.
-        let passes = |bin: &usize| plan.gain(self.frequency(*bin as f64) / self.samples_per_symbol) > 0.8;
+        let passes =
+            |bin: &usize| plan.gain(self.frequency(*bin as f64) / self.samples_per_symbol) > 0.8;
         let passed = Vec::from_iter(within.clone().filter(passes));
         if (1..within.len()).contains(&passed.len()) {
-            let noise = quantile(&Vec::from_iter(passed.iter().map(|bin| mean[bin - within.start])), 0.25);
+            let noise =
+                quantile(&Vec::from_iter(passed.iter().map(|bin| mean[bin - within.start])), 0.25);
             mean.iter_mut().for_each(|power| *power = power.max(noise));
         }
         let mut bands = readings(&mean, bin - within.start, per_baud);
@@ -224,7 +232,8 @@ impl Locator {
         let esn0 = |(n, spectrum): (usize, &Vec<f32>)| {
             // A receiver's gain may follow the bursts, so only the blocks next to it will do.
             let near = &spectra[n.saturating_sub(1)..spectra.len().min(n + 2)];
-            let mean = |&bin: &usize| near.iter().map(|it| it[bin]).sum::<f32>() / near.len() as f32;
+            let mean =
+                |&bin: &usize| near.iter().map(|it| it[bin]).sum::<f32>() / near.len() as f32;
             let noise = match others {
                 [] => f32::MAX,
                 _ => 1.05 * quantile(&Vec::from_iter(others.iter().map(mean)), share),

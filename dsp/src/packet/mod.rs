@@ -61,7 +61,7 @@ struct Symbol {
     scatter: f32,
     /// Whether a symbol clock was beyond doubt round it.
     clocked: bool,
-    /// In symbol rates. NaN where the samples have no carrier.
+    /// In symbol rates. NaN where it is not known.
     carrier: f32,
     /// Zero where it is not known.
     esn0: f32,

@@ -4,13 +4,13 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use crate::series::{angle, phasor};
 use crate::Modulate;
 use crate::channel::TRANSMIT_RMS;
 use crate::kernels::Planes;
 use crate::kernels::bank::{Bank, GRAIN};
 use crate::pulse::gaussian_step;
 use crate::resampler::Resampler;
+use crate::series::{angle, phasor};
 
 const IMPULSE: i16 = 1 << 14;
 

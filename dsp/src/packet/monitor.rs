@@ -26,6 +26,8 @@ const MOST_ESN0: f32 = 1e5;
 #[derive(Default)]
 pub(super) struct Monitor {
     baud: f64,
+    /// Whether the samples have a carrier of their own, as FM audio has not.
+    has_carrier: bool,
     /// The sum and number of the Es/N0 of the spells in lock, in all and since the last snapshot.
     esn0: (f64, f64),
     recent_esn0: (f64, f64),
@@ -43,13 +45,15 @@ pub(super) struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(baud: f64) -> Self {
-        Self { baud, floor: 1.0, clearest: (f32::MAX, Vec::new()), ..Self::default() }
+    pub fn new(baud: f64, has_carrier: bool) -> Self {
+        Self { baud, has_carrier, floor: 1.0, clearest: (f32::MAX, Vec::new()), ..Self::default() }
     }
 
     pub fn record(&mut self, more: &[Symbol]) {
         self.measurements.extend(more.chunks(MEASURED).map(|symbols| {
-            let mean = |part: fn(&Symbol) -> f32| symbols.iter().map(part).sum::<f32>() / symbols.len() as f32;
+            let mean = |part: fn(&Symbol) -> f32| {
+                symbols.iter().map(part).sum::<f32>() / symbols.len() as f32
+            };
             let offset_hz = f64::from(mean(|symbol| symbol.carrier)) * self.baud;
             Measurement {
                 time_s: symbols[symbols.len() / 2].time / self.baud,
@@ -72,7 +76,8 @@ impl Monitor {
             let scatter = mean(|symbol| symbol.scatter);
             self.floor = (FLOOR_RISE * self.floor).max(1e-4).min(scatter);
             let changes = spell.windows(2).filter(|pair| pair[0].soft * pair[1].soft < 0.0).count();
-            let is_weak = (f32::MIN_POSITIVE..OPEN_ESN0).contains(&mean(|symbol| symbol.esn0));
+            let is_weak = self.has_carrier
+                && (f32::MIN_POSITIVE..OPEN_ESN0).contains(&mean(|symbol| symbol.esn0));
             self.status.locked = scatter < OPEN_SCATTER && changes >= OPEN_CHANGES && !is_weak
                 || scatter < LOCK_SCATTER && spell.iter().all(|symbol| symbol.clocked);
             if scatter < self.clearest.0 {
@@ -87,12 +92,18 @@ impl Monitor {
             let length = spell[SPELL - 1].time - spell[0].time;
             self.status.locked_s += length / self.baud;
             // The edge of a burst would spoil the measurements.
-            if worst < 2.0 * scatter && scatter < 1.5 * cleanest.min(self.floor) {
+            let is_within =
+                |factor: f32| worst < 2.0 * scatter && scatter < factor * cleanest.min(self.floor);
+            if is_within(1.5) {
                 self.clock = (self.clock.0 + (SPELL - 1) as f64, self.clock.1 + length);
                 self.status.clock_ppm = Some((self.clock.0 / self.clock.1 - 1.0) * 1e6);
-                let carrier = Some(mean(|symbol| symbol.carrier)).filter(|value| value.is_finite());
+                let carrier = Some(mean(|symbol| symbol.carrier))
+                    .filter(|it| it.is_finite() && self.has_carrier);
                 carriers = (carriers.0 + f64::from(carrier.unwrap_or(0.0)), carriers.1 + 1.0);
                 self.status.offset_hz = carrier.map(|_| carriers.0 / carriers.1 * self.baud);
+            }
+            // The cleanest spells alone would flatter it.
+            if is_within(2.5) {
                 let esn0 = Some(mean(|symbol| symbol.esn0))
                     .filter(|&value| value > 0.0)
                     .map(|value| value.min(MOST_ESN0));

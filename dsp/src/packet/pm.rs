@@ -14,11 +14,11 @@ use num_complex::{Complex32, Complex64};
 
 use super::bpsk::Bpsk;
 use super::clock::Clock;
-use crate::line::{self, Tracker};
 use super::select::Selector;
-use crate::series::{derotated, filtered, low_pass_taps, widened};
 use super::{POINTS, Symbol};
 use crate::Pulse;
+use crate::line::{self, Tracker};
+use crate::series::{derotated, filtered, low_pass_taps, widened};
 use carrier::Finder;
 pub(super) use converter::SubcarrierConverter;
 pub(super) use modulator::PmModulator;

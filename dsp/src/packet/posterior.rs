@@ -46,7 +46,8 @@ fn kernel<S: Simd>(
     places: &[[f32; 4]],
     grid: &[[f32; PHASES]; 2],
 ) -> Vec<f32> {
-    let (grid, even) = ([ring(simd, &grid[0]), ring(simd, &grid[1])], [f32x16::splat(simd, 1.0); 2]);
+    let (grid, even) =
+        ([ring(simd, &grid[0]), ring(simd, &grid[1])], [f32x16::splat(simd, 1.0); 2]);
     let (mut forward, mut chances) = (Vec::with_capacity(steps.len()), [even; 2]);
     for ((step, belief), places) in steps.iter().zip(beliefs).zip(places) {
         let (fits, mut next) = (likelihoods(step, belief.weight, &grid), [even; 2]);
@@ -63,7 +64,8 @@ fn kernel<S: Simd>(
         let (fits, mut earlier) = (likelihoods(&steps[n], beliefs[n].weight, &grid), [even; 2]);
         for (bit, earlier) in earlier.iter_mut().enumerate() {
             let to_zero = product(turned(later[0], -places[n][2 * bit]), fits[2 * bit]);
-            *earlier = sum(to_zero, product(turned(later[1], -places[n][2 * bit + 1]), fits[2 * bit + 1]));
+            *earlier =
+                sum(to_zero, product(turned(later[1], -places[n][2 * bit + 1]), fits[2 * bit + 1]));
         }
         later = settled(earlier, beliefs[n].walk);
     }
@@ -136,7 +138,10 @@ fn unrolled<S: Simd>(ring: Ring<S>) -> [f32; 2 * PHASES] {
 fn turned<S: Simd>(chances: Ring<S>, places: f32) -> Ring<S> {
     let (simd, values, from) = (chances[0].simd, unrolled(chances), PHASES as f32 - places);
     let (first, share) = (from as usize % PHASES, from - (from as usize) as f32);
-    sum(scaled(ring(simd, &values[first..]), 1.0 - share), scaled(ring(simd, &values[first + 1..]), share))
+    sum(
+        scaled(ring(simd, &values[first..]), 1.0 - share),
+        scaled(ring(simd, &values[first + 1..]), share),
+    )
 }
 
 /// `chances` after the phase has wandered, scaled to a sum of one.

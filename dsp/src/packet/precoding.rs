@@ -4,9 +4,9 @@
 use num_complex::Complex32;
 
 use super::Symbol;
-use crate::line::ridge;
 use crate::Modulate;
 use crate::coding::NrzmEncoder;
+use crate::line::ridge;
 
 /// What it takes to believe that the halves of Manchester symbols have come to pair up the other
 /// way, in clean symbols that only the other pairing explains.

@@ -29,12 +29,16 @@ impl Coarse {
         let fft = Planner::new().forward(size);
         let bins_per_baud = size as f64 / samples_per_symbol;
         let half = (bins_per_baud as isize).min(size as isize / 2 - 1);
-        let weight = |bin: isize| ((0.7 - bin.abs() as f64 / bins_per_baud) / 0.4).clamp(0.0, 1.0) as f32;
+        let weight =
+            |bin: isize| ((0.7 - bin.abs() as f64 / bins_per_baud) / 0.4).clamp(0.0, 1.0) as f32;
         let hump = Vec::from_iter((-half..=half).map(weight));
         let inside: f32 = hump.iter().sum();
         let outside = hump.len() as f32 - inside;
         Self {
-            template: hump.iter().map(|weight| weight / inside - (1.0 - weight) / outside).collect(),
+            template: hump
+                .iter()
+                .map(|weight| weight / inside - (1.0 - weight) / outside)
+                .collect(),
             buffer: Vec::new(),
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             levels: vec![0.0; size],

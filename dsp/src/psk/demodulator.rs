@@ -9,11 +9,11 @@ use std::f64::consts::TAU;
 use super::acquire::{Acquirer, CLOCK_REACH};
 use super::carrier::{CarrierLoop, Pass, Residual};
 use super::equaliser::{EDGE, Equaliser};
-use super::schedule::Backoff;
-use crate::clean::Wanted;
 use super::front::{Front, Sync};
 use super::rails::{Quality, Stretch};
+use super::schedule::Backoff;
 use super::{Constellation, Psk};
+use crate::clean::Wanted;
 use crate::error::{ConfigError, within};
 use crate::snapshot::SHOWN;
 use crate::{Demodulate, Measurement, Sample, SignalSnapshot, SignalStatus};
@@ -151,7 +151,8 @@ impl<T: Sample> PskDemodulator<T> {
     /// line in the spectrum may be the signal's own, as when idle data is not scrambled.
     fn cleanest_attempt(&mut self, input: &[T]) -> Outcome {
         let first @ (attempt, index, locked) = self.best_attempt(input);
-        let is_poor = !locked || self.recent.is_some_and(|it| attempt.quality.snr < KEPT_SNR * it.snr);
+        let is_poor =
+            !locked || self.recent.is_some_and(|it| attempt.quality.snr < KEPT_SNR * it.snr);
         let longest = self.stretches_in(if is_poor { LOST_WAIT } else { HELD_WAIT });
         if !self.examinations[usize::from(is_poor)].is_due(longest) {
             return first;
@@ -164,7 +165,8 @@ impl<T: Sample> PskDemodulator<T> {
             true => attempt.quality.snr * if plan.is_empty() { 0.98 } else { 1.02 },
             false => 0.0,
         };
-        let (kept, old) = (std::mem::take(&mut self.stretches[index]), self.front.cleaned.adopt(plan));
+        let (kept, old) =
+            (std::mem::take(&mut self.stretches[index]), self.front.cleaned.adopt(plan));
         self.searched_ahead = 0;
         let second = self.best_attempt(input);
         if !locked || second.2 && second.0.quality.snr > least {
@@ -349,7 +351,9 @@ impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
         let from = self.sync.time as isize;
         self.sync = if locked { attempt.next } else { coasting };
         let spent = (self.sync.time as usize).saturating_sub(self.front.needs().0).min(input.len());
-        self.front.cleaned.advance(from..(self.sync.time as isize).min(input.len() as isize), spent);
+        self.front
+            .cleaned
+            .advance(from..(self.sync.time as isize).min(input.len() as isize), spent);
         self.sync.time -= spent as f64;
         self.consumed += spent as u64;
         Some(spent)

@@ -88,7 +88,8 @@ impl Equaliser {
         let mut old = self.taps.unwrap_or([Complex32::ZERO; TAPS]);
         old[HALF] = Complex32::ONE;
         let new: Taps = std::array::from_fn(|n| {
-            let terms = (0..TAPS).filter_map(|k| Some(old.get((n + HALF).checked_sub(k)?)? * gradient[k]));
+            let terms =
+                (0..TAPS).filter_map(|k| Some(old.get((n + HALF).checked_sub(k)?)? * gradient[k]));
             old[n] * if n == HALF { 1.0 } else { kept } + terms.sum::<Complex32>() * step
         });
         let mut new = new.map(|tap| tap / new[HALF].re.max(0.5));
@@ -115,8 +116,12 @@ impl Equaliser {
         let mut shares = vec![rail_errors(&stretch.on_time.re[EDGE..], quality, &mut on_time.re)];
         shares.extend(match constellation {
             Constellation::Bpsk => None,
-            Constellation::Qpsk => Some(rail_errors(&stretch.on_time.im[EDGE..], quality, &mut on_time.im)),
-            Constellation::Oqpsk => Some(rail_errors(&stretch.between.im[EDGE..], quality, &mut between.im)),
+            Constellation::Qpsk => {
+                Some(rail_errors(&stretch.on_time.im[EDGE..], quality, &mut on_time.im))
+            }
+            Constellation::Oqpsk => {
+                Some(rail_errors(&stretch.between.im[EDGE..], quality, &mut between.im))
+            }
         });
         let error = shares.iter().map(|it| it.0).sum::<f32>();
         let power = shares.iter().map(|it| it.1).sum::<f32>();
@@ -148,7 +153,10 @@ fn rail_errors(values: &[f32], quality: Quality, errors: &mut [f32]) -> (f32, f3
     let sum = |term: &dyn Fn(f32) -> f32| values.iter().map(|&value| term(value)).sum::<f32>();
     let power = sum(&|value| value * value);
     let swing = power / sum(&|value| value * decided(value)).max(1e-30);
-    errors.iter_mut().zip(values).for_each(|(error, &value)| *error = swing * decided(value) - value);
+    errors
+        .iter_mut()
+        .zip(values)
+        .for_each(|(error, &value)| *error = swing * decided(value) - value);
     (errors.iter().map(|error| error * error).sum(), power)
 }
 

@@ -7,8 +7,9 @@ use num_complex::Complex32;
 
 use super::acquire::WINDOW;
 use super::cleaned::Cleaned;
-use super::{Psk, filter};
 use super::equaliser::EDGE;
+use super::{Psk, filter};
+use crate::clean::blanker::SUSPECT_PEAK;
 use crate::clean::{Cleaner, Wanted};
 use crate::kernels::bank::Bank;
 use crate::kernels::mixer::{self, Oscillator};
@@ -21,9 +22,6 @@ const DESIGN_SNRS: [f32; 3] = [2.8, 12.0, 100.0];
 const DC_GAIN: f32 = 1.0 / 16.0;
 /// A change of DC by this share of the signal's peak is no chance, and is followed at once.
 const DC_STEP: f32 = 0.04;
-/// A peak so far above the usual one may be an impulse. The mixer finds it anyway, so samples that
-/// have none are not looked at twice.
-const SUSPECT_PEAK: f32 = 1.4;
 
 /// Symbol clock and carrier, as straight lines from one symbol on.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +67,8 @@ impl<T: Sample> Front<T> {
         let samples_per_symbol = wanted.samples_per_symbol;
         let (shape, length) =
             (signal.pulse.shape(), filter::length(signal.pulse, samples_per_symbol));
-        let longest = ((WINDOW + 64) as f64 * samples_per_symbol) as usize + 2 * (length + mixer::GRAIN);
+        let longest =
+            ((WINDOW + 64) as f64 * samples_per_symbol) as usize + 2 * (length + mixer::GRAIN);
         Self {
             level: crate::kernels::level(),
             cleaned: Cleaned::new(wanted, longest),
@@ -100,7 +99,8 @@ impl<T: Sample> Front<T> {
     /// Samples that must be at hand before a stretch, and from there on.
     pub fn needs(&self) -> (usize, usize) {
         // The equaliser reaches a few symbols further than the filter.
-        let before = self.margin(self.samples_per_symbol) + (EDGE as f64 * self.samples_per_symbol) as usize;
+        let before =
+            self.margin(self.samples_per_symbol) + (EDGE as f64 * self.samples_per_symbol) as usize;
         (before + Cleaner::MARGIN, before + self.cleaned.length() + mixer::GRAIN)
     }
 

@@ -10,8 +10,8 @@ use super::Signal;
 use super::clock_lines::{Bins, Line, Series, distinct, levelled_product};
 use crate::fft::Planner;
 use crate::packet::band::around;
-use crate::series::quantile;
 use crate::series::angle;
+use crate::series::quantile;
 
 const LEAST_BAUD: f64 = 100.0;
 /// The bands of audio in which AFSK is looked for, and its symbol rates there.

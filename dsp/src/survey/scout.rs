@@ -5,8 +5,8 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use crate::fft::Planner;
-use crate::series::quantile;
 use crate::line::hann;
+use crate::series::quantile;
 
 /// The width of a bin, at most, unless that takes more than so many bins.
 const BIN_HZ: f64 = 600.0;

@@ -199,6 +199,12 @@ impl Profile {
         self.settings.text("description").unwrap_or_default()
     }
 
+    /// The width that holds most of its signal: the symbol rate, or the band of OFDM.
+    pub fn signal_width_hz(&self) -> f64 {
+        let modem = &self.link.modem;
+        if modem.has_symbols() { modem.baud() } else { 2.0 * modem.half_bandwidth_hz() }
+    }
+
     /// Bits a second before the convolutional code, which is the rate that Eb/N0 refers to.
     pub fn bit_rate(&self) -> f64 {
         self.link.bit_rate()

@@ -170,11 +170,13 @@ impl Trial {
                 .drain(..self.soft.len() - if self.probes.is_empty() { 0 } else { KEPT_SYMBOLS });
         }
         let (old, before) = (self.soft.len(), self.symbols);
+        let centre_hz = self.place.map_or(0.0, |it| it.centre_hz);
         while let Some(spent) = self.demodulator.demodulate(samples, self.is_ending, &mut self.soft)
         {
             (samples, self.position) = (&samples[spent..], self.position + spent as u64);
             self.symbols = before + (self.soft.len() - old) as u64;
             self.timeline.mark(self.symbols, self.start_s + self.demodulator.time_s());
+            self.timeline.measure(self.demodulator.measurements(), self.start_s, centre_hz);
         }
         if self.soft.len() == old && !self.is_ending {
             return;
@@ -185,20 +187,20 @@ impl Trial {
             self.readers
                 .extend(suggested.iter().filter_map(|it| Reader::new(it, &self.modem, first)));
         }
-        let mut status = self.demodulator.status();
-        status.offset_hz =
-            status.offset_hz.map(|hz| hz + self.place.map_or(0.0, |it| it.centre_hz));
+        let status = self.demodulator.status().shifted(centre_hz);
         for (n, Reader { hypothesis, mut deframer, symbols_per_bit, origin }) in
             std::mem::take(&mut self.readers).into_iter().enumerate()
         {
-            let time_s =
-                |bit: u64| self.timeline.time_s(origin + (bit as f64 * symbols_per_bit) as u64);
+            let symbol = |bit: u64| origin + (bit as f64 * symbols_per_bit) as u64;
+            let time_s = |bit: u64| self.timeline.time_s(symbol(bit));
             let mut catch = |found: Deframed<'_>| {
                 if found.intact && hypothesis.link.transport.owns(found.bytes) {
                     let span_s = time_s(found.span.start)..time_s(found.span.end);
                     let mut frame = Frame::new(span_s.start, found.bytes, true);
                     (frame.corrected, frame.repaired, frame.unchecked) =
                         (found.corrected, found.repaired, found.unchecked);
+                    self.timeline
+                        .describe(&mut frame, symbol(found.span.start)..symbol(found.span.end));
                     let (evidence, guess) = (evidence(&hypothesis, &found), self.guess.clone());
                     let rank = (
                         !self.guesser.is_listed(&guess, &hypothesis),

@@ -134,8 +134,7 @@ impl Simulation {
                     .into(),
             ));
         }
-        let mut impairments = signal.impairments;
-        impairments.offset_hz += signal.offset_hz;
+        let mut impairments = signal.impairments.shifted(signal.offset_hz);
         let Demodulation::Symbols(demodulator) = modem.demodulator(signal.band())? else {
             return Err(crate::receive::no_symbols());
         };
@@ -157,7 +156,7 @@ impl Simulation {
             (baud / 8.0, 0.0, !impairments.seed);
         let downlink = SimulatedChannel {
             modulator: bpsk.modulator(rate)?,
-            channel: Channel::new(impairments, rate, baud)?,
+            channel: Channel::new(impairments.on_a_clear_band(), rate, baud)?,
             demodulator: Box::new(PacketDemodulator::new(
                 bpsk,
                 rate,

@@ -5,6 +5,7 @@ mod broadcast;
 pub mod mission;
 mod telecommand;
 
+use downrange_dsp::{Interference, Interferer};
 use downrange_flowgraphs::{Diagnosis, Event, Packet, PacketKind, Profile, Score, Totals};
 use downrange_framings::Field;
 use downrange_protocols::encapsulation::EncapsulationPacket;
@@ -50,6 +51,12 @@ pub fn event(event: &Event, origin: &Origin) -> Option<Value> {
             let mut object =
                 timed(if frame.intact { "frame" } else { "damaged_frame" }, frame.time_s);
             object["corrected"] = frame.corrected.into();
+            if let Some(esn0_db) = frame.esn0_db {
+                object["esn0_db"] = rounded(esn0_db, 1).into();
+            }
+            if let Some(offset_hz) = frame.offset_hz {
+                object["offset_hz"] = rounded(offset_hz, 0).into();
+            }
             if frame.repaired {
                 object["repaired"] = true.into();
             }
@@ -186,6 +193,23 @@ pub fn received(link: &str, totals: &Totals, duration_s: Option<f64>) -> Value {
         "offset_hz": signal.offset_hz.map(|hz| rounded(hz, 0)),
         "clock_ppm": signal.clock_ppm.map(|ppm| rounded(ppm, 1)),
         "esn0_db": signal.esn0_db.map(|db| rounded(db, 2)),
+        "removed": removed(&signal.interference),
+    })
+}
+
+fn removed(interference: &Interference) -> Value {
+    let listed = |it: Interferer| {
+        json!({
+            "offset_hz": rounded(it.offset_hz, 0),
+            "level_db": rounded(it.level_db, 1),
+            "duration_s": rounded(it.duration_s, 4),
+        })
+    };
+    json!({
+        "impulses": interference.impulses,
+        "blanked_s": rounded(interference.blanked_s, 7),
+        "carriers": Vec::from_iter(interference.carriers().map(listed)),
+        "neighbours": Vec::from_iter(interference.neighbours().map(listed)),
     })
 }
 

@@ -123,7 +123,9 @@ impl BitFlipper {
                         repaired((end - place - 1) as u64 + frame.span, frame.bytes);
                         found = Outcome::Found(place + 1);
                     }
-                    Some(frame) if frame.is_plausible && found == Outcome::Void => found = Outcome::Wrong,
+                    Some(frame) if frame.is_plausible && found == Outcome::Void => {
+                        found = Outcome::Wrong
+                    }
                     _ => {}
                 }
             }

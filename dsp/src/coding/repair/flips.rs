@@ -53,7 +53,9 @@ impl Flips {
         doubted: Range<usize>,
         mut attempt: impl FnMut(&[Llr]) -> Outcome<T>,
     ) -> Option<T> {
-        let sizes = Vec::from_iter(soft[doubted.clone()].iter().map(|it| it.saturating_abs().cast_unsigned()));
+        let sizes = Vec::from_iter(
+            soft[doubted.clone()].iter().map(|it| it.saturating_abs().cast_unsigned()),
+        );
         let paired = paired_scale(&sizes);
         let factor = paired.unwrap_or_else(|| llr_scale(&soft[doubted.clone()]));
         self.doubts.clear();
@@ -76,7 +78,9 @@ impl Flips {
         let flip = |soft: &mut [Llr], set| {
             for Doubt { place, bits, .. } in members(set).map(|n| self.doubts[n]) {
                 // Zero counts as negative, so this is its own inverse.
-                soft[place..place + bits].iter_mut().for_each(|it| *it = 1i8.saturating_sub((*it).max(-126)));
+                soft[place..place + bits]
+                    .iter_mut()
+                    .for_each(|it| *it = 1i8.saturating_sub((*it).max(-126)));
             }
         };
         self.guesses.first(&self.odds, false, |set| {
@@ -105,7 +109,8 @@ fn paired_scale(sizes: &[u8]) -> Option<f32> {
         return None;
     }
     // These shares of a normal distribution lie two deviations, and one, under its mean.
-    let [low, high] = [0.023, 0.159].map(|share| f32::from(sorted[(share * sizes.len() as f32) as usize]));
+    let [low, high] =
+        [0.023, 0.159].map(|share| f32::from(sorted[(share * sizes.len() as f32) as usize]));
     let deviation = (high - low).max(1.0);
     Some(2.0 * (high + deviation) / (deviation * deviation))
 }
@@ -113,13 +118,16 @@ fn paired_scale(sizes: &[u8]) -> Option<f32> {
 /// The size and the number of the bits from `place` on that may be wrong together, where errors
 /// come in pairs. A bit that is much weaker than both its neighbours stands alone.
 fn pair_at(sizes: &[u8], place: usize) -> Option<(u8, usize)> {
-    let at = |offset: isize| sizes.get(place.wrapping_add_signed(offset)).copied().unwrap_or(u8::MAX);
+    let at =
+        |offset: isize| sizes.get(place.wrapping_add_signed(offset)).copied().unwrap_or(u8::MAX);
     let [before, size, next, after] = [-1, 0, 1, 2].map(at);
     let is_no_weaker = |a: u8, b: u8| a >= b || is_alike(a, b);
     if !is_no_weaker(size, before.min(next)) {
         return Some((size, 1));
     }
     // A bit's size is that of the likelier of its two pairs.
-    let is_pair = is_alike(size, next) || size > next && is_no_weaker(before, size) || next > size && is_no_weaker(after, next);
+    let is_pair = is_alike(size, next)
+        || size > next && is_no_weaker(before, size)
+        || next > size && is_no_weaker(after, next);
     (is_pair && next < u8::MAX).then_some((size.max(next), 2))
 }

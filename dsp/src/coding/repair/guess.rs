@@ -62,13 +62,19 @@ impl Guesses {
     /// What `attempt` first finds with a set of doubts. `odds` says of each, from the likeliest
     /// down, how much likelier the frame is with that change than without. None is over one. If
     /// the frame `is_new`, it has not been tried without a change yet.
-    pub fn first<T>(&mut self, odds: &[f32], is_new: bool, mut attempt: impl FnMut(Set) -> Outcome<T>) -> Option<T> {
+    pub fn first<T>(
+        &mut self,
+        odds: &[f32],
+        is_new: bool,
+        mut attempt: impl FnMut(Set) -> Outcome<T>,
+    ) -> Option<T> {
         let untouched = odds.iter().fold(1.0, |chance, odds| chance / (1.0 + odds));
         let odds = &odds[..odds.len().min(MOST_DOUBTS)];
         self.frontier.clear();
         self.frontier.extend(odds.first().map(|&first| (first.to_bits(), 1)));
         self.frontier.extend(is_new.then_some((1f32.to_bits(), 0)));
-        let (mut untried, least) = (1.0 - if is_new { 0.0 } else { untouched } + UNFORESEEN, self.least_chance());
+        let (mut untried, least) =
+            (1.0 - if is_new { 0.0 } else { untouched } + UNFORESEEN, self.least_chance());
         let c0 = self.credit; //DBG
         for _ in 0..MOST_TRIES {
             let Some((weight, set)) = self.frontier.pop() else { break };
@@ -79,7 +85,9 @@ impl Guesses {
             untried = (untried - weight * untouched).max(UNFORESEEN);
             match attempt(set) {
                 Outcome::Found(found) => {
-                    if std::env::var("DBG").is_ok() { eprintln!("TRY {} 1", (c0-self.credit) as i32); } //DBG
+                    if std::env::var("DBG").is_ok() {
+                        eprintln!("TRY {} 1", (c0 - self.credit) as i32);
+                    } //DBG
                     self.credit = (self.credit + PRICE).min(MOST_CREDIT);
                     return Some(found);
                 }
@@ -93,7 +101,9 @@ impl Guesses {
                 self.frontier.push(((weight * next / odds[last]).to_bits(), set ^ 3 << last));
             }
         }
-        if std::env::var("DBG").is_ok() { eprintln!("TRY {} 0", (c0-self.credit) as i32); } //DBG
+        if std::env::var("DBG").is_ok() {
+            eprintln!("TRY {} 0", (c0 - self.credit) as i32);
+        } //DBG
         None
     }
 }

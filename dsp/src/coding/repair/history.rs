@@ -44,7 +44,12 @@ impl History {
 
     /// The soft values of G1 and G2 in as many of `steps` as have come, each positive if it agrees
     /// with the decoded bits, and the signs of those code bits. The first six steps only fill the encoder, and are left out.
-    pub fn agreements(&self, steps: Range<u64>, output: &mut Vec<[i8; 2]>, sent: &mut Vec<[i8; 2]>) {
+    pub fn agreements(
+        &self,
+        steps: Range<u64>,
+        output: &mut Vec<[i8; 2]>,
+        sent: &mut Vec<[i8; 2]>,
+    ) {
         /// For each of the encoder's registers, the signs that it gives G1 and G2.
         static SIGNS: [[i8; 2]; 128] = {
             let (mut signs, mut register) = ([[0; 2]; 128], 0);

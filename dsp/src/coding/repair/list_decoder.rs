@@ -124,7 +124,11 @@ struct ListDecoder {
 impl ListDecoder {
     /// The `damaged` frame whose ASM starts at `bit`, if a likely path makes its CRC hold.
     fn repair(&mut self, bit: u64, damaged: &[u8]) -> Option<&[u8]> {
-        self.history.agreements(bit..bit + (self.span + TRAIL) as u64, &mut self.agreements, &mut self.signs);
+        self.history.agreements(
+            bit..bit + (self.span + TRAIL) as u64,
+            &mut self.agreements,
+            &mut self.signs,
+        );
         let factor = reliability(self.agreements.as_flattened().iter().copied());
         let odds = |error_event: &ErrorEvent| (-error_event.cost.max(0) as f32 * factor).exp();
         let (limit, mut doubt) = ((SURE / factor).clamp(0.0, DEAREST) as i8, 1.0);
@@ -153,7 +157,9 @@ impl ListDecoder {
         let mut taken: Vec<(f32, ErrorEvent)> = Vec::new();
         for (cost, error_event) in &mut self.error_events {
             match taken.iter().find(|it| it.1.overlaps(*error_event)) {
-                Some(&(gain, other)) => (*cost, *error_event) = (*cost - gain, error_event.with(other)),
+                Some(&(gain, other)) => {
+                    (*cost, *error_event) = (*cost - gain, error_event.with(other))
+                }
                 None if *cost < 0.0 => {
                     taken.push((*cost, *error_event));
                     change(&mut self.frame, *error_event);
@@ -166,9 +172,11 @@ impl ListDecoder {
         self.odds.clear();
         self.odds.extend(self.error_events.iter().map(|it| (-it.0).exp()));
 
-        let is_odd = |frame: &[u8]| frame.iter().fold(0, |all, octet| all ^ octet).count_ones() % 2 == 1;
+        let is_odd =
+            |frame: &[u8]| frame.iter().fold(0, |all, octet| all ^ octet).count_ones() % 2 == 1;
         let attempt = |set| {
-            let mut apply = |frame: &mut [u8]| members(set).for_each(|n| change(frame, self.error_events[n].1));
+            let mut apply =
+                |frame: &mut [u8]| members(set).for_each(|n| change(frame, self.error_events[n].1));
             apply(&mut self.frame);
             let outcome = match () {
                 // The CRC holds only for an even number of ones.

@@ -1,5 +1,10 @@
 //! A seeded model of all that happens between two radios.
 
+mod others;
+#[cfg(test)]
+mod tests;
+mod tilt;
+
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
 
@@ -12,9 +17,13 @@ use crate::error::{ConfigError, within};
 use crate::kernels::bank::Bank;
 use crate::pulse::low_pass;
 use crate::resampler::Resampler;
+pub use others::{Cw, Impulses, Neighbour};
+use others::{Others, gaussian};
+use tilt::Slope;
+pub use tilt::Tilt;
 
 /// The root mean square of every transmitter's samples, where full scale is one. It leaves room
-/// for the peaks of any pulse, and the channel keeps signal and noise together at it.
+/// for the peaks of any pulse, and the channel keeps signal, noise and interference together at it.
 pub const TRANSMIT_RMS: f32 = 0.3;
 
 /// Samples between exact evaluations of the carrier and the fade.
@@ -66,6 +75,29 @@ pub struct Impairments {
     pub echo: Option<Echo>,
     /// The same seed gives the same noise.
     pub seed: u64,
+    /// Other people's carriers.
+    pub carriers: [Option<Cw>; 4],
+    /// Their signals.
+    pub neighbours: [Option<Neighbour>; 2],
+    /// Their sparks.
+    pub impulses: Option<Impulses>,
+    /// A slope across the signal.
+    pub tilt: Option<Tilt>,
+}
+
+impl Impairments {
+    /// The same with the signal, and all that lies beside it, `by_hz` higher.
+    pub fn shifted(mut self, by_hz: f64) -> Self {
+        self.offset_hz += by_hz;
+        self.carriers.iter_mut().flatten().for_each(|it| it.offset_hz += by_hz);
+        self.neighbours.iter_mut().flatten().for_each(|it| it.offset_hz += by_hz);
+        self
+    }
+
+    /// The same without other people's signals, and without a tilt.
+    pub fn on_a_clear_band(self) -> Self {
+        Self { carriers: [None; 4], neighbours: [None; 2], impulses: None, tilt: None, ..self }
+    }
 }
 
 /// Takes a transmitter's samples and gives a receiver's.
@@ -84,6 +116,9 @@ pub struct Channel {
     turn: Complex64,
     /// The samples on the second path, with its gain now and its turn for each sample.
     echo: Option<(VecDeque<Complex32>, Complex64, Complex64)>,
+    slope: Option<Slope>,
+    /// With the signal's amplitude.
+    others: Option<(Others, f32)>,
 }
 
 impl Channel {
@@ -116,7 +151,9 @@ impl Channel {
         let ebn0_db = impairments.ebn0_db.unwrap_or(f64::INFINITY);
         within("Eb/N0 in dB", ebn0_db, -100.0..=f64::INFINITY)?;
         let noise_ratio = sample_rate / bit_rate / 10f64.powf(ebn0_db / 10.0);
-        let signal_gain = (1.0 + noise_ratio).sqrt().recip();
+        let others = Others::new(&impairments, sample_rate)?;
+        let signal_gain =
+            (1.0 + noise_ratio + others.as_ref().map_or(0.0, Others::power)).sqrt().recip();
         let interpolator = |time: f64| {
             let tap = |n: usize| low_pass(n as f64 - time, 0.5, INTERPOLATOR_TAPS as f64);
             (0..INTERPOLATOR_TAPS).map(tap).collect()
@@ -131,6 +168,8 @@ impl Channel {
             signal_gain: signal_gain
                 / echo.as_ref().map_or(1.0, |(_, gain, _)| gain.norm().hypot(1.0)),
             echo,
+            slope: impairments.tilt.map(|tilt| Slope::new(tilt, sample_rate)).transpose()?,
+            others: others.map(|others| (others, TRANSMIT_RMS * signal_gain as f32)),
             noise: TRANSMIT_RMS * (signal_gain * (noise_ratio / 2.0).sqrt()) as f32,
             rng: Xoshiro256PlusPlus::seed_from_u64(impairments.seed),
             samples: 0,
@@ -152,6 +191,7 @@ impl Channel {
                 clock.run(FULL_SCALE.recip(), output);
             }
         }
+        self.slope.iter_mut().for_each(|slope| slope.apply(output, start, false));
         self.impair(&mut output[start..]);
     }
 
@@ -161,6 +201,7 @@ impl Channel {
         if let Some(clock) = &mut self.clock {
             clock.flush(FULL_SCALE.recip(), output);
         }
+        self.slope.iter_mut().for_each(|slope| slope.apply(output, start, true));
         self.impair(&mut output[start..]);
     }
 
@@ -179,11 +220,10 @@ impl Channel {
             *sample *= Complex32::new(self.phasor.re as f32, self.phasor.im as f32);
             self.phasor *= self.turn;
             if self.noise > 0.0 {
-                let noise = Complex32::new(
-                    self.rng.sample(StandardNormal),
-                    self.rng.sample(StandardNormal),
-                );
-                *sample += noise * self.noise;
+                *sample += gaussian(&mut self.rng) * self.noise;
+            }
+            if let Some((others, amplitude)) = &mut self.others {
+                *sample += others.sample() * *amplitude;
             }
         }
     }
@@ -203,58 +243,5 @@ impl Channel {
         self.wander_rad += wander;
         self.turn =
             Complex64::cis((TAU * (cycles(now + length) - cycles(now)) + wander) / RUN as f64);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// One second of an unmodulated carrier at 100 kS/s and 10 kbit/s.
-    fn carrier(impairments: Impairments, cut: usize) -> Vec<Complex32> {
-        let (mut channel, mut output) = (Channel::new(impairments, 1e5, 1e4).unwrap(), Vec::new());
-        let input = vec![Complex32::from(TRANSMIT_RMS); 100_000];
-        input.chunks(cut).for_each(|part| channel.push(part, &mut output));
-        channel.finish(&mut output);
-        output
-    }
-
-    #[test]
-    fn the_noise_has_the_density_asked_for() {
-        let output = carrier(Impairments { ebn0_db: Some(7.0), ..Default::default() }, 4096);
-        let mean = output.iter().sum::<Complex32>() / 1e5;
-        let noise = output.iter().map(|sample| (sample - mean).norm_sqr()).sum::<f32>() / 1e5;
-        assert!((10.0 * (mean.norm_sqr() / noise * 10.0).log10() - 7.0).abs() < 0.1);
-    }
-
-    #[test]
-    fn the_carrier_drifts_and_fades_as_asked() {
-        let fades = Some(Fades { period_s: 1.0, length_s: 0.2, depth_db: 20.0 });
-        let impairments =
-            Impairments { offset_hz: 1e3, doppler_hz_per_s: 400.0, fades, ..Default::default() };
-        let output = carrier(impairments, 4096);
-        let hz = (output[75_001] / output[75_000]).arg() / std::f32::consts::TAU * 1e5;
-        assert!((hz - 1300.0).abs() < 1.0);
-        assert!((output[50_000].norm() / output[30_000].norm() - 0.1).abs() < 1e-4);
-    }
-
-    #[test]
-    fn phase_noise_spreads_as_its_line_width_says() {
-        let output = carrier(Impairments { linewidth_hz: 5.0, ..Default::default() }, 4096);
-        let steps: Vec<f32> =
-            output.chunks_exact(65).map(|run| (run[64] / run[0]).arg().powi(2)).collect();
-        let (mean, expected) = (steps.iter().sum::<f32>() / steps.len() as f32, 31.4 * 64e-5);
-        // Between exact points the phase runs straight, which takes a third off at this lag.
-        assert!((mean / expected - 2.0 / 3.0).abs() < 0.1, "{mean}");
-    }
-
-    #[test]
-    fn a_seed_gives_the_same_samples_however_they_are_cut() {
-        let impairments =
-            Impairments { ebn0_db: Some(3.0), clock_ppm: 1e4, seed: 5, ..Default::default() };
-        let output = carrier(impairments, 77);
-        assert!(output == carrier(impairments, 100_000));
-        assert!(output != carrier(Impairments { seed: 6, ..impairments }, 77));
-        assert!(output.len().abs_diff(99_010) < 40);
     }
 }
