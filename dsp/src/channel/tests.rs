@@ -1,4 +1,3 @@
-
 use super::*;
 
 /// One second of an unmodulated carrier at 100 kS/s and 10 kbit/s.

@@ -29,6 +29,8 @@ pub(super) struct Follower {
     pub group: usize,
     /// Samples for which a carrier stays on at least, as a preamble seldom does.
     pub shortest: usize,
+    /// It averages for as long as it can, so that it takes nothing of a carrier close by.
+    pub is_steady: bool,
 }
 
 /// A carrier while it is on.
@@ -54,7 +56,7 @@ impl Follower {
         let noise = noise(&means);
         let keying = keying(&means, noise);
         if keying.iter().all(|&is_on| is_on) {
-            let spell = Spell::new(0..samples.len(), chirp, &means)?;
+            let spell = self.spell(0..samples.len(), chirp, &means)?;
             return Some(Carrier { follower: self, spells: vec![spell] });
         }
         let (mut end, mut spells) = (0, Vec::<Spell>::new());
@@ -75,7 +77,7 @@ impl Follower {
             };
             let span = from.max(spells.last().map_or(0, |last| last.span.end))..to;
             let tuned = self.tune(samples, span.clone(), chirp, false);
-            spells.extend(tuned.and_then(|(chirp, means)| Spell::new(span, chirp, &means)));
+            spells.extend(tuned.and_then(|(chirp, means)| self.spell(span, chirp, &means)));
         }
         (!spells.is_empty()).then_some(Carrier { follower: self, spells })
     }
@@ -202,9 +204,9 @@ fn drift(means: &[Complex32], lag: usize) -> (f64, f64) {
     (y - bend * x, bend)
 }
 
-impl Spell {
+impl Follower {
     /// Averages `means` for as long as that predicts them best. `None` if they hold no carrier.
-    fn new(span: Range<usize>, chirp: Chirp, means: &[Complex32]) -> Option<Self> {
+    fn spell(self, span: Range<usize>, chirp: Chirp, means: &[Complex32]) -> Option<Spell> {
         let (wide, ones) =
             (Vec::from_iter(means.iter().map(|&it| widened(it))), vec![1.0; means.len()]);
         let smoothed = |half: usize| {
@@ -223,13 +225,16 @@ impl Spell {
         let (mut amplitudes, mut loss) = smoothed(halves.next()?);
         let power = wide.iter().map(Complex64::norm_sqr).sum::<f64>();
         for half in halves {
+            if self.is_steady && loss < 0.7 * power {
+                break;
+            }
             match smoothed(half) {
                 shorter if shorter.1 < 0.95 * loss => (amplitudes, loss) = shorter,
                 _ if loss < 0.5 * power => break,
                 _ => {}
             }
         }
-        (loss < 0.93 * power).then_some(Self { span, chirp, amplitudes })
+        (loss < 0.93 * power).then_some(Spell { span, chirp, amplitudes })
     }
 }
 
@@ -243,9 +248,12 @@ impl Carrier {
         }
     }
 
-    /// Whether it is ever on for long enough.
-    pub fn lasts(&self) -> bool {
-        self.spells.iter().any(|spell| spell.span.len() >= self.follower.shortest)
+    /// For how many of the samples in `span` it is on.
+    pub fn samples_in(&self, span: &Range<usize>) -> usize {
+        self.spells
+            .iter()
+            .map(|it| (it.span.start.max(span.start)..it.span.end.min(span.end)).len())
+            .sum()
     }
 
     /// Its frequency in the middle of its last spell, and its power then.

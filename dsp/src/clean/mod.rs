@@ -11,6 +11,7 @@ pub(crate) mod blanker;
 mod carrier;
 mod channel_filter;
 pub(crate) mod early;
+mod plan;
 mod report;
 mod scan;
 pub(crate) mod stream;
@@ -24,8 +25,9 @@ use num_complex::Complex32;
 use blanker::Blanker;
 use carrier::{Carrier, Follower};
 use channel_filter::ChannelFilter;
+pub(crate) use plan::Plan;
 pub use report::{Interference, Interferer};
-use scan::{Hump, Line, Scan, Scanner};
+use scan::{Line, Scan, Scanner};
 
 /// Symbols in each segment of the spectrum, at least, and the groups of a carrier in one.
 const SEGMENT: f64 = 64.0;
@@ -34,6 +36,14 @@ const GROUPS: usize = 16;
 const FAST_SEGMENT: (f64, f64) = (200e-6, 4096.0);
 /// Symbols for which a line must last to be taken for a carrier.
 const SHORTEST_CARRIER: f64 = 384.0;
+/// A line with less than this share of the signal's power is faint.
+const FAINT: f32 = 0.08;
+/// Lines within so many bins of each other spoil each other's estimates, and within so few they
+/// are one.
+const CROWDED_BINS: f64 = 6.0;
+const SAME_BINS: f64 = 0.3;
+/// Within so many they are reported as one.
+const LISTED_BINS: f64 = 4.0;
 
 /// What the wanted signal may look like. Frequencies are in cycles a sample.
 #[derive(Clone, Copy, Debug)]
@@ -53,37 +63,6 @@ impl Wanted {
     fn distance(&self, frequency: f64) -> f64 {
         let cycles = frequency - self.centre;
         (cycles - cycles.round()).abs()
-    }
-}
-
-/// What is to be taken out, besides impulses. The default has nothing.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Plan {
-    filter: Option<ChannelFilter>,
-    neighbours: Vec<Hump>,
-    lines: Vec<Line>,
-    /// The density of the noise.
-    noise: f32,
-    /// Whether impulses showed in the samples as they came.
-    pub has_impulses: bool,
-}
-
-impl Plan {
-    pub fn is_empty(&self) -> bool {
-        self.filter.is_none() && self.lines.is_empty()
-    }
-
-    pub fn has_carriers(&self) -> bool {
-        !self.lines.is_empty()
-    }
-
-    /// The share of the power at `frequency`, in cycles a sample, that it lets through.
-    pub fn gain(&self, frequency: f64) -> f32 {
-        self.filter.as_ref().map_or(1.0, |filter| filter.gain(frequency))
-    }
-
-    pub fn without_carriers(&self) -> Self {
-        Self { lines: Vec::new(), ..self.clone() }
     }
 }
 
@@ -121,7 +100,12 @@ impl Cleaner {
         Self {
             wanted,
             scanner: Scanner::new(bins),
-            follower: Follower { level: crate::kernels::level(), group: bins / GROUPS, shortest },
+            follower: Follower {
+                level: crate::kernels::level(),
+                group: bins / GROUPS,
+                shortest,
+                is_steady: false,
+            },
             blanker: Blanker::new(block as usize),
             spare: Vec::new(),
             report: Interference::default(),
@@ -152,29 +136,41 @@ impl Cleaner {
         }
 
         // What is left shows the true noise, and weaker lines.
-        let mut removed = self.rehearse(&plan, samples, &mut work);
-        let has_acted = plan.filter.is_some() || !removed.carriers.is_empty();
-        if let Some(rest) = has_acted.then(|| self.scanner.scan(&work)).flatten() {
-            let near = 3.0 / self.scanner.bins() as f64;
-            let is_known = |line: &Line| {
-                plan.lines.iter().any(|it| (it.frequency - line.frequency).abs() < near)
-            };
-            let weaker = Vec::from_iter(
-                rest.lines().into_iter().filter(|it| !is_known(it) && self.matters(it, &plan)),
-            );
-            let is_quieter = rest.noise() < plan.noise / 2.0 && !removed.impulses.is_empty();
-            if is_quieter {
-                plan.noise = rest.noise();
-                self.design(&mut plan, &scan);
-            }
-            if !weaker.is_empty() {
-                plan.lines.extend(weaker);
-                removed = self.rehearse(&plan, samples, &mut work);
-            }
+        samples.clone_into(&mut work);
+        let mut removed =
+            self.carry_out(&plan, &mut work, Follower { is_steady: true, ..self.follower });
+        if plan.filter.is_none() && removed.carriers.is_empty() {
+            return Plan { lines: Vec::new(), ..plan };
         }
-        let is_stray = |it: &(Line, Carrier)| it.1.lasts() && !it.1.is_part_of(&work);
-        plan.lines = removed.carriers.into_iter().filter(is_stray).map(|it| it.0).collect();
+        let Some(rest) = self.scanner.scan(&work) else { return plan };
+        if rest.noise() < plan.noise / 2.0 && !removed.impulses.is_empty() {
+            plan.noise = rest.noise();
+            self.design(&mut plan, &scan);
+        }
+        let is_new = |line: &Line| {
+            removed.carriers.iter().all(|it| self.bins_between(&it.0, line) > SAME_BINS)
+        };
+        let weaker = Vec::from_iter(
+            rest.lines().into_iter().filter(|it| is_new(it) && self.matters(it, &plan)),
+        );
+        if !weaker.is_empty() {
+            plan.lines = removed.carriers.iter().map(|it| it.0).chain(weaker).collect();
+            samples.clone_into(&mut work);
+            removed = self.clean(&plan, &mut work);
+        }
+        removed.carriers.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
+        plan.lines = removed.carriers.iter().map(|it| it.0).collect();
+        if !self.wanted.fills_band {
+            let inner = plan.margin()..work.len() - plan.margin();
+            (plan.own, plan.lines) = own_and_stray(&removed.carriers, &mut work[inner]);
+            let signal = rest.excess(plan.noise) + plan.own.iter().map(|it| it.power).sum::<f32>();
+            plan.faint = plan.lines.extract_if(.., |line| line.power < FAINT * signal).collect();
+        }
         plan
+    }
+
+    fn bins_between(&self, a: &Line, b: &Line) -> f64 {
+        (a.frequency - b.frequency).abs() * self.scanner.bins() as f64
     }
 
     /// Whether `plan` takes out a signal that lies only just beyond where the wanted one may.
@@ -183,16 +179,6 @@ impl Cleaner {
         plan.neighbours
             .iter()
             .any(|hump| self.wanted.distance(hump.frequency) < reach + 1.5 * half_width)
-    }
-
-    fn rehearse(
-        &mut self,
-        plan: &Plan,
-        samples: &[Complex32],
-        work: &mut Vec<Complex32>,
-    ) -> Removed {
-        samples.clone_into(work);
-        self.clean(plan, work)
     }
 
     fn design(&self, plan: &mut Plan, scan: &Scan) {
@@ -211,32 +197,44 @@ impl Cleaner {
 
     /// Carries out `plan` on `samples`, and blanks their impulses.
     pub fn clean(&mut self, plan: &Plan, samples: &mut Vec<Complex32>) -> Removed {
+        self.carry_out(plan, samples, self.follower)
+    }
+
+    fn carry_out(
+        &mut self,
+        plan: &Plan,
+        samples: &mut Vec<Complex32>,
+        follower: Follower,
+    ) -> Removed {
         if let Some(filter) = &plan.filter {
             filter.apply(self.follower.level, samples, &mut self.spare);
         }
-        let margin =
-            plan.filter.as_ref().map_or(0, |it| it.response().len() / 2).min(samples.len() / 2);
+        let margin = plan.margin().min(samples.len() / 2);
         let end = samples.len() - margin;
         let samples = &mut samples[margin..end];
-        let mut carriers = self.cancel(&plan.lines, samples);
+        let is_crowded = |(n, line): (usize, &Line)| {
+            plan.lines[..n].iter().any(|it| self.bins_between(it, line) < CROWDED_BINS)
+        };
+        let is_crowded = plan.lines.iter().enumerate().any(is_crowded);
+        let mut carriers = Vec::from_iter(plan.lines.iter().map(|&line| (line, None)));
+        cancel(
+            Follower { is_steady: is_crowded || follower.is_steady, ..follower },
+            &mut carriers,
+            samples,
+        );
         let response = plan.filter.as_ref().map_or(&[Complex32::ONE][..], ChannelFilter::response);
+        if is_crowded {
+            cancel(follower, &mut carriers, samples);
+        }
         let mut impulses = self.blanker.blank(samples, response);
-        if !impulses.is_empty() && !plan.lines.is_empty() {
-            // The impulses have spoilt the first estimates.
-            carriers.iter().for_each(|(_, carrier)| carrier.add_to(samples, 1.0));
-            carriers = self.cancel(&plan.lines, samples);
+        if !impulses.is_empty() {
+            // They have spoilt the first estimates.
+            cancel(follower, &mut carriers, samples);
         }
         impulses.iter_mut().for_each(|it| *it = it.start + margin..it.end + margin);
-        Removed { impulses, carriers }
-    }
-
-    fn cancel(&self, lines: &[Line], samples: &mut [Complex32]) -> Vec<(Line, Carrier)> {
-        let cancel = |line: &Line| {
-            let carrier = self.follower.follow(samples, line)?;
-            carrier.add_to(samples, -1.0);
-            Some((carrier.line(line), carrier))
-        };
-        lines.iter().filter_map(cancel).collect()
+        let measured =
+            |(line, carrier): (Line, Option<Carrier>)| carrier.map(|it| (it.line(&line), it));
+        Removed { impulses, carriers: carriers.into_iter().filter_map(measured).collect() }
     }
 
     /// Adds to the report what `plan` has `removed` from `span` of a block.
@@ -246,17 +244,54 @@ impl Cleaner {
             self.report.impulses += 1;
             self.report.blanked_s += impulse.len() as f64 / sample_rate;
         }
-        let seen = |frequency: f64, power: f32| Interferer {
+        let seen = |frequency: f64, power: f32, samples: usize| Interferer {
             offset_hz: frequency * sample_rate,
             level_db: 10.0 * (f64::from(power / plan.noise) * samples_per_symbol).log10(),
-            duration_s: span.len() as f64 / sample_rate,
+            duration_s: samples as f64 / sample_rate,
         };
         let bin_hz = sample_rate / self.scanner.bins() as f64;
-        for (line, _) in &removed.carriers {
-            self.report.carriers.note(seen(line.frequency, line.power), 4.0 * bin_hz);
+        let inner =
+            span.start.saturating_sub(plan.margin())..span.end.saturating_sub(plan.margin());
+        for (n, (line, carrier)) in removed.carriers.iter().enumerate() {
+            // One that wavers may have been taken out as several.
+            if removed.carriers[..n].iter().any(|it| self.bins_between(&it.0, line) < LISTED_BINS) {
+                continue;
+            }
+            self.report.carriers.note(
+                seen(line.frequency, line.power, carrier.samples_in(&inner)),
+                LISTED_BINS * bin_hz,
+            );
         }
         for hump in plan.neighbours.iter().filter(|_| plan.filter.is_some()) {
-            self.report.neighbours.note(seen(hump.frequency, hump.power), sample_rate / 32.0);
+            self.report
+                .neighbours
+                .note(seen(hump.frequency, hump.power, span.len()), sample_rate / 32.0);
         }
     }
+}
+
+/// Follows each of `lines` and takes it out of `samples`, in place of its last estimate.
+fn cancel(follower: Follower, lines: &mut [(Line, Option<Carrier>)], samples: &mut [Complex32]) {
+    for (line, carrier) in lines {
+        carrier.iter().for_each(|it| it.add_to(samples, 1.0));
+        *carrier = follower.follow(samples, line);
+        carrier.iter().for_each(|it| it.add_to(samples, -1.0));
+    }
+}
+
+/// Sorts `carriers`, which come from the strongest down and have all been taken out of `rest`.
+/// Each is tried against all that is not known to be a stray.
+fn own_and_stray(carriers: &[(Line, Carrier)], rest: &mut [Complex32]) -> (Vec<Line>, Vec<Line>) {
+    carriers.iter().for_each(|(_, carrier)| carrier.add_to(rest, 1.0));
+    let (mut own, mut stray) = (Vec::new(), Vec::new());
+    for (line, carrier) in carriers {
+        carrier.add_to(rest, -1.0);
+        if carrier.is_part_of(rest) {
+            carrier.add_to(rest, 1.0);
+            own.push(*line);
+        } else {
+            stray.push(*line);
+        }
+    }
+    (own, stray)
 }

@@ -69,6 +69,9 @@ impl Interference {
 impl List {
     /// Adds `seen` to the nearest one within `same_hz`, or else lists it in place of the briefest.
     pub fn note(&mut self, seen: Interferer, same_hz: f64) {
+        if seen.duration_s == 0.0 {
+            return;
+        }
         let distance = |it: &Interferer| (it.offset_hz - seen.offset_hz).abs();
         let is_worthy = self.0[LISTED - 1].duration_s < 4.0 * seen.duration_s;
         let known = self.0.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);

@@ -141,6 +141,12 @@ impl Scan {
         quantile(&self.coarse, 0.3)
     }
 
+    /// The power above `noise`.
+    pub fn excess(&self, noise: f32) -> f32 {
+        let above = self.coarse.iter().filter(|&&power| power > HUMP_FOOT * noise);
+        above.map(|power| power - noise).sum::<f32>() / COARSE_BINS as f32
+    }
+
     /// The strongest lines, from the strongest down.
     pub fn lines(&self) -> Vec<Line> {
         let (size, stride) = (self.powers.len(), SURROUND / 2);
@@ -208,7 +214,10 @@ impl Scan {
             // A sidelobe's hump runs on over the main one, and stands for both.
             humps.retain(|it: &Hump| !hump.holds((it.first + it.bins / 2) % COARSE_BINS));
             seen.push(hump);
-            if under.is_some() || wanted.distance(hump.frequency) > wanted.reach {
+            // A carrier that is keyed has wide skirts, and is better cancelled than filtered.
+            let all: f32 = wrapped(&self.coarse, hump.first, hump.bins).sum();
+            let is_narrow = under.is_some() && hump.power > 0.1 * all / COARSE_BINS as f32;
+            if is_narrow || wanted.distance(hump.frequency) > wanted.reach {
                 humps.push(hump);
             }
         }

@@ -6,13 +6,13 @@
 
 use num_complex::{Complex32, Complex64};
 
+use super::cleaning::{self, Window};
 use super::detector::Detector;
-use super::eye::clocked_merit;
 use super::monitor::Monitor;
 use super::pm::SubcarrierConverter;
 use super::precoding::Postcoder;
 use super::{Form, LEAST_BAUD, Modem, Symbol, Waveform};
-use crate::clean::{Cleaner, Plan, Removed, Wanted};
+use crate::clean::Cleaner;
 use crate::error::within;
 use crate::series::{narrowed, widened};
 use crate::{ConfigError, Demodulate, Measurement, SignalSnapshot, SignalStatus};
@@ -48,14 +48,6 @@ impl Span {
 const OVERLAP: usize = 48;
 /// Samples that are converted at a time.
 const CONVERTED: usize = 1 << 16;
-/// The factor and the amount by which symbols must have more merit with a line than without, for it
-/// to be taken for theirs.
-const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
-/// The most merit that a window of noise has.
-const NOISE_MERIT: f32 = 100.0;
-
-/// A window's symbols, and how it was cleaned for them.
-type Attempt = (Vec<Symbol>, Plan, Removed);
 
 /// What comes before the windows of a slow PM signal.
 struct Conversion {
@@ -118,7 +110,7 @@ impl PacketDemodulator {
         let samples_per_symbol = modem.samples_per_symbol(sample_rate, 4000.0)?;
         Ok(Self {
             detector: Detector::new(modem, sample_rate, form)?,
-            cleaner: Cleaner::new(wanted(modem, sample_rate, form)),
+            cleaner: cleaning::cleaner(modem, sample_rate, form),
             baud: modem.baud,
             samples_per_symbol,
             coded: modem.coded,
@@ -147,9 +139,8 @@ impl PacketDemodulator {
         (symbols as f64 * self.samples_per_symbol) as i64
     }
 
-    /// What `input` has of the window from sample `start` on, with its peak at one, and the DC
-    /// that has been taken off it.
-    fn window(&mut self, input: &[Complex32], start: i64) -> (Vec<Complex32>, Complex32) {
+    /// The window from sample `start` of `input` on, without DC and with its peak at one.
+    fn window(&mut self, input: &[Complex32], start: i64) -> Window {
         let length = self.samples(self.span.length()) as usize;
         let (lead, input) =
             ((-start).max(0) as usize, &input[(start.max(0) as usize).min(input.len())..]);
@@ -170,47 +161,15 @@ impl PacketDemodulator {
         let (dc, gain) = (narrowed(self.dc.0 / self.dc.1.max(1.0)), peak.recip());
         let dc = if self.keeps_dc { Complex32::ZERO } else { dc };
         samples.iter_mut().for_each(|z| *z = (*z - dc) * gain);
-        (window, dc * gain)
-    }
-
-    /// The symbols of a window, whose `samples` start after `lead` of silence.
-    ///
-    /// A line in its spectrum may be the signal's own, as in an idle pattern or a long run of one
-    /// tone, and a neighbour may be the signal itself, a little off its frequency. So the window is
-    /// also demodulated with those left in.
-    fn detect(&mut self, (samples, dc): (Vec<Complex32>, Complex32), lead: usize) -> Vec<Symbol> {
-        let (plan, length) = (self.cleaner.examine(&samples), self.span.length());
-        let (size, has_near_neighbour) =
-            (self.samples(length) as usize, self.cleaner.has_near_neighbour(&plan));
-        let given = [self.span.before, self.span.before + self.span.stride].map(|symbols| {
-            (self.samples(symbols) as usize).saturating_sub(lead).min(samples.len())
-        });
-        let mut attempt = |plan: Plan| {
-            let (mut samples, has_work) = (samples.clone(), plan.has_impulses || !plan.is_empty());
-            let removed =
-                if has_work { self.cleaner.clean(&plan, &mut samples) } else { Removed::default() };
-            samples.splice(..0, std::iter::repeat_n(Complex32::ZERO, lead));
-            samples.resize(size, Complex32::ZERO);
-            (self.detector.detect(&samples, length, &plan, dc.re), plan, removed)
-        };
-        let mut best = attempt(plan.clone());
-        let better = |best: Attempt, other: Attempt| {
-            let least = LEAST_GAIN.0 * clocked_merit(&best.0) + LEAST_GAIN.1;
-            if clocked_merit(&other.0) > least { other } else { best }
-        };
-        if plan.has_carriers() {
-            best = better(best, attempt(plan.without_carriers()));
+        let [from, to] = [0, self.span.stride].map(|n| self.samples(self.span.before + n) as usize);
+        Window {
+            samples: window,
+            dc: (dc * gain).re,
+            lead,
+            length,
+            symbols: self.span.length(),
+            given: from..to,
         }
-        if has_near_neighbour && !has_signal(&best.0) {
-            best = better(best, attempt(Plan::default()));
-        }
-        let (symbols, plan, mut removed) = best;
-        // With no signal under it, a carrier may be that of the transmitter at rest.
-        if plan.has_carriers() && !has_signal(&symbols) {
-            removed.forget_carriers();
-        }
-        self.cleaner.note(&plan, &removed, given[0]..given[1]);
-        symbols
     }
 
     fn window_samples(&self) -> usize {
@@ -228,7 +187,7 @@ impl PacketDemodulator {
             return None;
         }
         let window = self.window(input, first - self.consumed as i64);
-        let mut symbols = self.detect(window, (self.consumed as i64 - first).max(0) as usize);
+        let mut symbols = window.symbols(&mut self.cleaner, &mut self.detector);
         symbols.iter_mut().for_each(|symbol| symbol.time += first as f64 / self.samples_per_symbol);
 
         self.elapsed += self.span.stride;
@@ -244,28 +203,6 @@ impl PacketDemodulator {
             .clamp(0, input.len() as i64);
         self.consumed += spent as u64;
         Some(spent as usize)
-    }
-}
-
-/// Whether `symbols` came from more than noise.
-fn has_signal(symbols: &[Symbol]) -> bool {
-    clocked_merit(symbols) > NOISE_MERIT
-        || symbols.iter().filter(|it| it.clocked).count() > symbols.len() / 8
-}
-
-/// Where the signal of `modem` may lie in samples of `form`.
-fn wanted(modem: Modem, sample_rate: f64, form: Form) -> Wanted {
-    let (centre_hz, search_hz) = match form {
-        Form::Iq { offset_hz, search_hz } => (offset_hz, search_hz),
-        Form::Audio => (0.0, sample_rate),
-    };
-    Wanted {
-        sample_rate,
-        samples_per_symbol: sample_rate / modem.baud,
-        centre: centre_hz / sample_rate,
-        reach: (search_hz + modem.furthest_part_hz()) / sample_rate,
-        half_width: 0.7 * modem.baud / sample_rate,
-        fills_band: false,
     }
 }
 

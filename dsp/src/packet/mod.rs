@@ -6,6 +6,7 @@
 mod afsk;
 pub(crate) mod band;
 mod bpsk;
+mod cleaning;
 mod clock;
 mod coherent;
 mod demodulator;

@@ -1,0 +1,103 @@
+//! Demodulates a window with and without what the cleaner finds in it, and keeps the better.
+//!
+//! A line in the spectrum may be the signal's own, as in an idle pattern or a long run of one tone.
+//! And a neighbour may be the signal itself, a little off its frequency.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::detector::Detector;
+use super::eye::clocked_merit;
+use super::{Form, Modem, Symbol};
+use crate::clean::{Cleaner, Plan, Removed, Wanted};
+
+/// The factor and the amount by which a less likely plan must give symbols more merit.
+const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
+/// The most merit that a window of noise has.
+const NOISE_MERIT: f32 = 100.0;
+
+pub(super) struct Window {
+    /// What the input has of it, and the real part of the DC that has been taken off that.
+    pub samples: Vec<Complex32>,
+    pub dc: f32,
+    /// The silent samples before those, and its whole length in samples and in symbols.
+    pub lead: usize,
+    pub length: usize,
+    pub symbols: usize,
+    /// The samples whose symbols are given.
+    pub given: Range<usize>,
+}
+
+struct Attempt {
+    plan: Plan,
+    removed: Removed,
+    symbols: Vec<Symbol>,
+    merit: f32,
+}
+
+/// A cleaner that knows where the signal of `modem` may lie in samples of `form`.
+pub(super) fn cleaner(modem: Modem, sample_rate: f64, form: Form) -> Cleaner {
+    let (centre_hz, search_hz) = match form {
+        Form::Iq { offset_hz, search_hz } => (offset_hz, search_hz),
+        Form::Audio => (0.0, sample_rate),
+    };
+    Cleaner::new(Wanted {
+        sample_rate,
+        samples_per_symbol: sample_rate / modem.baud,
+        centre: centre_hz / sample_rate,
+        reach: (search_hz + modem.furthest_part_hz()) / sample_rate,
+        half_width: 0.7 * modem.baud / sample_rate,
+        fills_band: false,
+    })
+}
+
+impl Window {
+    /// Its symbols, timed from its start.
+    pub fn symbols(&self, cleaner: &mut Cleaner, detector: &mut Detector) -> Vec<Symbol> {
+        let plan = cleaner.examine(&self.samples);
+        let doubts = [plan.without_carriers(), plan.with_faint_lines()];
+        let last_resorts =
+            [plan.with_every_line(), cleaner.has_near_neighbour(&plan).then(Plan::default)];
+        let mut best = self.attempt(plan, cleaner, detector);
+        for (n, plan) in doubts.into_iter().chain(last_resorts).enumerate() {
+            if let Some(plan) = plan.filter(|_| n < 2 || !best.has_signal()) {
+                let other = self.attempt(plan, cleaner, detector);
+                best = if other.merit > LEAST_GAIN.0 * best.merit + LEAST_GAIN.1 {
+                    other
+                } else {
+                    best
+                };
+            }
+        }
+        // With no signal under it, a carrier may be that of the transmitter at rest.
+        if best.plan.has_carriers() && !best.has_signal() {
+            best.removed.forget_carriers();
+        }
+        let place = |sample: usize| sample.saturating_sub(self.lead).min(self.samples.len());
+        cleaner.note(&best.plan, &best.removed, place(self.given.start)..place(self.given.end));
+        best.symbols
+    }
+
+    fn attempt(&self, plan: Plan, cleaner: &mut Cleaner, detector: &mut Detector) -> Attempt {
+        let has_work = plan.has_impulses || !plan.is_empty();
+        let (mut samples, mut removed) = (Cow::from(&self.samples), Removed::default());
+        if has_work {
+            removed = cleaner.clean(&plan, samples.to_mut());
+        }
+        if samples.len() < self.length {
+            samples.to_mut().splice(..0, std::iter::repeat_n(Complex32::ZERO, self.lead));
+            samples.to_mut().resize(self.length, Complex32::ZERO);
+        }
+        let symbols = detector.detect(&samples, self.symbols, &plan, self.dc);
+        Attempt { merit: clocked_merit(&symbols), plan, removed, symbols }
+    }
+}
+
+impl Attempt {
+    fn has_signal(&self) -> bool {
+        let clocked = self.symbols.iter().filter(|symbol| symbol.clocked).count();
+        self.merit > NOISE_MERIT || clocked > self.symbols.len() / 8
+    }
+}
