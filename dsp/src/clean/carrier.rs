@@ -272,7 +272,7 @@ impl Carrier {
     }
 
     /// A long run of one tone has its power from the rest of the signal, which is weaker for it.
-    fn takes_turns_with(&self, rest: &[Complex32]) -> bool {
+    pub fn takes_turns_with(&self, rest: &[Complex32]) -> bool {
         let length = self.follower.shortest / 3;
         let power = |first: usize| rest.get(first..first.checked_add(length)?).map(mean_power);
         self.spells.iter().any(|Spell { span, amplitudes, .. }| {
@@ -296,10 +296,10 @@ impl Carrier {
         const SIGNIFICANCE: f32 = 5.0;
         let mut alone = vec![Complex32::ZERO; rest.len()];
         self.add_to(&mut alone, 1.0);
-        let (mut sum, mut squares, length) = (0.0, 0.0, 2 * self.follower.group);
+        let (mut sum, mut squares, length) = (0.0, 0.0, self.follower.group);
         for Spell { span, .. } in &self.spells {
             let (rest, alone) = (&rest[span.clone()], &alone[span.clone()]);
-            for (rest, alone) in rest.chunks(16 * length).zip(alone.chunks(16 * length)) {
+            for (rest, alone) in rest.chunks(32 * length).zip(alone.chunks(32 * length)) {
                 let mean = mean_power(rest);
                 for (rest, alone) in rest.chunks(length).zip(alone.chunks(length)) {
                     let term = |(z, tone): (&Complex32, &Complex32)| {

@@ -70,10 +70,18 @@ impl Wanted {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Removed {
     pub impulses: Vec<Range<usize>>,
+    /// These are placed within the samples that the filter has not silenced.
     carriers: Vec<(Line, Carrier)>,
+    inner: Range<usize>,
 }
 
 impl Removed {
+    /// Whether each carrier was on all the time.
+    pub fn has_only_lasting_carriers(&self) -> bool {
+        let all = 0..self.inner.len();
+        self.carriers.iter().all(|(_, carrier)| carrier.samples_in(&all) == all.len())
+    }
+
     pub fn forget_carriers(&mut self) {
         self.carriers.clear();
     }
@@ -159,9 +167,11 @@ impl Cleaner {
             removed = self.clean(&plan, &mut work);
         }
         removed.carriers.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
-        plan.lines = removed.carriers.iter().map(|it| it.0).collect();
-        if !self.wanted.fills_band {
-            let inner = plan.margin()..work.len() - plan.margin();
+        let inner = removed.inner.clone();
+        if self.wanted.fills_band {
+            let is_stray = |it: &&(Line, Carrier)| !it.1.takes_turns_with(&work[inner.clone()]);
+            plan.lines = removed.carriers.iter().filter(is_stray).map(|it| it.0).collect();
+        } else {
             (plan.own, plan.lines) = own_and_stray(&removed.carriers, &mut work[inner]);
             let signal = rest.excess(plan.noise) + plan.own.iter().map(|it| it.power).sum::<f32>();
             plan.faint = plan.lines.extract_if(.., |line| line.power < FAINT * signal).collect();
@@ -234,7 +244,11 @@ impl Cleaner {
         impulses.iter_mut().for_each(|it| *it = it.start + margin..it.end + margin);
         let measured =
             |(line, carrier): (Line, Option<Carrier>)| carrier.map(|it| (it.line(&line), it));
-        Removed { impulses, carriers: carriers.into_iter().filter_map(measured).collect() }
+        Removed {
+            impulses,
+            carriers: carriers.into_iter().filter_map(measured).collect(),
+            inner: margin..end,
+        }
     }
 
     /// Adds to the report what `plan` has `removed` from `span` of a block.
@@ -250,8 +264,8 @@ impl Cleaner {
             duration_s: samples as f64 / sample_rate,
         };
         let bin_hz = sample_rate / self.scanner.bins() as f64;
-        let inner =
-            span.start.saturating_sub(plan.margin())..span.end.saturating_sub(plan.margin());
+        let [from, to] = [span.start, span.end].map(|it| it.saturating_sub(removed.inner.start));
+        let inner = from..to;
         for (n, (line, carrier)) in removed.carriers.iter().enumerate() {
             // One that wavers may have been taken out as several.
             if removed.carriers[..n].iter().any(|it| self.bins_between(&it.0, line) < LISTED_BINS) {

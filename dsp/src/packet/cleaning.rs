@@ -9,12 +9,14 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::detector::Detector;
-use super::eye::clocked_merit;
+use super::eye::{clocked_merit, merit};
 use super::{Form, Modem, Symbol};
 use crate::clean::{Cleaner, Plan, Removed, Wanted};
 
 /// The factor and the amount by which a less likely plan must give symbols more merit.
 const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
+/// An eye with less scatter is no better for it.
+const LEAST_SCATTER: f32 = 0.01;
 /// The most merit that a window of noise has.
 const NOISE_MERIT: f32 = 100.0;
 
@@ -35,6 +37,7 @@ struct Attempt {
     removed: Removed,
     symbols: Vec<Symbol>,
     merit: f32,
+    has_signal: bool,
 }
 
 /// A cleaner that knows where the signal of `modem` may lie in samples of `form`.
@@ -57,22 +60,22 @@ impl Window {
     /// Its symbols, timed from its start.
     pub fn symbols(&self, cleaner: &mut Cleaner, detector: &mut Detector) -> Vec<Symbol> {
         let plan = cleaner.examine(&self.samples);
-        let doubts = [plan.without_carriers(), plan.with_faint_lines()];
+        let mut best = self.attempt(plan.clone(), cleaner, detector);
+        // A signal that has one line all the time has nothing else.
+        let is_plain = best.has_signal && best.removed.has_only_lasting_carriers();
+        let doubts = [plan.without_carriers().filter(|_| !is_plain), plan.with_faint_lines()];
+        for plan in doubts.into_iter().flatten() {
+            best = best.or(self.attempt(plan, cleaner, detector));
+        }
         let last_resorts =
             [plan.with_every_line(), cleaner.has_near_neighbour(&plan).then(Plan::default)];
-        let mut best = self.attempt(plan, cleaner, detector);
-        for (n, plan) in doubts.into_iter().chain(last_resorts).enumerate() {
-            if let Some(plan) = plan.filter(|_| n < 2 || !best.has_signal()) {
-                let other = self.attempt(plan, cleaner, detector);
-                best = if other.merit > LEAST_GAIN.0 * best.merit + LEAST_GAIN.1 {
-                    other
-                } else {
-                    best
-                };
+        for plan in last_resorts.into_iter().flatten() {
+            if !best.has_signal {
+                best = best.or(self.attempt(plan, cleaner, detector));
             }
         }
         // With no signal under it, a carrier may be that of the transmitter at rest.
-        if best.plan.has_carriers() && !best.has_signal() {
+        if best.plan.has_carriers() && !best.has_signal {
             best.removed.forget_carriers();
         }
         let place = |sample: usize| sample.saturating_sub(self.lead).min(self.samples.len());
@@ -91,13 +94,16 @@ impl Window {
             samples.to_mut().resize(self.length, Complex32::ZERO);
         }
         let symbols = detector.detect(&samples, self.symbols, &plan, self.dc);
-        Attempt { merit: clocked_merit(&symbols), plan, removed, symbols }
+        let clocked = symbols.iter().filter(|symbol| symbol.clocked).count();
+        let has_signal = clocked_merit(&symbols) > NOISE_MERIT || clocked > symbols.len() / 8;
+        Attempt { merit: merit(&symbols, LEAST_SCATTER), has_signal, plan, removed, symbols }
     }
 }
 
 impl Attempt {
-    fn has_signal(&self) -> bool {
-        let clocked = self.symbols.iter().filter(|symbol| symbol.clocked).count();
-        self.merit > NOISE_MERIT || clocked > self.symbols.len() / 8
+    /// This one, unless `other` is clearly better.
+    fn or(self, other: Self) -> Self {
+        let is_cleaner = other.merit > LEAST_GAIN.0 * self.merit + LEAST_GAIN.1;
+        if is_cleaner && (other.has_signal || !self.has_signal) { other } else { self }
     }
 }

@@ -80,10 +80,18 @@ impl Stretch {
         }
     }
 
-    /// Whether its symbols are nearly all the same, as those of a bare carrier are.
+    /// Whether each symbol mostly follows from the last, as on a bare carrier at any frequency.
     pub fn is_unmodulated(&self) -> bool {
-        let symbols = &self.on_time.re;
-        symbols.iter().sum::<f32>().abs() > 0.7 * symbols.iter().map(|it| it.abs()).sum::<f32>()
+        let symbols = || {
+            self.on_time
+                .re
+                .iter()
+                .zip(&self.on_time.im)
+                .map(|(&re, &im)| Complex32::new(re, im) * SCALE)
+        };
+        let turn: Complex32 =
+            symbols().skip(1).zip(symbols()).map(|(late, early)| late * early.conj()).sum();
+        turn.norm() > 0.5 * symbols().map(|it| it.norm_sqr()).sum::<f32>()
     }
 
     /// The first `count` symbols, about 1 from the origin.
