@@ -161,6 +161,7 @@ pub(crate) fn shifted(samples: &[Complex32], step_rad: f64) -> Vec<Complex32> {
     output
 }
 
+#[inline]
 pub(crate) fn phasor(phase_rad: f64) -> Complex32 {
     circle(turns(phase_rad))
 }
@@ -171,7 +172,8 @@ fn turns(phase_rad: f64) -> f32 {
 }
 
 /// The point so many `turns` round the unit circle, in a form that becomes vector code.
-fn circle(turns: f32) -> Complex32 {
+#[inline(always)]
+pub(crate) fn circle(turns: f32) -> Complex32 {
     let quarter = (turns - (turns + ROUNDER - ROUNDER)) * std::f32::consts::FRAC_PI_2;
     let x = quarter * quarter;
     let cos = 1.0 - x * (0.5 - x * (1.0 / 24.0 - x * (1.0 / 720.0 - x * (1.0 / 40_320.0))));

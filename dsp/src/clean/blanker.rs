@@ -17,9 +17,14 @@ const TRIGGER: f32 = 20.0;
 /// It goes on while there are samples with this, and with no more than a gap of so many between.
 const SKIRT: f32 = 4.0;
 const GAP: usize = 2;
-/// Behind a filter, how far down from its peak an impulse is told from its ringing.
-const RINGING: f32 = 1.0 / 16.0;
-const ROUNDS: usize = 4;
+/// Behind a filter, how far down from its peak an impulse is told from its ringing, and how
+/// far away that peak may be.
+const RINGING: f32 = 0.25;
+const RINGING_SAMPLES: usize = 64;
+/// Times that what is left is looked at again.
+const ROUNDS: usize = 6;
+/// Keeps the equations solvable where the filter lets nothing through.
+const RIDGE: f64 = 1e-4;
 /// The longest impulse whose ringing is worked out.
 const LONGEST_SOLVED: usize = 96;
 
@@ -59,13 +64,30 @@ impl Blanker {
         response: &[Complex32],
     ) -> Vec<Range<usize>> {
         self.measure(samples);
+        if self.usual.iter().all(|&usual| usual == f32::MAX) {
+            return Vec::new();
+        }
         let (half, mut impulses) = (response.len() / 2, Vec::<Range<usize>>::new());
         let mut column = Vec::from_iter(response[half..].iter().map(|&tap| widened(tap)));
         column.resize(LONGEST_SOLVED.max(column.len()), Complex64::ZERO);
-        column[0] += 1e-3;
+        column[0] += RIDGE;
         for round in 0..ROUNDS {
             let ringing = if half == 0 || round + 1 == ROUNDS { 0.0 } else { RINGING };
-            let new = self.runs(samples, ringing);
+            let mut new = self.runs(samples, ringing);
+            // The faint ends of an impulse show only once its ringing has gone.
+            for impulse in impulses.iter().filter(|_| half > 0) {
+                let usual = self.usual[impulse.start / self.block]
+                    .min(self.usual[(impulse.end - 1) / self.block]);
+                let is_over =
+                    |n: &usize| samples.get(*n).is_some_and(|it| it.norm_sqr() > SKIRT * usual);
+                new.extend(
+                    [impulse.start.wrapping_sub(1), impulse.end]
+                        .into_iter()
+                        .filter(is_over)
+                        .map(|n| n..n + 1),
+                );
+            }
+            new.sort_by_key(|run| run.start);
             if new.is_empty() {
                 break;
             }
@@ -101,11 +123,23 @@ impl Blanker {
         impulses
     }
 
+    /// The most that `impulses` had, in samples of the usual power.
+    pub fn energy(&self, impulses: &[Range<usize>]) -> f32 {
+        let energy = |it: &Range<usize>| {
+            let blocks = it.start / self.block..=(it.end - 1) / self.block;
+            blocks.map(|n| self.peaks[n] / self.usual[n]).fold(0.0, f32::max) * it.len() as f32
+        };
+        impulses.iter().map(energy).fold(0.0, f32::max)
+    }
+
     fn measure(&mut self, samples: &[Complex32]) {
-        let mut means = Vec::with_capacity(samples.len() / self.block + 1);
+        let (mut means, mut measured) =
+            (Vec::with_capacity(samples.len() / self.block + 1), Vec::new());
+        dispatch!(self.level, simd => for block in samples.chunks(self.block) {
+            measured.push(mean_and_peak(simd, block));
+        });
         self.peaks.clear();
-        for block in samples.chunks(self.block) {
-            let (mut mean, peak) = dispatch!(self.level, simd => mean_and_peak(simd, block));
+        for (block, (mut mean, peak)) in samples.chunks(self.block).zip(measured) {
             // Impulses must not raise the level that they are judged by.
             let mut limit = peak;
             while limit > 12.0 * mean && mean > 0.0 {
@@ -143,10 +177,14 @@ impl Blanker {
             }
             let span =
                 |from: usize, to: usize| from * self.block..samples.len().min(to * self.block);
-            let near = span(block.saturating_sub(1), block + 2).filter(|_| ringing > 0.0);
+            let hits =
+                Vec::from_iter(span(block, block + 1).filter(|&n| power(n) > TRIGGER * usual));
+            let (Some(&first), Some(&last)) = (hits.first(), hits.last()) else { continue };
+            let near =
+                first.saturating_sub(RINGING_SAMPLES)..samples.len().min(last + RINGING_SAMPLES);
             let least = ringing * near.map(power).fold(0.0, f32::max);
             let is_over = |n: &usize| power(*n) > least.max(SKIRT * usual);
-            for place in span(block, block + 1).filter(|&n| power(n) > least.max(TRIGGER * usual)) {
+            for place in hits.into_iter().filter(|&n| power(n) > least) {
                 let free = runs.last().map_or(0, |last| last.end);
                 if place < free {
                     continue;
@@ -172,7 +210,9 @@ fn mean_and_peak<S: Simd>(simd: S, samples: &[Complex32]) -> (f32, f32) {
     let (mut sum, mut peak) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
     let (whole, rest) = samples.as_chunks::<16>();
     for samples in whole {
-        let (re, im) = crate::kernels::tone::load(simd, samples);
+        let (first, second) = bytemuck::cast_slice(samples).split_at(16);
+        let (re, im) =
+            f32x16::from_slice(simd, first).deinterleave(f32x16::from_slice(simd, second));
         let power = re.mul_add(re, im * im);
         (sum, peak) = (sum + power, peak.max(power));
     }

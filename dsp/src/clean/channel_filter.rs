@@ -12,14 +12,14 @@ use crate::series::{narrowed, phasor};
 use crate::toeplitz;
 
 /// Taps to each side of the middle, in the filters that are tried.
-const HALVES: [usize; 10] = [6, 8, 10, 12, 16, 24, 32, 48, 80, LONGEST_HALF];
+const HALVES: [usize; 13] = [5, 6, 7, 8, 9, 10, 12, 16, 24, 32, 48, 80, LONGEST_HALF];
 pub(super) const LONGEST_HALF: usize = 127;
 /// Distortion and what is left of the neighbours, over the noise in one symbol rate, that will do.
-const TOLERANCE: f64 = 0.01;
+const TOLERANCE: f64 = 0.02;
 /// How much an error counts outside the channel, where the demodulator's own filter follows. Noise
 /// is let through there because that keeps impulses short.
 const OUTSIDE_NOISE: f64 = 0.002;
-const OUTSIDE_NEIGHBOUR: f64 = 0.05;
+const OUTSIDE_NEIGHBOUR: f64 = 0.03;
 
 /// A filter that does not delay.
 #[derive(Clone, Debug)]
@@ -76,18 +76,29 @@ impl ChannelFilter {
         self.response.iter().fold(Complex32::ZERO, |sum, tap| sum * turn + tap).norm_sqr()
     }
 
-    /// Filters `samples`, and silences their ends, where a neighbour would click.
-    pub fn apply(&self, level: Level, samples: &mut Vec<Complex32>, padded: &mut Vec<Complex32>) {
-        let (length, half) = (samples.len(), self.response.len() / 2);
-        padded.clear();
-        padded.resize(half, Complex32::ZERO);
-        padded.extend_from_slice(samples);
-        samples.resize(length.next_multiple_of(fir::GRAIN), Complex32::ZERO);
-        padded.resize(samples.len() + 2 * half, Complex32::ZERO);
+    /// Samples that it silences at each end, where a neighbour would click. They are whole vectors.
+    pub fn margin(&self) -> usize {
+        (self.response.len() / 2).next_multiple_of(8)
+    }
+
+    /// Filters `input` into `output`, which is as long.
+    pub fn apply(&self, level: Level, input: &[Complex32], output: &mut [Complex32]) {
+        let (margin, half) = (self.margin(), self.response.len() / 2);
+        let Some(last) = output.len().checked_sub(margin + fir::GRAIN).filter(|&it| it >= margin)
+        else {
+            return output.fill(Complex32::ZERO);
+        };
         let taps = Vec::from_iter(self.response.iter().rev().copied());
-        fir::complex_filter(level, padded, &taps, samples);
-        samples.truncate(length);
-        samples[..half.min(length)].fill(Complex32::ZERO);
-        samples[length.saturating_sub(half)..].fill(Complex32::ZERO);
+        let whole = (last + fir::GRAIN - margin) / fir::GRAIN * fir::GRAIN;
+        for (first, count) in [(margin, whole), (last, fir::GRAIN)] {
+            fir::complex_filter(
+                level,
+                &input[first - half..],
+                &taps,
+                &mut output[first..first + count],
+            );
+        }
+        output[..margin].fill(Complex32::ZERO);
+        output[last + fir::GRAIN..].fill(Complex32::ZERO);
     }
 }

@@ -68,6 +68,7 @@ impl<T: Sample> EarlyBlanker<T> {
             self.usual_peak += (new - self.usual_peak) / 8.0;
             return;
         }
+        self.floats.resize(self.held.len(), Complex32::ZERO);
         floats(&self.held, &mut self.floats);
         // The radio's DC goes on through the gap.
         let silence = T::mean(&self.held);

@@ -22,6 +22,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use crate::kernels::Plane;
 use blanker::Blanker;
 use carrier::{Carrier, Follower};
 use channel_filter::ChannelFilter;
@@ -36,6 +37,9 @@ const GROUPS: usize = 16;
 const FAST_SEGMENT: (f64, f64) = (200e-6, 4096.0);
 /// Symbols for which a line must last to be taken for a carrier.
 const SHORTEST_CARRIER: f64 = 384.0;
+/// An impulse that adds this much to the mean of a segment, against the usual power, has spoilt the
+/// estimate of a carrier.
+const SPOILING: f32 = 1e-3;
 /// A line with less than this share of the signal's power is faint.
 const FAINT: f32 = 0.08;
 /// Lines within so many bins of each other spoil each other's estimates, and within so few they
@@ -92,7 +96,7 @@ pub(crate) struct Cleaner {
     scanner: Scanner,
     follower: Follower,
     blanker: Blanker,
-    spare: Vec<Complex32>,
+    unfiltered: Plane<Complex32>,
     pub report: Interference,
 }
 
@@ -115,7 +119,7 @@ impl Cleaner {
                 is_steady: false,
             },
             blanker: Blanker::new(block as usize),
-            spare: Vec::new(),
+            unfiltered: Plane::default(),
             report: Interference::default(),
         }
     }
@@ -144,9 +148,10 @@ impl Cleaner {
         }
 
         // What is left shows the true noise, and weaker lines.
-        samples.clone_into(&mut work);
+        let load = |work: &mut [Complex32]| work.copy_from_slice(samples);
+        work.resize(samples.len(), Complex32::ZERO);
         let mut removed =
-            self.carry_out(&plan, &mut work, Follower { is_steady: true, ..self.follower });
+            self.carry_out(&plan, &load, &mut work, Follower { is_steady: true, ..self.follower });
         if plan.filter.is_none() && removed.carriers.is_empty() {
             return Plan { lines: Vec::new(), ..plan };
         }
@@ -163,8 +168,7 @@ impl Cleaner {
         );
         if !weaker.is_empty() {
             plan.lines = removed.carriers.iter().map(|it| it.0).chain(weaker).collect();
-            samples.clone_into(&mut work);
-            removed = self.clean(&plan, &mut work);
+            removed = self.clean(&plan, &load, &mut work);
         }
         removed.carriers.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
         let inner = removed.inner.clone();
@@ -205,21 +209,33 @@ impl Cleaner {
             && !plan.neighbours.iter().any(|hump| hump.covers(line))
     }
 
-    /// Carries out `plan` on `samples`, and blanks their impulses.
-    pub fn clean(&mut self, plan: &Plan, samples: &mut Vec<Complex32>) -> Removed {
-        self.carry_out(plan, samples, self.follower)
+    /// Carries out `plan`, and blanks the impulses. `load` fills a slice as long as `output` with
+    /// the samples, which saves a copy.
+    pub fn clean(
+        &mut self,
+        plan: &Plan,
+        load: &dyn Fn(&mut [Complex32]),
+        output: &mut [Complex32],
+    ) -> Removed {
+        self.carry_out(plan, load, output, self.follower)
     }
 
     fn carry_out(
         &mut self,
         plan: &Plan,
-        samples: &mut Vec<Complex32>,
+        load: &dyn Fn(&mut [Complex32]),
+        samples: &mut [Complex32],
         follower: Follower,
     ) -> Removed {
-        if let Some(filter) = &plan.filter {
-            filter.apply(self.follower.level, samples, &mut self.spare);
+        match &plan.filter {
+            Some(filter) => {
+                self.unfiltered.resize(samples.len());
+                load(&mut self.unfiltered);
+                filter.apply(follower.level, &self.unfiltered, samples);
+            }
+            None => load(samples),
         }
-        let margin = plan.margin().min(samples.len() / 2);
+        let margin = plan.filter.as_ref().map_or(0, ChannelFilter::margin).min(samples.len() / 2);
         let end = samples.len() - margin;
         let samples = &mut samples[margin..end];
         let is_crowded = |(n, line): (usize, &Line)| {
@@ -237,8 +253,7 @@ impl Cleaner {
             cancel(follower, &mut carriers, samples);
         }
         let mut impulses = self.blanker.blank(samples, response);
-        if !impulses.is_empty() {
-            // They have spoilt the first estimates.
+        if self.blanker.energy(&impulses) > SPOILING * (self.scanner.bins() as f32).powi(2) {
             cancel(follower, &mut carriers, samples);
         }
         impulses.iter_mut().for_each(|it| *it = it.start + margin..it.end + margin);

@@ -33,11 +33,6 @@ impl Plan {
         self.filter.as_ref().map_or(1.0, |filter| filter.gain(frequency))
     }
 
-    /// Samples that its filter silences at each end of a block.
-    pub(super) fn margin(&self) -> usize {
-        self.filter.as_ref().map_or(0, |filter| filter.response().len() / 2)
-    }
-
     /// The same with every line left in, if that differs.
     pub fn without_carriers(&self) -> Option<Self> {
         self.has_carriers().then(|| Self { lines: Vec::new(), ..self.clone() })

@@ -105,21 +105,12 @@ fn wrapped(values: &[f32], first: usize, count: usize) -> impl Iterator<Item = f
     (first..first + count).map(|n| values[n & (values.len() - 1)])
 }
 
-/// At every `stride`th of `values`, the median of `count` round it.
-fn medians(values: &[f32], count: usize, stride: usize) -> Vec<f32> {
-    let mut around = Vec::with_capacity(count);
-    let median = |middle: usize| {
-        around.clear();
-        // Positive numbers order as their bits do, and those compare faster.
-        around.extend(wrapped(values, middle + values.len() - count / 2, count).map(f32::to_bits));
-        f32::from_bits(*around.select_nth_unstable(count / 2).1)
-    };
-    (0..values.len()).step_by(stride).map(median).collect()
-}
-
-/// The greater of the two of `medians` between which `bin` lies.
-fn surround(medians: &[f32], stride: usize, bin: usize) -> f32 {
-    medians[bin / stride].max(medians[(bin / stride + 1) % medians.len()])
+/// The median of `count` of `values` round the one in the `middle`.
+fn median(values: &[f32], middle: usize, count: usize) -> f32 {
+    // Positive numbers order as their bits do, and those compare faster.
+    let mut around =
+        Vec::from_iter(wrapped(values, middle + values.len() - count / 2, count).map(f32::to_bits));
+    f32::from_bits(*around.select_nth_unstable(count / 2).1)
 }
 
 fn signed(cycles: f64) -> f64 {
@@ -150,13 +141,26 @@ impl Scan {
     /// The strongest lines, from the strongest down.
     pub fn lines(&self) -> Vec<Line> {
         let (size, stride) = (self.powers.len(), SURROUND / 2);
-        let medians = medians(&self.powers, SURROUND, stride);
+        let least = |bins: &[f32]| {
+            bins.iter().fold(f32::MAX, |least, &it| if it < least { it } else { least })
+        };
+        let means = Vec::from_iter(
+            self.powers.chunks(stride).map(|it| it.iter().sum::<f32>() / stride as f32),
+        );
         // Noise stays under this in all but one bin in some millions.
         let chance = 1.0 + 6.0 / (self.segments as f32).sqrt() + 12.0 / self.segments as f32;
         let at = |bin: usize| self.powers[bin & (size - 1)];
         let mut lines = Vec::new();
         for (bin, &peak) in self.powers.iter().enumerate() {
-            let floor = surround(&medians, stride, bin);
+            // Medians take long, and the means beside most bins settle it.
+            let beside =
+                [means.len() - 1, 0, 1].map(|n| means[(bin / stride + n) & (means.len() - 1)]);
+            if peak < 0.8 * least(&beside) * chance.max(LEAST_PROMINENCE) || peak < at(bin + 1) {
+                continue;
+            }
+            let [below, above] =
+                [0, 1].map(|n| median(&self.powers, (bin / stride + n) * stride, SURROUND));
+            let floor = below.max(above);
             if peak < floor * chance.max(LEAST_PROMINENCE) {
                 continue;
             }
@@ -191,14 +195,24 @@ impl Scan {
     /// The humps that cannot be the `wanted` signal, and are strong enough to harm it.
     pub fn neighbours(&self, wanted: &Wanted) -> Vec<Hump> {
         let (noise, pooled) = (self.noise(), self.powers.len() / COARSE_BINS);
-        if self.coarse.iter().all(|&power| power < HUMP_PROMINENCE * noise) {
+        // A signal that fills its band is this strong over half its symbol rate, at least.
+        let level = quantile(&self.coarse, 1.0 - 0.5 / wanted.samples_per_symbol.max(1.0));
+        let is_harmless = |(bin, &power): (usize, &f32)| {
+            let reach = wanted.reach + if wanted.fills_band { wanted.half_width } else { 0.0 };
+            let is_inside = || wanted.distance(self.coarse_frequency(bin as f64)) < reach;
+            power < HUMP_PROMINENCE * noise
+                || is_inside() && (!wanted.fills_band || power < 3.0 * level)
+        };
+        if self.coarse.iter().enumerate().all(is_harmless) {
             return Vec::new();
         }
-        let mut broad = medians(&self.powers, 2 * LINE_BINS + 1, pooled);
-        broad.iter_mut().zip(&self.coarse).for_each(|(median, mean)| *median = median.min(*mean));
+        let broad = |(bin, &mean): (usize, &f32)| match mean > HUMP_FOOT * noise {
+            true => median(&self.powers, bin * pooled, 2 * LINE_BINS + 1).min(mean),
+            false => mean,
+        };
+        let broad = Vec::from_iter(self.coarse.iter().enumerate().map(broad));
         // A signal that fills its band is never narrower than this, so it stays in the median.
         let widest = (0.9 * COARSE_BINS as f64 / wanted.samples_per_symbol) as usize;
-        let own = wanted.fills_band.then(|| medians(&broad, widest.max(3), 4));
         let mut peaks =
             Vec::from_iter((0..COARSE_BINS).filter(|&n| broad[n] > HUMP_PROMINENCE * noise));
         peaks.sort_by(|&a, &b| broad[b].total_cmp(&broad[a]));
@@ -208,7 +222,7 @@ impl Scan {
             if seen.iter().any(|hump| hump.holds(peak)) {
                 continue;
             }
-            let under = own.as_ref().map(|own| surround(own, 4, peak));
+            let under = wanted.fills_band.then(|| median(&broad, peak, widest.max(3)));
             let under = under.filter(|under| broad[peak] > HUMP_PROMINENCE * under);
             let hump = self.hump(&broad, peak, under.unwrap_or(noise));
             // A sidelobe's hump runs on over the main one, and stands for both.

@@ -39,11 +39,13 @@ impl Stream {
             if is_end && !last {
                 return;
             }
-            self.samples[..length.min(self.samples.len())].clone_into(&mut self.block);
+            let samples = &self.samples[..length.min(self.samples.len())];
+            self.block.resize(samples.len(), Complex32::ZERO);
             if !is_end && (self.blocks.is_multiple_of(THINNING) || !self.plan.is_empty()) {
-                self.plan = self.cleaner.examine(&self.block);
+                self.plan = self.cleaner.examine(samples);
             }
-            let removed = self.cleaner.clean(&self.plan, &mut self.block);
+            let removed =
+                self.cleaner.clean(&self.plan, &|it| it.copy_from_slice(samples), &mut self.block);
             let given =
                 lead.min(self.block.len())..if is_end { self.block.len() } else { lead + STRIDE };
             self.cleaner.note(&self.plan, &removed, given.clone());

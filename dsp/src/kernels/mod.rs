@@ -13,7 +13,7 @@ pub(crate) mod trellis;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use fearless_simd::Level;
-pub(crate) use planes::Planes;
+pub(crate) use planes::{Plane, Planes};
 pub use sample::Sample;
 
 /// Adding it leaves no room for a fraction, and the nearest whole number in the lowest bits. Unlike

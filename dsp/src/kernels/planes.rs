@@ -35,7 +35,7 @@ pub(crate) struct Plane<T> {
 }
 
 impl<T: Copy + Default> Plane<T> {
-    fn resize(&mut self, length: usize) {
+    pub fn resize(&mut self, length: usize) {
         self.values.resize(self.lead + length, T::default());
         if self.as_ptr().addr().is_multiple_of(LINE) {
             return;

@@ -26,8 +26,7 @@ fn largest(samples: sealed::Slice) -> f32 {
 }
 
 /// Sets `output` to `samples` without their mean.
-pub(crate) fn floats<T: Sample>(samples: &[T], output: &mut Vec<Complex32>) {
-    output.resize(samples.len(), Complex32::ZERO);
+pub(crate) fn floats<T: Sample>(samples: &[T], output: &mut [Complex32]) {
     convert(T::wrap(samples), output);
 }
 

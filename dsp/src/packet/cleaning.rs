@@ -84,14 +84,15 @@ impl Window {
     }
 
     fn attempt(&self, plan: Plan, cleaner: &mut Cleaner, detector: &mut Detector) -> Attempt {
-        let has_work = plan.has_impulses || !plan.is_empty();
+        let load = |it: &mut [Complex32]| it.copy_from_slice(&self.samples);
         let (mut samples, mut removed) = (Cow::from(&self.samples), Removed::default());
-        if has_work {
-            removed = cleaner.clean(&plan, samples.to_mut());
-        }
-        if samples.len() < self.length {
-            samples.to_mut().splice(..0, std::iter::repeat_n(Complex32::ZERO, self.lead));
-            samples.to_mut().resize(self.length, Complex32::ZERO);
+        if plan.has_impulses || !plan.is_empty() || samples.len() < self.length {
+            samples = vec![Complex32::ZERO; self.length].into();
+            removed = cleaner.clean(
+                &plan,
+                &load,
+                &mut samples.to_mut()[self.lead..][..self.samples.len()],
+            );
         }
         let symbols = detector.detect(&samples, self.symbols, &plan, self.dc);
         let clocked = symbols.iter().filter(|symbol| symbol.clocked).count();

@@ -37,8 +37,8 @@ const KEPT_SNR: f32 = 0.6;
 /// for a lesson of the equaliser, without taps and with them: in seconds, and in stretches.
 const HELD_WAIT: (f64, u32) = (0.2, 2048);
 const LOST_WAIT: (f64, u32) = (0.02, 128);
-const IDLE_WAIT: (f64, u32) = (0.05, 512);
-const ACTIVE_WAIT: (f64, u32) = (0.005, 32);
+const IDLE_WAIT: (f64, u32) = (0.1, 1024);
+const ACTIVE_WAIT: (f64, u32) = (0.02, 128);
 /// Lessons that the equaliser may take on one stretch.
 const LESSONS: usize = 6;
 /// Stretches in a row that show that the signal has come, or gone.

@@ -19,13 +19,13 @@ const TAPS: usize = 2 * HALF + 1;
 pub(super) const EDGE: usize = 16;
 /// How many times its level in noise the gradient's power must be at some tap, and how large at all.
 const SIGNIFICANCE: f32 = 13.0;
-const LEAST_SLOPE: f32 = 0.025;
-const STEP: f32 = 0.6;
+const LEAST_SLOPE: f32 = 0.055;
+const STEP: f32 = 0.35;
 /// What a step takes off each tap on a weak signal. The decoder that such a signal has does better
 /// with less than the whole correction.
 const LEAK: f32 = 0.1;
-/// Smaller taps are not worth their work.
-const LEAST_TAP: f32 = 0.015;
+/// A tap that would take less than this share off the noise is not worth its work.
+const LEAST_WORTH: f32 = 0.008;
 
 type Taps = [Complex32; TAPS];
 
@@ -33,6 +33,8 @@ type Taps = [Complex32; TAPS];
 pub(super) struct Equaliser {
     /// All but the middle one, which stays at one. `None` if there are none.
     taps: Option<Taps>,
+    /// Those of them that are worth applying, with their places.
+    applied: Vec<(usize, Complex32)>,
     /// What it is to filter: a stretch with [`EDGE`] more symbols at each end.
     pub input: Stretch,
     errors: Stretch,
@@ -40,7 +42,12 @@ pub(super) struct Equaliser {
 
 impl Equaliser {
     pub fn new() -> Self {
-        Self { taps: None, input: Stretch::default(), errors: Stretch::default() }
+        Self {
+            taps: None,
+            applied: Vec::new(),
+            input: Stretch::default(),
+            errors: Stretch::default(),
+        }
     }
 
     pub fn is_active(&self) -> bool {
@@ -53,12 +60,10 @@ impl Equaliser {
 
     /// Filters its input into `output`.
     pub fn apply(&self, level: Level, output: &mut Stretch) {
-        let all = self.taps.iter().flatten().copied().enumerate();
-        let taps = Vec::from_iter(all.filter(|(_, tap)| tap.norm_sqr() > LEAST_TAP * LEAST_TAP));
         for (late, planes) in [&mut output.on_time, &mut output.between].into_iter().enumerate() {
             planes.resize(self.input.on_time.re.len() - 2 * EDGE);
             let source = |tap: usize| shifted(&self.input, EDGE, late + tap);
-            let sources = Vec::from_iter(taps.iter().map(|&(n, tap)| (source(n), tap)));
+            let sources = Vec::from_iter(self.applied.iter().map(|&(n, tap)| (source(n), tap)));
             dispatch!(level, simd => add_up(simd, source(HALF), &sources, planes));
         }
     }
@@ -76,14 +81,14 @@ impl Equaliser {
         // Level and phase are left to the loops.
         gradient[HALF] = Complex32::ZERO;
         let energy = |taps: &Taps| taps.iter().map(Complex32::norm_sqr).sum::<f32>();
-        let least = (SIGNIFICANCE * chance).max(LEAST_SLOPE * LEAST_SLOPE);
+        // Wrong decisions flatten the gradient of a weak signal.
+        let weakness = 2.0 / quality.snr.max(1.0);
+        let least = (SIGNIFICANCE * chance).max((LEAST_SLOPE / (3.0 * weakness).max(1.0)).powi(2));
         let is_significant = gradient.iter().any(|slope| slope.norm_sqr() > least);
         if !is_significant && !self.is_active() || !energy(&gradient).is_finite() {
             return false;
         }
-        // Wrong decisions flatten the gradient of a weak signal.
-        let weakness = 2.0 / quality.snr.max(1.0);
-        let (step, kept) = (STEP * (1.0 + weakness), 1.0 - LEAK * weakness.clamp(0.2, 1.0));
+        let (step, kept) = (STEP * (1.0 + 2.25 * weakness), 1.0 - LEAK * weakness.clamp(0.2, 1.0));
         // The gradient is that of a further filter behind the present one.
         let mut old = self.taps.unwrap_or([Complex32::ZERO; TAPS]);
         old[HALF] = Complex32::ONE;
@@ -94,9 +99,14 @@ impl Equaliser {
         });
         let mut new = new.map(|tap| tap / new[HALF].re.max(0.5));
         new[HALF] = Complex32::ZERO;
-        let is_useful = is_significant || new.iter().any(|tap| tap.norm_sqr() > 2.0 * least);
+        let is_useful = is_significant || new.iter().any(|tap| tap.norm_sqr() > least);
         self.taps = Some(new).filter(|new| is_useful && energy(new) < 4.0);
-        is_significant
+        let is_worthwhile =
+            |(_, tap): &(usize, Complex32)| tap.norm_sqr() * (1.0 + quality.snr) > LEAST_WORTH;
+        self.applied = new.into_iter().enumerate().filter(is_worthwhile).collect();
+        // A gradient that only makes up for the leak teaches nothing.
+        old[HALF] = Complex32::ZERO;
+        new.iter().zip(old).any(|(new, old)| (new - old).norm_sqr() > least * step * step)
     }
 
     /// The change of the taps that the errors call for, and the power that chance gives each.
@@ -113,14 +123,15 @@ impl Equaliser {
             planes.resize(0);
             planes.resize(count);
         }
-        let mut shares = vec![rail_errors(&stretch.on_time.re[EDGE..], quality, &mut on_time.re)];
+        let mut shares =
+            vec![rail_errors(level, &stretch.on_time.re[EDGE..], quality, &mut on_time.re)];
         shares.extend(match constellation {
             Constellation::Bpsk => None,
             Constellation::Qpsk => {
-                Some(rail_errors(&stretch.on_time.im[EDGE..], quality, &mut on_time.im))
+                Some(rail_errors(level, &stretch.on_time.im[EDGE..], quality, &mut on_time.im))
             }
             Constellation::Oqpsk => {
-                Some(rail_errors(&stretch.between.im[EDGE..], quality, &mut between.im))
+                Some(rail_errors(level, &stretch.between.im[EDGE..], quality, &mut between.im))
             }
         });
         let error = shares.iter().map(|it| it.0).sum::<f32>();
@@ -146,18 +157,22 @@ fn shifted(stretch: &Stretch, first: usize, tap: usize) -> (&[f32], &[f32]) {
 
 /// Fills `errors` with how far `values` fall short of their soft decisions, scaled so that none of
 /// that lies along the values themselves. Returns the energies of both.
-fn rail_errors(values: &[f32], quality: Quality, errors: &mut [f32]) -> (f32, f32) {
+fn rail_errors(level: Level, values: &[f32], quality: Quality, errors: &mut [f32]) -> (f32, f32) {
     let slope = 0.75 * quality.snr.max(1.0) / quality.mean_magnitude.max(1e-3);
-    let decided = |value: f32| (value * slope).clamp(-1.0, 1.0);
     let values = &values[..errors.len()];
-    let sum = |term: &dyn Fn(f32) -> f32| values.iter().map(|&value| term(value)).sum::<f32>();
-    let power = sum(&|value| value * value);
-    let swing = power / sum(&|value| value * decided(value)).max(1e-30);
-    errors
-        .iter_mut()
-        .zip(values)
-        .for_each(|(error, &value)| *error = swing * decided(value) - value);
-    (errors.iter().map(|error| error * error).sum(), power)
+    dispatch!(level, simd => {
+        let mut sums = [f32x16::splat(simd, 0.0); 3];
+        for (values, errors) in values.chunks_exact(16).zip(errors.chunks_exact_mut(16)) {
+            let values = f32x16::from_slice(simd, values);
+            let decided = (values * slope).max(-1.0).min(1.0);
+            decided.store_slice(errors);
+            sums = [values.mul_add(values, sums[0]), values.mul_add(decided, sums[1]), decided.mul_add(decided, sums[2])];
+        }
+        let (power, decided) = (sums[0].reduce_sum(), sums[2].reduce_sum());
+        let swing = power / sums[1].reduce_sum().max(1e-30);
+        errors.iter_mut().zip(values).for_each(|(error, value)| *error = swing * *error - value);
+        ((swing * swing * decided - power).max(0.0), power)
+    })
 }
 
 #[inline(always)]
