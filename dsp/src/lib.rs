@@ -41,6 +41,3 @@ pub use tuner::Tuner;
 
 #[allow(deprecated)]
 pub use compat::Glance;
-pub(crate) fn par(name: &str, usual: f32) -> f32 {
-    std::env::var(name).ok().map_or(usual, |v| v.parse().unwrap())
-} //DBG

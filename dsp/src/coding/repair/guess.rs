@@ -75,7 +75,6 @@ impl Guesses {
         self.frontier.extend(is_new.then_some((1f32.to_bits(), 0)));
         let (mut untried, least) =
             (1.0 - if is_new { 0.0 } else { untouched } + UNFORESEEN, self.least_chance());
-        let c0 = self.credit; //DBG
         for _ in 0..MOST_TRIES {
             let Some((weight, set)) = self.frontier.pop() else { break };
             let weight = f32::from_bits(weight);
@@ -85,9 +84,6 @@ impl Guesses {
             untried = (untried - weight * untouched).max(UNFORESEEN);
             match attempt(set) {
                 Outcome::Found(found) => {
-                    if std::env::var("DBG").is_ok() {
-                        eprintln!("TRY {} 1", (c0 - self.credit) as i32);
-                    } //DBG
                     self.credit = (self.credit + PRICE).min(MOST_CREDIT);
                     return Some(found);
                 }
@@ -101,9 +97,6 @@ impl Guesses {
                 self.frontier.push(((weight * next / odds[last]).to_bits(), set ^ 3 << last));
             }
         }
-        if std::env::var("DBG").is_ok() {
-            eprintln!("TRY {} 0", (c0 - self.credit) as i32);
-        } //DBG
         None
     }
 }
