@@ -33,6 +33,8 @@ pub(crate) struct Blanker {
     level: Level,
     /// Samples in a block.
     block: usize,
+    /// From this length on, what is not white is a burst and no impulse.
+    shortest_burst: usize,
     /// The usual power in each block, and the greatest.
     usual: Vec<f32>,
     peaks: Vec<f32>,
@@ -42,7 +44,18 @@ impl Blanker {
     /// For impulses of up to about twice `block` samples.
     pub fn new(block: usize) -> Self {
         let block = block.max(64).next_multiple_of(16);
-        Self { level: crate::kernels::level(), block, usual: Vec::new(), peaks: Vec::new() }
+        Self {
+            level: crate::kernels::level(),
+            block,
+            shortest_burst: usize::MAX,
+            usual: Vec::new(),
+            peaks: Vec::new(),
+        }
+    }
+
+    /// The same for a signal that may come in bursts of so few `samples`.
+    pub fn sparing_from(self, samples: usize) -> Self {
+        Self { shortest_burst: samples, ..self }
     }
 
     /// Samples on each side of an impulse that decide whether it is one.
@@ -201,8 +214,14 @@ impl Blanker {
                 runs.push(first..last + 1);
             }
         }
+        runs.retain(|run| run.len() < self.shortest_burst || is_white(&samples[run.clone()]));
         runs
     }
+}
+
+fn is_white(samples: &[Complex32]) -> bool {
+    let alike: Complex32 = samples.array_windows().map(|[early, late]| late * early.conj()).sum();
+    alike.norm() < 0.3 * samples.iter().map(Complex32::norm_sqr).sum::<f32>()
 }
 
 #[inline(always)]

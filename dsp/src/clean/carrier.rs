@@ -248,6 +248,16 @@ impl Carrier {
         }
     }
 
+    /// When it is on.
+    pub fn spans(&self) -> impl Iterator<Item = Range<usize>> {
+        self.spells.iter().map(|spell| spell.span.clone())
+    }
+
+    /// Whether it is on for nearly all of a block of `length` samples.
+    pub fn lasts(&self, length: usize) -> bool {
+        10 * self.samples_in(&(0..length)) >= 9 * length
+    }
+
     /// For how many of the samples in `span` it is on.
     pub fn samples_in(&self, span: &Range<usize>) -> usize {
         self.spells
@@ -280,7 +290,7 @@ impl Carrier {
             let gives_way = |inside: usize, outside: usize| match (power(inside), power(outside)) {
                 (Some(inside), Some(outside)) => {
                     let chance = 5.0 * inside / (length as f32).sqrt();
-                    (chance.max(0.5 * own)..2.0 * own).contains(&(outside - inside))
+                    (chance.max(0.5 * own)..4.0 * own).contains(&(outside - inside))
                 }
                 _ => false,
             };

@@ -40,8 +40,10 @@ const SHORTEST_CARRIER: f64 = 384.0;
 /// An impulse that adds this much to the mean of a segment, against the usual power, has spoilt the
 /// estimate of a carrier.
 const SPOILING: f32 = 1e-3;
-/// A line with less than this share of the signal's power is faint.
+/// A line with less than this share of the signal's power is faint, and with less than this it
+/// does a continuous signal no harm.
 const FAINT: f32 = 0.08;
+const HARMLESS: f32 = 0.01;
 /// Lines within so many bins of each other spoil each other's estimates, and within so few they
 /// are one.
 const CROWDED_BINS: f64 = 6.0;
@@ -80,10 +82,11 @@ pub(crate) struct Removed {
 }
 
 impl Removed {
-    /// Whether each carrier was on all the time.
-    pub fn has_only_lasting_carriers(&self) -> bool {
-        let all = 0..self.inner.len();
-        self.carriers.iter().all(|(_, carrier)| carrier.samples_in(&all) == all.len())
+    /// Where carriers were taken out that did not last.
+    pub fn brief_spells(&self) -> impl Iterator<Item = Range<usize>> {
+        let brief = self.carriers.iter().filter(|(_, carrier)| !carrier.lasts(self.inner.len()));
+        let spans = brief.flat_map(|(_, carrier)| carrier.spans());
+        spans.map(|span| span.start + self.inner.start..span.end + self.inner.start)
     }
 
     pub fn forget_carriers(&mut self) {
@@ -107,8 +110,9 @@ impl Cleaner {
         let bins =
             ((SEGMENT * samples_per_symbol).max(fast).max(512.0) as usize).next_power_of_two();
         let shortest = ((SHORTEST_CARRIER * samples_per_symbol) as usize).max(bins);
-        // A burst must outlast the longest impulse.
+        // A burst outlasts the longest impulse, or else is told from it by its spectrum.
         let block = samples_per_symbol * if fills_band { 256.0 } else { 8.0 };
+        let shortest_burst = if fills_band { block as usize / 2 } else { usize::MAX };
         Self {
             wanted,
             scanner: Scanner::new(bins),
@@ -118,7 +122,7 @@ impl Cleaner {
                 shortest,
                 is_steady: false,
             },
-            blanker: Blanker::new(block as usize),
+            blanker: Blanker::new(block as usize).sparing_from(shortest_burst),
             unfiltered: Plane::default(),
             report: Interference::default(),
         }
@@ -171,15 +175,18 @@ impl Cleaner {
             removed = self.clean(&plan, &load, &mut work);
         }
         removed.carriers.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
-        let inner = removed.inner.clone();
+        let (length, signal) = (removed.inner.len(), rest.excess(plan.noise));
+        let (work, carriers) = (&mut work[removed.inner], &mut removed.carriers);
         if self.wanted.fills_band {
-            let is_stray = |it: &&(Line, Carrier)| !it.1.takes_turns_with(&work[inner.clone()]);
-            plan.lines = removed.carriers.iter().filter(is_stray).map(|it| it.0).collect();
+            carriers.retain(|it| it.0.power > HARMLESS * signal && !it.1.takes_turns_with(work));
         } else {
-            (plan.own, plan.lines) = own_and_stray(&removed.carriers, &mut work[inner]);
-            let signal = rest.excess(plan.noise) + plan.own.iter().map(|it| it.power).sum::<f32>();
-            plan.faint = plan.lines.extract_if(.., |line| line.power < FAINT * signal).collect();
+            plan.own = take_own(carriers, work);
+            let signal = signal + plan.own.iter().map(|it| it.power).sum::<f32>();
+            let is_doubtful =
+                |it: &mut (Line, Carrier)| it.0.power < FAINT * signal || !it.1.lasts(length);
+            plan.doubtful = carriers.extract_if(.., is_doubtful).map(|it| it.0).collect();
         }
+        plan.lines = carriers.iter().map(|it| it.0).collect();
         plan
     }
 
@@ -308,19 +315,17 @@ fn cancel(follower: Follower, lines: &mut [(Line, Option<Carrier>)], samples: &m
     }
 }
 
-/// Sorts `carriers`, which come from the strongest down and have all been taken out of `rest`.
-/// Each is tried against all that is not known to be a stray.
-fn own_and_stray(carriers: &[(Line, Carrier)], rest: &mut [Complex32]) -> (Vec<Line>, Vec<Line>) {
+/// Takes the signal's own out of `carriers`, which come from the strongest down and have all been
+/// taken out of `rest`. Each is tried against all that is not known to be a stray.
+fn take_own(carriers: &mut Vec<(Line, Carrier)>, rest: &mut [Complex32]) -> Vec<Line> {
     carriers.iter().for_each(|(_, carrier)| carrier.add_to(rest, 1.0));
-    let (mut own, mut stray) = (Vec::new(), Vec::new());
-    for (line, carrier) in carriers {
+    let is_own = |(_, carrier): &mut (Line, Carrier)| {
         carrier.add_to(rest, -1.0);
-        if carrier.is_part_of(rest) {
+        let is_own = carrier.is_part_of(rest);
+        if is_own {
             carrier.add_to(rest, 1.0);
-            own.push(*line);
-        } else {
-            stray.push(*line);
         }
-    }
-    (own, stray)
+        is_own
+    };
+    carriers.extract_if(.., is_own).map(|it| it.0).collect()
 }

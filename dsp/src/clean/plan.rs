@@ -10,8 +10,8 @@ pub(crate) struct Plan {
     pub(super) neighbours: Vec<Hump>,
     /// The carriers, from the strongest down.
     pub(super) lines: Vec<Line>,
-    /// The lines that are left in, as too faint to be sure of or as the signal's own.
-    pub(super) faint: Vec<Line>,
+    /// The lines that are left in, as too faint or too brief to be sure of, or as the signal's own.
+    pub(super) doubtful: Vec<Line>,
     pub(super) own: Vec<Line>,
     /// The density of the noise.
     pub(super) noise: f32,
@@ -38,15 +38,15 @@ impl Plan {
         self.has_carriers().then(|| Self { lines: Vec::new(), ..self.clone() })
     }
 
-    /// The same for the faint lines too, if there are any.
-    pub fn with_faint_lines(&self) -> Option<Self> {
-        (!self.faint.is_empty()).then(|| self.with(&self.faint))
+    /// The same for the doubtful lines too, if there are any.
+    pub fn with_doubtful_lines(&self) -> Option<Self> {
+        (!self.doubtful.is_empty()).then(|| self.with(&self.doubtful))
     }
 
     /// The same for all lines, if some may be the teeth of a comb of spurs that passes for a signal.
     pub fn with_every_line(&self) -> Option<Self> {
         let may_be_comb = !self.own.is_empty() && self.own.len() + self.lines.len() > 2;
-        may_be_comb.then(|| self.with(&[&self.faint[..], &self.own].concat()))
+        may_be_comb.then(|| self.with(&[&self.doubtful[..], &self.own].concat()))
     }
 
     fn with(&self, more: &[Line]) -> Self {

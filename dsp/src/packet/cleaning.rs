@@ -61,14 +61,22 @@ impl Window {
     pub fn symbols(&self, cleaner: &mut Cleaner, detector: &mut Detector) -> Vec<Symbol> {
         let plan = cleaner.examine(&self.samples);
         let mut best = self.attempt(plan.clone(), cleaner, detector);
-        // A signal that has one line all the time has nothing else.
-        let is_plain = best.has_signal && best.removed.has_only_lasting_carriers();
-        let doubts = [plan.without_carriers().filter(|_| !is_plain), plan.with_faint_lines()];
-        for plan in doubts.into_iter().flatten() {
-            best = best.or(self.attempt(plan, cleaner, detector));
+        if let Some(plan) = plan.with_doubtful_lines() {
+            let other = self.attempt(plan, cleaner, detector);
+            // A brief line weighs little in a whole window, so it is also judged where it is.
+            let per_symbol = self.length as f64 / self.symbols as f64;
+            let times = |span: Range<usize>| {
+                [span.start, span.end].map(|it| (it + self.lead) as f64 / per_symbol)
+            };
+            let spells = Vec::from_iter(other.removed.brief_spells().map(times));
+            let [with, without] = [&best, &other].map(|it| it.merit_within(&spells));
+            best = if is_clearly_more(without, with) { other } else { best.or(other) };
         }
-        let last_resorts =
-            [plan.with_every_line(), cleaner.has_near_neighbour(&plan).then(Plan::default)];
+        let last_resorts = [
+            plan.without_carriers(),
+            plan.with_every_line(),
+            cleaner.has_near_neighbour(&plan).then(Plan::default),
+        ];
         for plan in last_resorts.into_iter().flatten() {
             if !best.has_signal {
                 best = best.or(self.attempt(plan, cleaner, detector));
@@ -101,10 +109,25 @@ impl Window {
     }
 }
 
+fn is_clearly_more(merit: f32, than: f32) -> bool {
+    merit > LEAST_GAIN.0 * than + LEAST_GAIN.1
+}
+
 impl Attempt {
+    /// The merit of the symbols from the first time of each of `spells` to its second.
+    fn merit_within(&self, spells: &[[f64; 2]]) -> f32 {
+        let place = |time: f64| self.symbols.partition_point(|symbol| symbol.time < time);
+        spells
+            .iter()
+            .map(|&[from, to]| {
+                merit(&self.symbols[place(from)..place(to).max(place(from))], LEAST_SCATTER)
+            })
+            .sum()
+    }
+
     /// This one, unless `other` is clearly better.
     fn or(self, other: Self) -> Self {
-        let is_cleaner = other.merit > LEAST_GAIN.0 * self.merit + LEAST_GAIN.1;
+        let is_cleaner = is_clearly_more(other.merit, self.merit);
         if is_cleaner && (other.has_signal || !self.has_signal) { other } else { self }
     }
 }

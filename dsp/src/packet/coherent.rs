@@ -33,6 +33,8 @@ const CARRIER_HALVES: [usize; 3] = [64, 14, 4];
 const TRIAL_MEMORY: f32 = 0.7;
 /// The soft value of odds of e to one.
 const SOFT_PER_NEPER: f32 = 4.0;
+/// A symbol whose odds have a smaller logarithm is in doubt.
+const DOUBTFUL_ODDS: f32 = 6.0;
 /// Symbols over which the phase is compared once the symbols are nearly all right.
 const LONG_LAG: usize = 5;
 
@@ -311,6 +313,7 @@ impl Model {
                 && (is_weak || far[n / BLOCK] > LEAST_COHERENCE)
             {
                 symbol.soft = odds[n - 1] * SOFT_PER_NEPER;
+                symbol.is_doubtful = odds[n - 1].abs() < DOUBTFUL_ODDS;
             }
         }
     }

@@ -25,6 +25,10 @@ const SEAM: f64 = 1.5 * BLOCK as f64;
 /// What a doubtful reading of the band must gain. A part of an FM signal can give an eye that is as
 /// clean as that of the whole, and wrong.
 const ADVANTAGE: f32 = 1.4;
+/// Symbols in doubt count where there is less scatter than this, and so many more must there be in
+/// one reading than in another to tell against it.
+const OPEN_SCATTER: f32 = 0.2;
+const LEAST_DOUBTS: usize = 3;
 
 /// The Es/N0 of FSK that is there, and has no eye. And the blocks over which that is judged.
 const WEAK_ESN0: Range<f32> = 0.7..5.0;
@@ -220,7 +224,14 @@ impl Detector {
             let is_doubtful = is_partial || matches!(self.core, Core::Fm { .. });
             let (next, factor) =
                 (self.demodulate(samples, band), if is_doubtful { ADVANTAGE } else { 1.0 });
-            if clocked_merit(&next) > factor * clocked_merit(&best) {
+            let ratio = clocked_merit(&next) / clocked_merit(&best).max(1e-3);
+            // An eye says little of a discriminator's clicks, or of what the sequence detector does.
+            let is_better = match doubts(&best, &next) {
+                [old, new] if !is_doubtful && new > 2 * old + LEAST_DOUBTS && ratio < 4.0 => false,
+                [old, new] if !is_doubtful && old > 2 * new + LEAST_DOUBTS && ratio > 0.25 => true,
+                _ => ratio > factor,
+            };
+            if is_better {
                 best = next;
             }
         }
@@ -286,6 +297,18 @@ impl Detector {
         symbols.iter_mut().for_each(|symbol| symbol.carrier += band.centre as f32);
         symbols
     }
+}
+
+/// How many symbols each of two readings has in doubt, where either has an open eye.
+fn doubts(first: &[Symbol], second: &[Symbol]) -> [usize; 2] {
+    [(first, second), (second, first)].map(|(own, other)| {
+        let is_open = |symbol: &Symbol| symbol.scatter < OPEN_SCATTER;
+        let counts = |symbol: &&Symbol| {
+            symbol.is_doubtful
+                && (is_open(symbol) || nearest(other, symbol.time).is_some_and(is_open))
+        };
+        own.iter().filter(counts).count()
+    })
 }
 
 fn nearest(symbols: &[Symbol], time: f64) -> Option<&Symbol> {

@@ -18,6 +18,9 @@ const LONGEST_RUN: usize = 32;
 /// An alternating pattern counts as no cleaner than this.
 const PREAMBLE_SCATTER: f32 = 0.15;
 
+/// A symbol under this share of the swing is in doubt. Some fifty are, for each that is wrong.
+const DOUBTFUL_SWING: f32 = 0.3;
+
 /// Once no decision changes in an eye as clean as this, a further round gains nothing.
 const SETTLED_SCATTER: f32 = 0.16;
 
@@ -116,6 +119,7 @@ impl Slicer {
             time: times[n] / POINTS as f64,
             soft: values[n] / eye[n].swing * confidence(eye[n].scatter),
             scatter: eye[n].scatter,
+            is_doubtful: values[n].abs() < DOUBTFUL_SWING * eye[n].swing,
             clocked: clocked[n],
             ..Symbol::default()
         };

@@ -60,6 +60,8 @@ struct Symbol {
     soft: f32,
     /// The noise round it over the square of the signal.
     scatter: f32,
+    /// Whether it might well have been decided the other way.
+    is_doubtful: bool,
     /// Whether a symbol clock was beyond doubt round it.
     clocked: bool,
     /// In symbol rates. NaN where it is not known.

@@ -180,7 +180,7 @@ impl<T: Sample> PskDemodulator<T> {
     /// Teaches the equaliser if that is due, and tries the stretch again while it learns much.
     fn equalised(&mut self, input: &[T], mut attempt: Attempt, index: usize) -> Attempt {
         let wait = if self.equaliser.is_active() { ACTIVE_WAIT } else { IDLE_WAIT };
-        if !self.lessons.is_due(self.stretches_in(wait)) {
+        if !self.lessons.is_due(self.stretches_in(wait)) || !self.stretches[index].is_even() {
             return attempt;
         }
         for _ in 0..LESSONS {

@@ -94,6 +94,15 @@ impl Stretch {
         turn.norm() > 0.5 * symbols().map(|it| it.norm_sqr()).sum::<f32>()
     }
 
+    /// Whether its level stays the same, as it does not where a burst starts or ends.
+    pub fn is_even(&self) -> bool {
+        let quarters = self.on_time.re.chunks(self.on_time.re.len() / 4);
+        let sizes = quarters.map(|part| part.iter().step_by(4).map(|it| it.abs()).sum::<f32>());
+        let (least, most) =
+            sizes.fold((f32::MAX, 0.0f32), |(least, most), it| (least.min(it), most.max(it)));
+        least > 0.7 * most
+    }
+
     /// The first `count` symbols, about 1 from the origin.
     pub fn points(&self, constellation: Constellation, count: usize) -> Vec<Complex32> {
         let (i, q) = self.rails(constellation);

@@ -175,7 +175,7 @@ impl ListDecoder {
         let is_odd =
             |frame: &[u8]| frame.iter().fold(0, |all, octet| all ^ octet).count_ones() % 2 == 1;
         let attempt = |set| {
-            let mut apply =
+            let apply =
                 |frame: &mut [u8]| members(set).for_each(|n| change(frame, self.error_events[n].1));
             apply(&mut self.frame);
             let outcome = match () {
