@@ -225,7 +225,7 @@ fn packets_are_salvaged_marked_and_given_once() {
 #[test]
 fn a_weak_loopback_salvages_packets() {
     let bench = Bench::new();
-    let summary = bench.summary("downrange loopback mission-data --count 200 --ebn0 3.2");
+    let summary = bench.summary("downrange loopback mission-data --count 200 --ebn0 2.9");
     assert!(summary["salvaged_packets"].as_u64() > Some(10), "{summary}");
     assert!(
         summary["lost_frames"].as_u64() > Some(10) && summary["wrong_frames"] == 0,

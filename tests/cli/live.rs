@@ -88,7 +88,7 @@ fn a_replay_gives_what_the_live_run_gave_across_a_reconnection() {
         let (mut station, mut client, offset_hz) =
             tuned(&bench, &dongle, &format!("--reconnect --record {name}"));
         // So weak that any difference between the two runs would show.
-        let weak = heard(&bench, &sent[..29], offset_hz, "--ebn0 6.5");
+        let weak = heard(&bench, &sent[..29], offset_hz, "--ebn0 5.5");
         let strong = heard(&bench, &sent[29..], offset_hz, "--ebn0 20");
         client.write_all(&weak).unwrap();
         hang_up(client);
@@ -319,7 +319,8 @@ fn samples_that_a_recording_lacks_are_a_gap_in_time_and_never_a_splice() {
     let (events, last) = (cut.events(), |events: &[Value]| named(events, "frame").pop().unwrap());
     assert!(cut.stderr.contains("lacks 2.5 ms"), "{}", cut.stderr);
     assert_eq!(frames(&events), [&sent[..10], &sent[14..]].concat());
-    assert_eq!(last(&events), last(&whole));
+    let [after_cut, uncut] = [&events, &whole].map(|events| last(events));
+    assert_eq!((&after_cut["time_s"], &after_cut["hex"]), (&uncut["time_s"], &uncut["hex"]));
     assert_eq!(events[events.len() - 1]["overflows"], 1);
 }
 

@@ -14,6 +14,8 @@ mod drivers;
 mod false_frames;
 mod help;
 mod input_files;
+mod interference;
+mod interference_reference;
 mod ldacs;
 mod limits;
 mod live;

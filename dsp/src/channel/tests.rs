@@ -47,3 +47,43 @@ fn a_seed_gives_the_same_samples_however_they_are_cut() {
     assert!(output != carrier(Impairments { seed: 6, ..impairments }, 77));
     assert!(output.len().abs_diff(99_010) < 40);
 }
+
+#[test]
+fn interferers_have_their_levels_and_places_and_a_tilt_its_slope() {
+    let mut given = Impairments { offset_hz: 500.0, ..Default::default() };
+    given.carriers[0] = Some(Cw { offset_hz: 2e3, level_db: 10.0, ..Cw::default() });
+    given.neighbours[0] = Some(Neighbour { offset_hz: -25e3, level_db: 20.0, width_hz: 10e3 });
+    let mut bins = carrier(given, 999);
+    assert!(bins == carrier(given, 100_000));
+    crate::fft::Planner::new().forward(bins.len()).process(&mut bins);
+    let db = |hz: std::ops::Range<usize>| {
+        10.0 * (bins[hz].iter().map(Complex32::norm_sqr).sum::<f32>() / bins[500].norm_sqr())
+            .log10()
+    };
+    assert!((db(2000..2001) - 10.0).abs() < 0.1 && (db(69_800..80_200) - 20.0).abs() < 0.2);
+    assert!(db(3000..60_000) < -15.0);
+
+    let impulses = Some(Impulses { per_s: 500.0, length_s: 1e-4, level_db: 30.0, jitter: 1.0 });
+    let output = carrier(Impairments { impulses, ..Default::default() }, 999);
+    let hits = Vec::from_iter(
+        output.iter().map(|it| (it / TRANSMIT_RMS - 1.0).norm_sqr()).filter(|&it| it > 0.0),
+    );
+    assert!(hits.len().abs_diff(5000) <= 10 && (hits.iter().sum::<f32>() / 5e6 - 1.0).abs() < 0.05);
+
+    let level_db = |hz: f64| {
+        let tilt = Some(Tilt { rise_db: 6.0, width_hz: 1e4 });
+        let mut channel =
+            Channel::new(Impairments { tilt, ..Default::default() }, 1e5, 1e4).unwrap();
+        let (tone, mut output) = (
+            Vec::from_iter(
+                (0..999).map(|n| Complex32::cis((TAU * hz * f64::from(n) / 1e5) as f32)),
+            ),
+            Vec::new(),
+        );
+        tone.chunks(70).for_each(|part| channel.push(part, &mut output));
+        channel.finish(&mut output);
+        assert!(output.len() == 999 && (output[500] / tone[500]).arg().abs() < 1e-3);
+        20.0 * output[500].norm().log10()
+    };
+    assert!((level_db(5e3) - level_db(-5e3) - 6.0).abs() < 0.1);
+}

@@ -276,9 +276,10 @@ impl Carrier {
         self.spells.iter().max_by_key(|spell| spell.span.len()).map_or(*was, measured)
     }
 
-    /// Whether it is a part of the signal in `rest`, which are the samples without it.
-    pub fn is_part_of(&self, rest: &[Complex32]) -> bool {
-        self.takes_turns_with(rest) || self.evens_out(rest)
+    /// Whether it is a part of the signal in `rest`, which are the samples without it and have
+    /// this much `signal` power.
+    pub fn is_part_of(&self, rest: &[Complex32], signal: f32) -> bool {
+        self.takes_turns_with(rest) || self.evens_out(rest, signal)
     }
 
     /// A long run of one tone has its power from the rest of the signal, which is weaker for it.
@@ -299,27 +300,32 @@ impl Carrier {
         })
     }
 
-    /// Someone else's carrier knows nothing of the signal's power. But a signal of constant
-    /// envelope, or of few levels, is weakest without its own line just where it points along it.
-    fn evens_out(&self, rest: &[Complex32]) -> bool {
+    /// Someone else's carrier knows nothing of the signal. But a signal of constant envelope, or of
+    /// few levels, is weakest without its own line just where it points along it. And phase
+    /// modulation lies at right angles to its residual carrier.
+    fn evens_out(&self, rest: &[Complex32], signal: f32) -> bool {
         /// Standard deviations.
-        const SIGNIFICANCE: f32 = 5.0;
+        const SIGNIFICANCE: f64 = 5.0;
+        /// Of the effect that it has on a constant envelope. An imperfect estimate has some too.
+        const LEAST_SHARE: f64 = 0.15;
         let mut alone = vec![Complex32::ZERO; rest.len()];
         self.add_to(&mut alone, 1.0);
-        let (mut sum, mut squares, length) = (0.0, 0.0, self.follower.group);
-        for Spell { span, .. } in &self.spells {
-            let (rest, alone) = (&rest[span.clone()], &alone[span.clone()]);
-            for (rest, alone) in rest.chunks(32 * length).zip(alone.chunks(32 * length)) {
+        let (mut sums, mut energy, group) = ([(0.0, 0.0); 2], 0.0, self.follower.group);
+        for span in self.spans() {
+            for (rest, alone) in rest[span.clone()].chunks(group).zip(alone[span].chunks(group)) {
                 let mean = mean_power(rest);
-                for (rest, alone) in rest.chunks(length).zip(alone.chunks(length)) {
-                    let term = |(z, tone): (&Complex32, &Complex32)| {
-                        (z.norm_sqr() - mean) * (z * tone.conj()).re
-                    };
-                    let part = f64::from(rest.iter().zip(alone).map(term).sum::<f32>());
-                    (sum, squares) = (sum + part, squares + part * part);
+                let add = |[uneven, along]: [f32; 2], (z, tone): (&Complex32, &Complex32)| {
+                    let turned = z * tone.conj();
+                    [uneven + (z.norm_sqr() - mean) * turned.re, along + (turned * turned).re]
+                };
+                let parts = rest.iter().zip(alone).fold([0.0; 2], add).map(f64::from);
+                for (sum, part) in sums.iter_mut().zip(parts) {
+                    *sum = (sum.0 + part, sum.1 + part * part);
                 }
+                energy += f64::from(alone[0].norm_sqr()) * alone.len() as f64;
             }
         }
-        sum < -f64::from(SIGNIFICANCE) * squares.sqrt()
+        let least = LEAST_SHARE * energy * f64::from(signal);
+        sums.iter().any(|(sum, squares)| -sum > least.max(SIGNIFICANCE * squares.sqrt()))
     }
 }

@@ -180,7 +180,7 @@ impl Cleaner {
         if self.wanted.fills_band {
             carriers.retain(|it| it.0.power > HARMLESS * signal && !it.1.takes_turns_with(work));
         } else {
-            plan.own = take_own(carriers, work);
+            plan.own = take_own(carriers, work, signal);
             let signal = signal + plan.own.iter().map(|it| it.power).sum::<f32>();
             let is_doubtful =
                 |it: &mut (Line, Carrier)| it.0.power < FAINT * signal || !it.1.lasts(length);
@@ -317,11 +317,11 @@ fn cancel(follower: Follower, lines: &mut [(Line, Option<Carrier>)], samples: &m
 
 /// Takes the signal's own out of `carriers`, which come from the strongest down and have all been
 /// taken out of `rest`. Each is tried against all that is not known to be a stray.
-fn take_own(carriers: &mut Vec<(Line, Carrier)>, rest: &mut [Complex32]) -> Vec<Line> {
+fn take_own(carriers: &mut Vec<(Line, Carrier)>, rest: &mut [Complex32], signal: f32) -> Vec<Line> {
     carriers.iter().for_each(|(_, carrier)| carrier.add_to(rest, 1.0));
     let is_own = |(_, carrier): &mut (Line, Carrier)| {
         carrier.add_to(rest, -1.0);
-        let is_own = carrier.is_part_of(rest);
+        let is_own = carrier.is_part_of(rest, signal);
         if is_own {
             carrier.add_to(rest, 1.0);
         }

@@ -28,7 +28,9 @@ const ADVANTAGE: f32 = 1.4;
 /// Symbols in doubt count where there is less scatter than this, and so many more must there be in
 /// one reading than in another to tell against it.
 const OPEN_SCATTER: f32 = 0.2;
-const LEAST_DOUBTS: usize = 3;
+const LEAST_DOUBTS: usize = 1;
+/// They do not tell against one with so many times the merit.
+const FAR_CLEANER: f32 = 4.0;
 
 /// The Es/N0 of FSK that is there, and has no eye. And the blocks over which that is judged.
 const WEAK_ESN0: Range<f32> = 0.7..5.0;
@@ -225,13 +227,9 @@ impl Detector {
             let (next, factor) =
                 (self.demodulate(samples, band), if is_doubtful { ADVANTAGE } else { 1.0 });
             let ratio = clocked_merit(&next) / clocked_merit(&best).max(1e-3);
-            // An eye says little of a discriminator's clicks, or of what the sequence detector does.
-            let is_better = match doubts(&best, &next) {
-                [old, new] if !is_doubtful && new > 2 * old + LEAST_DOUBTS && ratio < 4.0 => false,
-                [old, new] if !is_doubtful && old > 2 * new + LEAST_DOUBTS && ratio > 0.25 => true,
-                _ => ratio > factor,
-            };
-            if is_better {
+            // A discriminator's eye may be the cleaner although its clicks make more errors.
+            let [old, new] = doubts(&best, &next);
+            if ratio > factor && (is_doubtful || new <= old + LEAST_DOUBTS || ratio > FAR_CLEANER) {
                 best = next;
             }
         }

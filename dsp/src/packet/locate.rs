@@ -20,6 +20,8 @@ const CUT_COST: f32 = 4.0;
 
 /// How far common FSK reaches from its carrier, in symbol rates.
 const USUAL_HALF_WIDTH: f64 = 0.65;
+/// The modulation index from which a discriminator's clicks seldom make an error.
+const CLICKLESS_INDEX: f64 = 3.2;
 
 /// A stretch of blocks in which the signal stays in one place.
 #[derive(Clone, Debug)]
@@ -202,7 +204,10 @@ impl Locator {
             // An alternating preamble never reaches the tones, and is narrower than the data.
             let wider = Band { half_width: 1.4 * bands[0].half_width, tones: None, ..bands[0] };
             let strongest = esn0[blocks.clone()].iter().fold(0.0, |a: f32, &b| a.max(b));
-            let is_clear = f64::from(strongest) > THRESHOLD * 2.0 * wider.half_width.min(widest);
+            // A click is small beside the swing of tones that are far apart.
+            let is_wide = bands[0].tones.is_some_and(|[low, high]| high - low > CLICKLESS_INDEX);
+            let threshold = if is_wide { THRESHOLD / 2.0 } else { 1.3 * THRESHOLD };
+            let is_clear = f64::from(strongest) > threshold * 2.0 * wider.half_width.min(widest);
             // Its own lines lie one symbol rate apart, and pass for the tones.
             bands[0].tones.take_if(|[low, high]| is_clear && *high - *low < 1.1);
             let is_worthwhile = bands.len() == 1 && (is_clear || bands[0].tones.is_none());

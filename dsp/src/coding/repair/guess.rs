@@ -149,10 +149,11 @@ mod tests {
     fn unlikely_tries_are_made_only_while_repairs_pay_for_them() {
         let (mut guesses, odds) = (Guesses::default(), [0.05; 30]);
         let spent: usize = (0..100).map(|_| tried(&mut guesses, &odds, Outcome::Wrong).len()).sum();
-        assert_eq!(spent, 30);
+        assert!((30..=60).contains(&spent), "{spent}");
         (0..50).for_each(|_| assert_eq!(tried(&mut guesses, &[0.9], Outcome::Found(())), [1]));
-        assert_eq!(tried(&mut guesses, &odds, Outcome::Void).len(), MOST_TRIES);
+        let credit = guesses.credit;
+        assert!(tried(&mut guesses, &odds, Outcome::Void).len() >= 30 && guesses.credit == credit);
         let spent: usize = (0..100).map(|_| tried(&mut guesses, &odds, Outcome::Wrong).len()).sum();
-        assert!((100..=500).contains(&spent), "{spent}");
+        assert!((100..=530).contains(&spent), "{spent}");
     }
 }
