@@ -3,9 +3,10 @@
 
 Run it on a quiet machine. The reference folder holds the signal generators and the GNU Radio
 baseline, and the interpreter must have GNU Radio, numpy and scipy. All need GNU time. The X-band
-benchmark also needs zstd, those of packets and satellites gr-satellites and sox, the live one g++,
-SoapySDR and apt, those of beacons and noise Python's cryptography, and the network's nats-server.
-The archive's takes 7 GB in TMPDIR, which should be on the kind of disk that an archive would be.
+benchmark also needs zstd, those of packets and satellites gr-satellites and sox, that of
+interference Dire Wolf, the live one g++, SoapySDR and apt, those of beacons and noise Python's
+cryptography, and the network's nats-server. The archive's takes 7 GB in TMPDIR, which should be on
+the kind of disk that an archive would be.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from pathlib import Path
 from benchmarks.archive import archive
 from benchmarks.beacon import beacon
 from benchmarks.common import Setup, parse
+from benchmarks.interference import interference, interference_speed
 from benchmarks.ldacs import ldacs, ldacs_snr
 from benchmarks.live import live
 from benchmarks.memory import memory
@@ -31,6 +33,8 @@ BENCHMARKS: dict[str, Callable[[Setup], None]] = {
     "packet": packet,
     "satellites": satellites,
     "satellite-noise": satellite_noise,
+    "interference": interference,
+    "interference-speed": interference_speed,
     "repair": repair,
     "noise": noise,
     "memory": memory,

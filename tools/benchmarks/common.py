@@ -81,6 +81,7 @@ def median(costs: Sequence[Cost]) -> Cost:
         statistics.median(cost.cpu_s for cost in costs),
         max(cost.peak_mb for cost in costs),
         costs[-1].output,
+        costs[-1].messages,
     )
 
 

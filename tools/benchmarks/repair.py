@@ -16,8 +16,9 @@ from .signals import NO_REPAIR, PACKET_RATE, Signal
 
 # For each link: levels at which many frames fail their CRC, and the captures and frames at each.
 TRIALS = {
-    "xband": ((3.0, 3.4, 3.8), 5, 2000),
-    "ax25-bpsk": ((7.0, 7.5, 8.0), 8, 600),
+    "xband": ((2.8, 3.1, 3.4), 5, 2000),
+    "ax25-bpsk": ((6.6, 7.2, 7.8), 8, 600),
+    "ax25-fsk": ((6.0, 6.5, 7.0), 8, 600),
 }
 HOUR_S = 3600
 PIECE_OCTETS = 1 << 16

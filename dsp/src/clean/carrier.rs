@@ -29,6 +29,8 @@ pub(super) struct Follower {
     pub group: usize,
     /// Samples for which a carrier stays on at least, as a preamble seldom does.
     pub shortest: usize,
+    /// The share of the power in the groups' means that a carrier may leave unexplained.
+    pub most_loss: f64,
     /// It averages for as long as it can, so that it takes nothing of a carrier close by.
     pub is_steady: bool,
 }
@@ -234,7 +236,7 @@ impl Follower {
                 _ => {}
             }
         }
-        (loss < 0.93 * power).then_some(Spell { span, chirp, amplitudes })
+        (loss < self.most_loss * power).then_some(Spell { span, chirp, amplitudes })
     }
 }
 

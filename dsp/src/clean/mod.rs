@@ -40,6 +40,8 @@ const SHORTEST_CARRIER: f64 = 384.0;
 /// An impulse that adds this much to the mean of a segment, against the usual power, has spoilt the
 /// estimate of a carrier.
 const SPOILING: f32 = 1e-3;
+/// The least power of a carrier that is followed, against all else in one symbol rate.
+const FAINTEST: f64 = 0.012;
 /// A line with less than this share of the signal's power is faint, and with less than this it
 /// does a continuous signal no harm.
 const FAINT: f32 = 0.08;
@@ -120,6 +122,9 @@ impl Cleaner {
                 level: crate::kernels::level(),
                 group: bins / GROUPS,
                 shortest,
+                most_loss: (1.0 + FAINTEST * (bins / GROUPS) as f64 / samples_per_symbol)
+                    .recip()
+                    .max(0.5),
                 is_steady: false,
             },
             blanker: Blanker::new(block as usize).sparing_from(shortest_burst),
@@ -178,10 +183,20 @@ impl Cleaner {
         let (length, signal) = (removed.inner.len(), rest.excess(plan.noise));
         let (work, carriers) = (&mut work[removed.inner], &mut removed.carriers);
         if self.wanted.fills_band {
-            carriers.retain(|it| it.0.power > HARMLESS * signal && !it.1.takes_turns_with(work));
+            carriers.retain(|it| {
+                it.0.power > HARMLESS * signal
+                    && it.1.samples_in(&(0..length)) > length / 4
+                    && !it.1.takes_turns_with(work)
+            });
         } else {
             plan.own = take_own(carriers, work, signal);
             let signal = signal + plan.own.iter().map(|it| it.power).sum::<f32>();
+            // Beside a comb of the signal's own, a weaker line is one more of its teeth.
+            if let [_, second, ..] = plan.own[..] {
+                plan.own.extend(
+                    carriers.extract_if(.., |it| it.0.power < 2.0 * second.power).map(|it| it.0),
+                );
+            }
             let is_doubtful =
                 |it: &mut (Line, Carrier)| it.0.power < FAINT * signal || !it.1.lasts(length);
             plan.doubtful = carriers.extract_if(.., is_doubtful).map(|it| it.0).collect();
@@ -328,4 +343,27 @@ fn take_own(carriers: &mut Vec<(Line, Carrier)>, rest: &mut [Complex32], signal:
         is_own
     };
     carriers.extract_if(.., is_own).map(|it| it.0).collect()
+}
+
+/// `samples` without the carriers that are surely no part of a signal `width_hz` wide, if they have
+/// any.
+pub(crate) fn without_strays(
+    samples: &[Complex32],
+    sample_rate: f64,
+    width_hz: f64,
+) -> Option<Vec<Complex32>> {
+    let samples_per_symbol = sample_rate / width_hz;
+    let wanted = Wanted {
+        sample_rate,
+        samples_per_symbol,
+        centre: 0.0,
+        reach: 1.0,
+        half_width: 0.0,
+        fills_band: false,
+    };
+    let mut cleaner = Cleaner::new(wanted);
+    let plan = Some(cleaner.examine(samples)).filter(Plan::has_carriers)?;
+    let mut clean = vec![Complex32::ZERO; samples.len()];
+    cleaner.clean(&plan, &|it| it.copy_from_slice(samples), &mut clean);
+    Some(clean)
 }

@@ -83,7 +83,11 @@ fn carriers_go_whether_they_are_steady_drifting_keyed_or_close_together() {
     let (mut cleaner, mut output) = (cleaner(), samples.clone());
     let plan = cleaner.examine(&samples).with_doubtful_lines().unwrap();
     let removed = cleaner.clean(&plan, &|it| it.copy_from_slice(&samples), &mut output);
-    assert_eq!(Vec::from_iter(removed.brief_spells())[..2], [0..9600, 19_200..28_800]);
+    let edges = Vec::from_iter(removed.brief_spells().flat_map(|it| [it.start, it.end]));
+    assert!(
+        edges.len() == 4 && edges.iter().zip(0..).all(|(edge, n)| edge.abs_diff(9600 * n) <= 1),
+        "{edges:?}"
+    );
 }
 
 #[test]

@@ -81,7 +81,7 @@ impl Coherent {
         model.correct(&model.steps(&samples, points, self.bt), &bits, 1);
         let mut steps = model.steps(&samples, points, self.bt);
         model.steer(&mut steps, &bits, 1);
-        model.decide(steps, symbols, |symbol, _| symbol.scatter > CLEAN_SCATTER);
+        model.decide(steps, symbols);
     }
 
     /// The symbols in a `channel` of [`POINTS`] samples a symbol that is too weak for a
@@ -136,10 +136,7 @@ impl Coherent {
                 (model.smooth(&model.carrier, model.half), model.smooth(&model.index, model.half));
         }
         let steps = model.steps(&samples, POINTS, self.bt);
-        model.decide(steps, &mut symbols, |symbol, esn0| {
-            symbol.scatter = (0.5 / esn0).min(1.0);
-            true
-        });
+        model.decide(steps, &mut symbols);
         symbols
     }
 }
@@ -271,13 +268,9 @@ impl Model {
         (0..total.len()).map(change).collect()
     }
 
-    /// Gives their odds to those `symbols` that `is_open` agrees to, which is told their Es/N0.
-    fn decide(
-        &mut self,
-        mut steps: Vec<Step>,
-        symbols: &mut [Symbol],
-        mut is_open: impl FnMut(&mut Symbol, f32) -> bool,
-    ) {
+    /// Gives `symbols` their odds, unless their eye is clean or the phase does not hold. Those of a
+    /// weak signal have no eye, and also get their scatter.
+    fn decide(&mut self, mut steps: Vec<Step>, symbols: &mut [Symbol]) {
         let bits = search(&steps, TRIAL_MEMORY);
         let changes = self.correct(&steps, &bits, LONG_LAG);
         for (block, change) in steps.chunks_mut(BLOCK).zip(changes) {
@@ -305,15 +298,36 @@ impl Model {
             weight: (2.0 * (esn0(n) * (1.0 + esn0(n)) / powers[n].max(1e-30)).sqrt()) as f32,
             walk: walk(near[n], far[n]),
         };
-        let beliefs = Vec::from_iter((0..near.len()).flat_map(|n| [belief(n); BLOCK]));
-        let odds = odds(&steps, &beliefs);
-        for (n, symbol) in symbols.iter_mut().enumerate().skip(1) {
+        for (n, symbol) in symbols.iter_mut().enumerate() {
             symbol.carrier = self.carrier[n / BLOCK] as f32;
-            if is_open(symbol, esn0(n / BLOCK) as f32)
-                && (is_weak || far[n / BLOCK] > LEAST_COHERENCE)
-            {
-                symbol.soft = odds[n - 1] * SOFT_PER_NEPER;
-                symbol.is_doubtful = odds[n - 1].abs() < DOUBTFUL_ODDS;
+            symbol.scatter =
+                if is_weak { (0.5 / esn0(n / BLOCK)).min(1.0) as f32 } else { symbol.scatter };
+        }
+        // The odds take long, so they are worked out only round the blocks that have a use for them.
+        let is_open = |n: usize, symbol: &Symbol| {
+            is_weak || symbol.scatter > CLEAN_SCATTER && far[n / BLOCK] > LEAST_COHERENCE
+        };
+        let has_use =
+            |(n, block): (usize, &[Symbol])| block.iter().any(|it| is_open(n * BLOCK, it));
+        let (uses, mut end) = (Vec::from_iter(symbols.chunks(BLOCK).enumerate().map(has_use)), 0);
+        for run in uses.chunk_by(|a, b| a == b) {
+            let start = end;
+            end += run.len() * BLOCK;
+            let span = start.saturating_sub(BLOCK / 2)..steps.len().min(end + BLOCK / 2);
+            if !run[0] || span.is_empty() {
+                continue;
+            }
+            let beliefs = Vec::from_iter(
+                (span.start / BLOCK..near.len())
+                    .flat_map(|n| [belief(n); BLOCK])
+                    .skip(span.start % BLOCK)
+                    .take(span.len()),
+            );
+            for (n, odds) in (span.start + 1..).zip(odds(&steps[span], &beliefs)) {
+                if (start..end).contains(&n) && is_open(n, &symbols[n]) {
+                    symbols[n].soft = odds * SOFT_PER_NEPER;
+                    symbols[n].is_doubtful = odds.abs() < DOUBTFUL_ODDS;
+                }
             }
         }
     }

@@ -31,6 +31,8 @@ const OPEN_SCATTER: f32 = 0.2;
 const LEAST_DOUBTS: usize = 1;
 /// They do not tell against one with so many times the merit.
 const FAR_CLEANER: f32 = 4.0;
+/// Nor on a signal so strong that clicks are rare.
+const CLICKLESS_ESN0: f32 = 70.0;
 
 /// The Es/N0 of FSK that is there, and has no eye. And the blocks over which that is judged.
 const WEAK_ESN0: Range<f32> = 0.7..5.0;
@@ -186,7 +188,7 @@ impl Detector {
             let start = sample((piece.blocks.start * BLOCK).saturating_sub(MARGIN));
             let samples = &window[start..sample(piece.blocks.end * BLOCK + MARGIN)];
             let weak = self.weak_reading(samples, &piece);
-            let mut symbols = weak.unwrap_or_else(|| self.best_reading(samples, &piece.bands));
+            let mut symbols = weak.unwrap_or_else(|| self.best_reading(samples, &piece));
             for symbol in &mut symbols {
                 symbol.time += start as f64 / self.samples_per_symbol;
                 symbol.esn0 = match piece.esn0.get(symbol.time as usize / BLOCK) {
@@ -218,8 +220,11 @@ impl Detector {
         Some(symbols).filter(|symbols| symbols.iter().any(|symbol| symbol.clocked))
     }
 
-    /// The symbols by the best of `bands`, of which the first is the likeliest.
-    fn best_reading(&mut self, samples: &[Complex32], bands: &[Band]) -> Vec<Symbol> {
+    /// The symbols by the best of the bands of `piece`, of which the first is the likeliest.
+    fn best_reading(&mut self, samples: &[Complex32], piece: &Piece) -> Vec<Symbol> {
+        let (bands, strongest) =
+            (&piece.bands, piece.esn0.iter().fold(0.0, |most: f32, &it| most.max(it)));
+        let is_strong = strongest > CLICKLESS_ESN0;
         let mut best = self.demodulate(samples, bands[0]);
         for &band in &bands[1..] {
             let is_partial = band.half_width < 0.7 * bands[0].half_width;
@@ -229,7 +234,9 @@ impl Detector {
             let ratio = clocked_merit(&next) / clocked_merit(&best).max(1e-3);
             // A discriminator's eye may be the cleaner although its clicks make more errors.
             let [old, new] = doubts(&best, &next);
-            if ratio > factor && (is_doubtful || new <= old + LEAST_DOUBTS || ratio > FAR_CLEANER) {
+            if ratio > factor
+                && (is_doubtful || is_strong || new <= old + LEAST_DOUBTS || ratio > FAR_CLEANER)
+            {
                 best = next;
             }
         }

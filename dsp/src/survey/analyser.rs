@@ -8,6 +8,7 @@ use num_complex::Complex32;
 
 use super::Signal;
 use super::clock_lines::{Bins, Line, Series, distinct, levelled_product};
+use crate::clean::without_strays;
 use crate::fft::Planner;
 use crate::packet::band::around;
 use crate::series::angle;
@@ -157,7 +158,10 @@ impl Analyser {
     /// The same for one `signal` in IQ samples.
     pub fn iq(&mut self, samples: &[Complex32], rate: f64, signal: Signal) -> Vec<Measured> {
         let Signal { centre_hz, width_hz, .. } = signal;
-        let bins = Bins::new(&mut self.0, &normalised(samples), rate, false);
+        let samples = normalised(samples);
+        let clean =
+            (width_hz > NARROW_HZ).then(|| without_strays(&samples, rate, width_hz)).flatten();
+        let bins = Bins::new(&mut self.0, &clean.unwrap_or(samples), rate, false);
         let bauds = |share: f64| {
             (share * width_hz).max(LEAST_BAUD)..=(1.3 * width_hz).min(rate / 1.4).max(LEAST_BAUD)
         };

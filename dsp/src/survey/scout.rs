@@ -30,6 +30,9 @@ const SKIRT: f32 = 0.01;
 const SKIRT_HZ: f64 = 15e3;
 /// Two humps of like power that are this near may be the tones of one FM signal.
 const TONES_HZ: f64 = 11e3;
+/// A carrier has so many times the power of the bins this far from it.
+const CARRIER: f32 = 15.0;
+const LINE_REACH: usize = 4;
 /// The share of a signal's power that may lie beyond each of its edges.
 const BEYOND: f32 = 0.008;
 
@@ -51,6 +54,30 @@ struct Hump {
     power: f32,
     /// It is made of others, which may be signals of their own.
     is_joined: bool,
+}
+
+/// `glances` with each strong line that is in all of them cut down to its surroundings, if there are
+/// such.
+fn without_carriers(mut glances: Vec<Vec<f32>>) -> Option<Vec<Vec<f32>>> {
+    let least = |bin: usize| glances.iter().fold(f32::MAX, |least, it| least.min(it[bin]));
+    let most = |bin: usize| glances.iter().fold(0.0, |most: f32, it| most.max(it[bin]));
+    let beside = |bin: usize| [bin - LINE_REACH, bin + LINE_REACH];
+    let is_line = |&bin: &usize| {
+        let is_peak = glances[0][bin] >= glances[0][bin - 1].max(glances[0][bin + 1]);
+        is_peak
+            && beside(bin).iter().all(|&it| {
+                glances[0][bin] > CARRIER * glances[0][it] && least(bin) > CARRIER * most(it)
+            })
+    };
+    let lines =
+        Vec::from_iter((LINE_REACH..glances[0].len().saturating_sub(LINE_REACH)).filter(is_line));
+    for glance in &mut glances {
+        for [below, above] in lines.iter().map(|&bin| beside(bin)) {
+            let level = (glance[below] + glance[above]) / 2.0;
+            glance[below + 1..above].fill(level);
+        }
+    }
+    (!lines.is_empty()).then_some(glances)
 }
 
 impl Hump {
@@ -94,6 +121,28 @@ impl Scout {
         let glances = Vec::from_iter(
             samples.chunks_exact(samples.len() / count).map(|it| self.spectrum(it, averages, gain)),
         );
+        let mut found = self.search(&glances, averages);
+        // A strong carrier hides the signal that it lies in, which passes for its skirt.
+        if let Some(glances) = without_carriers(glances) {
+            let mut hidden = self.search(&glances, averages);
+            hidden.retain(|hump| {
+                !found.iter().any(|it| it.holds(hump) && it.bins.len() < 2 * hump.bins.len())
+            });
+            found.extend(hidden);
+        }
+        found.sort_by_key(|hump| std::cmp::Reverse(hump.bins.len()));
+        let bin_hz = self.rate / size as f64;
+        let signal = |Hump { bins, power, .. }| Signal {
+            centre_hz: ((bins.start + bins.end - 1) as f64 - size as f64) / 2.0 * bin_hz,
+            width_hz: bins.len().max(3) as f64 * bin_hz,
+            power,
+        };
+        found.into_iter().map(signal).collect()
+    }
+
+    /// The humps in `glances`, each of which is the mean of so many spectra.
+    fn search(&self, glances: &[Vec<f32>], averages: usize) -> Vec<Hump> {
+        let size = self.window.len();
         let mean = |bin: usize| {
             glances.iter().map(|glance| glance[bin]).sum::<f32>() / glances.len() as f32
         };
@@ -105,7 +154,7 @@ impl Scout {
             let floor = floor(&whole, reach, all_averages);
             let mut humps = self.humps(&whole, &floor, all_averages);
             if least == 0 && glances.len() > 1 {
-                for glance in &glances {
+                for glance in glances {
                     // An impulse or a change of gain lifts the whole floor for a moment.
                     let ratios = glance.iter().zip(&floor).map(|(power, floor)| power / floor);
                     let lift = quantile(&Vec::from_iter(ratios.step_by(3)), 0.4).max(1.0);
@@ -137,14 +186,7 @@ impl Scout {
             found.extend(kept);
             (least, reach) = (reach, 4 * reach);
         }
-        found.sort_by_key(|hump| std::cmp::Reverse(hump.bins.len()));
-        let bin_hz = self.rate / size as f64;
-        let signal = |Hump { bins, power, .. }| Signal {
-            centre_hz: ((bins.start + bins.end - 1) as f64 - size as f64) / 2.0 * bin_hz,
-            width_hz: bins.len().max(3) as f64 * bin_hz,
-            power,
-        };
-        found.into_iter().map(signal).collect()
+        found
     }
 
     /// The mean power in each bin of so many transforms that are spread over `samples`.

@@ -100,17 +100,24 @@ fn is_alike(a: u8, b: u8) -> bool {
 ///
 /// Such sizes are far from normally distributed, but their lower tail is near enough.
 fn paired_scale(sizes: &[u8]) -> Option<f32> {
-    let mut sorted = sizes.to_vec();
-    sorted.sort_unstable();
-    let limit = *sorted.get((sizes.len() / WEAKEST).max(8))?;
+    let mut counts = [0; 256];
+    sizes.iter().for_each(|&size| counts[usize::from(size)] += 1);
+    let ranked = |rank: usize| {
+        let mut below = 0;
+        (0..=u8::MAX).find(|&size| {
+            below += counts[usize::from(size)];
+            below > rank
+        })
+    };
+    let limit = ranked((sizes.len() / WEAKEST).max(8))?;
     let weak = || sizes.array_windows().filter(|[_, size, _]| *size < limit);
     let twins = weak().filter(|&&[a, size, b]| is_alike(a, size) || is_alike(size, b)).count();
     if twins < 4 || 2 * twins < weak().count() {
         return None;
     }
     // These shares of a normal distribution lie two deviations, and one, under its mean.
-    let [low, high] =
-        [0.023, 0.159].map(|share| f32::from(sorted[(share * sizes.len() as f32) as usize]));
+    let [low, high] = [0.023, 0.159]
+        .map(|share| f32::from(ranked((share * sizes.len() as f32) as usize).unwrap_or(0)));
     let deviation = (high - low).max(1.0);
     Some(2.0 * (high + deviation) / (deviation * deviation))
 }
@@ -130,4 +137,29 @@ fn pair_at(sizes: &[u8], place: usize) -> Option<(u8, usize)> {
         || size > next && is_no_weaker(before, size)
         || next > size && is_no_weaker(after, next);
     (is_pair && next < u8::MAX).then_some((size.max(next), 2))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The changes that are tried on ones of many sizes, with these among them.
+    fn tried(weak: &[(usize, i8)]) -> Vec<Vec<usize>> {
+        let mut soft = Vec::from_iter((0..400).map(|n| 40 + (n * 37 % 61) as i8));
+        weak.iter().for_each(|&(place, size)| soft[place] = size);
+        let mut tries = Vec::new();
+        Flips::default().find(&mut soft, 0..400, |soft| {
+            tries.push(Vec::from_iter((0..400).filter(|&n| soft[n] <= 0)));
+            None::<()>
+        });
+        tries
+    }
+
+    #[test]
+    fn equal_neighbours_are_turned_over_together_only_where_that_is_the_rule() {
+        let pairs = [(50, 2), (120, 6), (200, 25), (260, 30), (330, 35)];
+        let paired = Vec::from_iter(pairs.iter().flat_map(|&(n, size)| [(n, size), (n + 1, size)]));
+        assert_eq!(tried(&paired)[..2], [[50, 51], [120, 121]]);
+        assert_eq!(tried(&[&pairs[..], &[(51, 2)]].concat())[..2], [[50], [51]]);
+    }
 }
