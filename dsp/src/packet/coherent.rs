@@ -33,6 +33,10 @@ const CARRIER_HALVES: [usize; 3] = [64, 14, 4];
 const TRIAL_MEMORY: f32 = 0.7;
 /// The soft value of odds of e to one.
 const SOFT_PER_NEPER: f32 = 4.0;
+/// Where the phase holds so well, as from an Es/N0 of 11 dB on, the search makes no errors. Its bits
+/// then get this soft value.
+const SURE_COHERENCE: f64 = 0.925;
+const SURE_SOFT: f32 = 100.0;
 /// A symbol whose odds have a smaller logarithm is in doubt.
 const DOUBTFUL_ODDS: f32 = 6.0;
 /// Symbols over which the phase is compared once the symbols are nearly all right.
@@ -291,8 +295,8 @@ impl Model {
         });
         let chosen =
             |n: usize| steps.get(n).map_or(0.0, |it| it.matches[pattern(&bits, n)].norm_sqr());
-        let powers = Vec::from_iter((0..bits.len()).map(chosen));
-        let powers = self.smooth(&block_means(&powers, |&power| power.into()), half);
+        let each = Vec::from_iter((0..bits.len()).map(chosen));
+        let powers = self.smooth(&block_means(&each, |&power| power.into()), half);
         let esn0 = |n: usize| (near[n] / (1.0 - near[n]).max(0.01)).max(0.1);
         let belief = |n: usize| Belief {
             weight: (2.0 * (esn0(n) * (1.0 + esn0(n)) / powers[n].max(1e-30)).sqrt()) as f32,
@@ -307,8 +311,21 @@ impl Model {
         let is_open = |n: usize, symbol: &Symbol| {
             is_weak || symbol.scatter > CLEAN_SCATTER && far[n / BLOCK] > LEAST_COHERENCE
         };
-        let has_use =
-            |(n, block): (usize, &[Symbol])| block.iter().any(|it| is_open(n * BLOCK, it));
+        let is_sure = |n: usize| {
+            let weakest =
+                each[n * BLOCK..].iter().take(BLOCK).fold(f32::MAX, |least, &it| least.min(it));
+            near[n].min(far[n]) > SURE_COHERENCE && f64::from(weakest) > powers[n] / 4.0
+        };
+        let is_sure = Vec::from_iter((0..near.len()).map(is_sure));
+        for (n, symbol) in symbols.iter_mut().enumerate() {
+            if is_open(n, symbol) && is_sure[n / BLOCK] {
+                (symbol.soft, symbol.is_doubtful) =
+                    (if bits[n] { SURE_SOFT } else { -SURE_SOFT }, false);
+            }
+        }
+        let has_use = |(n, block): (usize, &[Symbol])| {
+            !is_sure[n] && block.iter().any(|it| is_open(n * BLOCK, it))
+        };
         let (uses, mut end) = (Vec::from_iter(symbols.chunks(BLOCK).enumerate().map(has_use)), 0);
         for run in uses.chunk_by(|a, b| a == b) {
             let start = end;
