@@ -63,6 +63,7 @@ impl Signal {
 
 /// Where a transmitter's work goes.
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "there is one for each run")]
 pub enum Output<'a> {
     /// Samples, into a recording that is opened only when all else has been checked.
     /// A track adds its shift to them.

@@ -114,8 +114,6 @@ pub struct Received<'a> {
     pub span: u64,
     /// Three flags or more came before it.
     pub has_preamble: bool,
-    /// It has whole octets and an even number of ones, as every intact frame has.
-    pub is_plausible: bool,
 }
 
 /// Takes soft channel bits, positive for a one, and gives frames.
@@ -136,13 +134,23 @@ pub struct Decoder {
     span: u64,
     /// The sums of the soft values' magnitudes and squares.
     sums: (u64, u64),
+    near_misses: u64,
 }
 
 impl Decoder {
     /// A decoder with the G3RUH descrambler or without. It takes either polarity.
     pub fn new(scrambled: bool) -> Self {
         let line = Line::new(scrambled);
-        Self { line, recent: 0, flags: 0, octets: Vec::new(), length: 0, span: 0, sums: (0, 0) }
+        Self {
+            line,
+            recent: 0,
+            flags: 0,
+            octets: Vec::new(),
+            length: 0,
+            span: 0,
+            sums: (0, 0),
+            near_misses: 0,
+        }
     }
 
     /// Takes the next bit, and gives the frame that it ends.
@@ -173,17 +181,23 @@ impl Decoder {
         if self.span == 0 { self.flags } else { 0 }
     }
 
+    /// The frames so far that only their check sequence has refused, and that it might have passed:
+    /// those of whole octets with an even number of ones.
+    pub fn near_misses(&self) -> u64 {
+        self.near_misses
+    }
+
     /// Some transmitters switch off before the last bit of their closing flag, which may then read
     /// as an abort.
     fn abort(&mut self) -> Option<Received<'_>> {
         self.flags = 0;
         let bits = self.length.saturating_sub(7);
         let (bytes, check) = self.octets.get(..bits / 8)?.split_last_chunk()?;
-        let is_whole = bits.is_multiple_of(8)
-            && ax25::looks_addressed(bytes)
-            && FCS.checksum(bytes).to_le_bytes() == *check;
-        let (span, has_preamble, is_plausible) = (self.span, false, true);
-        is_whole.then_some(Received { bytes, intact: true, span, has_preamble, is_plausible })
+        let is_whole = bits.is_multiple_of(8) && ax25::looks_addressed(bytes);
+        let intact = is_whole && FCS.checksum(bytes).to_le_bytes() == *check;
+        self.near_misses +=
+            u64::from(is_whole && !intact && has_even_ones(&self.octets[..bits / 8]));
+        intact.then_some(Received { bytes, intact, span: self.span, has_preamble: false })
     }
 
     fn close(&mut self) -> Option<Received<'_>> {
@@ -196,18 +210,22 @@ impl Decoder {
         let octets = self.octets.get(..length / 8).filter(|_| flags > 0)?;
         let (bytes, check) = octets.split_last_chunk().filter(|(bytes, _)| !bytes.is_empty())?;
 
-        let ones = octets.iter().fold(0, |all, octet| all ^ octet).count_ones();
-        let is_plausible = length.is_multiple_of(8) && ones.is_multiple_of(2);
-        let has_preamble = flags >= PREAMBLE;
-        let intact = is_plausible && FCS.checksum(bytes).to_le_bytes() == *check;
+        let (is_whole, has_preamble) = (length.is_multiple_of(8), flags >= PREAMBLE);
+        let intact = is_whole && FCS.checksum(bytes).to_le_bytes() == *check;
         let clear = sum as f32 * sum as f32 > CLEAR * span as f32 * squares as f32;
-        let believed = match bytes.len() >= ax25::MIN_LENGTH {
+        let is_believed = |intact: bool| match bytes.len() >= ax25::MIN_LENGTH {
             true if intact => has_preamble || clear || ax25::looks_addressed(bytes),
             true => has_preamble && clear || ax25::looks_addressed(bytes),
             false => has_preamble && intact,
         };
-        believed.then_some(Received { bytes, intact, span, has_preamble, is_plausible })
+        self.near_misses +=
+            u64::from(is_whole && !intact && has_even_ones(octets) && is_believed(true));
+        is_believed(intact).then_some(Received { bytes, intact, span, has_preamble })
     }
+}
+
+fn has_even_ones(octets: &[u8]) -> bool {
+    octets.iter().fold(0, |all, octet| all ^ octet).count_ones().is_multiple_of(2)
 }
 
 #[cfg(test)]

@@ -46,10 +46,14 @@ pub fn demodulated(totals: &Totals) -> Vec<String> {
 
 /// What the cleaner has taken out, with a line for each interferer.
 fn removed(signal: &SignalStatus) -> Vec<String> {
+    /// Above it, some receivers measure their own distortion and not the noise.
+    const TRUE_ESN0_DB: f64 = 17.0;
     let it = &signal.interference;
     let described = |kind: &str, it: Interferer| {
-        let (over_db, what) =
-            signal.esn0_db.map_or((it.level_db, "noise"), |db| (it.level_db - db, "signal"));
+        let (over_db, what) = signal
+            .esn0_db
+            .filter(|&db| db < TRUE_ESN0_DB)
+            .map_or((it.level_db, "noise"), |db| (it.level_db - db, "signal"));
         let (place, side) =
             (with_unit(it.offset_hz, "Hz"), if over_db < -0.5 { "under" } else { "over" });
         format!(

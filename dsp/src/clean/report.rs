@@ -1,7 +1,8 @@
 //! What a cleaner has taken out.
 
-/// Interferers of each kind that are listed.
+/// Interferers of each kind that are listed, and that are kept, so that a newcomer can catch up.
 const LISTED: usize = 4;
+const KEPT: usize = 6;
 
 /// A carrier or a neighbour that has been taken out.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,7 +30,7 @@ pub struct Interference {
 
 /// The interferers that have lasted longest.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct List([Interferer; LISTED]);
+pub(super) struct List([Interferer; KEPT]);
 
 impl Interference {
     pub(crate) fn of_impulses(impulses: u64, blanked_s: f64) -> Self {
@@ -47,12 +48,12 @@ impl Interference {
 
     /// Up to four carriers, which are those that have lasted longest.
     pub fn carriers(&self) -> impl Iterator<Item = Interferer> {
-        self.carriers.0.into_iter().filter(|it| it.duration_s > 0.0)
+        self.carriers.0.into_iter().take(LISTED).filter(|it| it.duration_s > 0.0)
     }
 
     /// The same for signals that have been filtered out.
     pub fn neighbours(&self) -> impl Iterator<Item = Interferer> {
-        self.neighbours.0.into_iter().filter(|it| it.duration_s > 0.0)
+        self.neighbours.0.into_iter().take(LISTED).filter(|it| it.duration_s > 0.0)
     }
 
     /// Whether nothing has been taken out.
@@ -73,13 +74,28 @@ impl List {
             return;
         }
         let distance = |it: &Interferer| (it.offset_hz - seen.offset_hz).abs();
-        let is_worthy = self.0[LISTED - 1].duration_s < 4.0 * seen.duration_s;
         let known = self.0.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);
         match known.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
             Some(it) => *it = Interferer { duration_s: it.duration_s + seen.duration_s, ..seen },
-            None if is_worthy => self.0[LISTED - 1] = seen,
-            None => {}
+            None => self.0[KEPT - 1] = seen,
         }
         self.0.sort_by(|a, b| b.duration_s.total_cmp(&a.duration_s));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_late_carrier_that_lasts_longer_is_listed_first() {
+        let mut report = Interference::default();
+        for (offset_hz, blocks) in
+            [(1.0, 5), (2.0, 5), (3.0, 5), (4.0, 5), (5.0, 5), (6.0, 5), (7.0, 9)]
+        {
+            let seen = Interferer { offset_hz, level_db: 0.0, duration_s: 1.0 };
+            (0..blocks).for_each(|_| report.carriers.note(seen, 0.5));
+        }
+        assert!(report.carriers().map(|it| it.offset_hz).eq([7.0, 1.0, 2.0, 3.0]));
     }
 }

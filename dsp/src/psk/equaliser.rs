@@ -28,6 +28,8 @@ const LEAK: f32 = 0.1;
 const LEAST_WORTH: f32 = 0.008;
 
 type Taps = [Complex32; TAPS];
+/// The real and the imaginary parts of some values.
+type Parts<'a> = (&'a [f32], &'a [f32]);
 
 #[derive(Debug)]
 pub(super) struct Equaliser {
@@ -149,7 +151,7 @@ impl Equaliser {
 }
 
 /// The values of `stretch` from its symbol `first` on, moved by `tap` half symbols less [`HALF`].
-fn shifted(stretch: &Stretch, first: usize, tap: usize) -> (&[f32], &[f32]) {
+fn shifted(stretch: &Stretch, first: usize, tap: usize) -> Parts<'_> {
     let planes = if tap.is_multiple_of(2) { &stretch.on_time } else { &stretch.between };
     let start = first + tap / 2 - HALF / 2;
     (&planes.re[start..], &planes.im[start..])
@@ -176,7 +178,7 @@ fn rail_errors(level: Level, values: &[f32], quality: Quality, errors: &mut [f32
 }
 
 #[inline(always)]
-fn vector<S: Simd>(simd: S, (re, im): (&[f32], &[f32]), at: usize) -> (f32x16<S>, f32x16<S>) {
+fn vector<S: Simd>(simd: S, (re, im): Parts<'_>, at: usize) -> (f32x16<S>, f32x16<S>) {
     (f32x16::from_slice(simd, &re[at..at + 16]), f32x16::from_slice(simd, &im[at..at + 16]))
 }
 
@@ -184,8 +186,8 @@ fn vector<S: Simd>(simd: S, (re, im): (&[f32], &[f32]), at: usize) -> (f32x16<S>
 #[inline(always)]
 fn add_up<S: Simd>(
     simd: S,
-    middle: (&[f32], &[f32]),
-    sources: &[((&[f32], &[f32]), Complex32)],
+    middle: Parts<'_>,
+    sources: &[(Parts<'_>, Complex32)],
     output: &mut Planes<f32>,
 ) {
     let parts = output.re.chunks_exact_mut(64).zip(output.im.chunks_exact_mut(64));
@@ -208,7 +210,7 @@ fn add_up<S: Simd>(
 }
 
 #[inline(always)]
-fn correlation<S: Simd>(simd: S, errors: &Planes<f32>, values: (&[f32], &[f32])) -> Complex32 {
+fn correlation<S: Simd>(simd: S, errors: &Planes<f32>, values: Parts<'_>) -> Complex32 {
     let mut sum = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
     for at in (0..errors.re.len()).step_by(16) {
         let (re, im) = vector(simd, values, at);

@@ -101,7 +101,7 @@ impl<T: Sample> Front<T> {
         // The equaliser reaches a few symbols further than the filter.
         let before =
             self.margin(self.samples_per_symbol) + (EDGE as f64 * self.samples_per_symbol) as usize;
-        (before + Cleaner::MARGIN, before + self.cleaned.length() + mixer::GRAIN)
+        (before + Cleaner::MARGIN, before + Cleaner::MARGIN + self.cleaned.length() + mixer::GRAIN)
     }
 
     /// Takes the filter that suits a rail's signal-to-noise ratio.

@@ -116,20 +116,15 @@ impl BitFlipper {
             return None;
         }
         self.flips.search(&mut self.soft, start - REACH..end - 8, |soft| {
-            let (mut decoder, mut found) = (self.fresh.clone(), Outcome::Void);
+            let (mut decoder, mut found) = (self.fresh.clone(), None);
             for (place, &soft) in soft.iter().enumerate().skip(start - LEAD) {
-                match decoder.push(soft).filter(|_| place >= start) {
-                    Some(frame) if frame.intact => {
-                        repaired((end - place - 1) as u64 + frame.span, frame.bytes);
-                        found = Outcome::Found(place + 1);
-                    }
-                    Some(frame) if frame.is_plausible && found == Outcome::Void => {
-                        found = Outcome::Wrong
-                    }
-                    _ => {}
+                if let Some(frame) = decoder.push(soft).filter(|f| f.intact && place >= start) {
+                    repaired((end - place - 1) as u64 + frame.span, frame.bytes);
+                    found = Some(place + 1);
                 }
             }
-            found
+            let failure = if decoder.near_misses() > 0 { Outcome::Wrong } else { Outcome::Void };
+            found.map_or(failure, Outcome::Found)
         })
     }
 }

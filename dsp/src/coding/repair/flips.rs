@@ -58,6 +58,7 @@ impl Flips {
         );
         let paired = paired_scale(&sizes);
         let factor = paired.unwrap_or_else(|| llr_scale(&soft[doubted.clone()]));
+        self.guesses.is_thrifty = paired.is_some();
         self.doubts.clear();
         let mut spread = 1.0;
         for (n, &size) in sizes.iter().enumerate() {

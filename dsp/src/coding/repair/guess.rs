@@ -1,8 +1,9 @@
 //! Decides which changes to a damaged frame are worth a try.
 //!
 //! A wrong try that gets as far as the CRC passes it once in 32,768 at worst. So each repaired frame
-//! earns ten such tries, and an account is kept. Tries go from the likeliest down. The fuller the
+//! earns up to ten such tries, and an account is kept. Tries go from the likeliest down. The fuller the
 //! account, the less likely they may be, and an empty one allows only those that pay for themselves.
+//! If they do not, as with a transmitter whose CRC is wrong, the debt raises the bar further.
 
 use std::collections::BinaryHeap;
 
@@ -12,12 +13,16 @@ const MOST_TRIES: usize = 400;
 const MOST_DOUBTS: usize = 64;
 /// Wrong tries that one repaired frame earns: 0.3 wrong frames in 1000, at worst.
 const PRICE: f32 = 10.0;
+/// What it earns where the first few tries find nearly all that can be found.
+const THRIFTY_PRICE: f32 = 3.0;
 /// What the account starts with, and the most that it holds or owes.
 const OPENING: f32 = 60.0;
 const MOST_CREDIT: f32 = 1000.0;
 /// The least chance of a try, however full the account, and the credit that halves it at first.
 const LEAST_CHANCE: f32 = 0.001;
 const HALVING_CREDIT: f32 = 8.0;
+/// What is asked of a try at most, when the account is deep in debt.
+const MOST_DEMANDED: f32 = 0.9;
 /// The share of frames taken to be damaged by something that the soft values do not show.
 const UNFORESEEN: f32 = 0.002;
 
@@ -41,17 +46,27 @@ pub(super) struct Guesses {
     frontier: BinaryHeap<(u32, Set)>,
     /// Wrong tries that have been earned and not spent.
     credit: f32,
+    /// Whether a repair earns only [`THRIFTY_PRICE`].
+    pub is_thrifty: bool,
 }
 
 impl Default for Guesses {
     fn default() -> Self {
-        Self { frontier: BinaryHeap::new(), credit: OPENING }
+        Self { frontier: BinaryHeap::new(), credit: OPENING, is_thrifty: false }
     }
 }
 
 impl Guesses {
+    pub fn thrifty() -> Self {
+        Self { is_thrifty: true, ..Self::default() }
+    }
+
     fn least_chance(&self) -> f32 {
-        (PRICE * (1.0 + self.credit.max(0.0) / HALVING_CREDIT)).recip().max(LEAST_CHANCE)
+        let steps = 1.0 + self.credit.abs() / HALVING_CREDIT;
+        match self.credit < 0.0 {
+            true => (steps.sqrt() / PRICE).min(MOST_DEMANDED),
+            false => (PRICE * steps).recip().max(LEAST_CHANCE),
+        }
     }
 
     /// Once the product of one plus each doubt's odds is this large, no try is likely enough.
@@ -73,18 +88,18 @@ impl Guesses {
         self.frontier.clear();
         self.frontier.extend(odds.first().map(|&first| (first.to_bits(), 1)));
         self.frontier.extend(is_new.then_some((1f32.to_bits(), 0)));
-        let (mut untried, least) =
-            (1.0 - if is_new { 0.0 } else { untouched } + UNFORESEEN, self.least_chance());
+        let mut untried = 1.0 - if is_new { 0.0 } else { untouched } + UNFORESEEN;
         for _ in 0..MOST_TRIES {
             let Some((weight, set)) = self.frontier.pop() else { break };
             let weight = f32::from_bits(weight);
-            if weight * untouched < least * untried {
+            if weight * untouched < self.least_chance() * untried {
                 break;
             }
             untried = (untried - weight * untouched).max(UNFORESEEN);
             match attempt(set) {
                 Outcome::Found(found) => {
-                    self.credit = (self.credit + PRICE).min(MOST_CREDIT);
+                    let earned = if self.is_thrifty { THRIFTY_PRICE } else { PRICE };
+                    self.credit = (self.credit + earned).min(MOST_CREDIT);
                     return Some(found);
                 }
                 Outcome::Wrong => self.credit = (self.credit - 1.0).max(-MOST_CREDIT),

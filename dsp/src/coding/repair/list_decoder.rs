@@ -46,7 +46,7 @@ impl CodedDeframer {
             colour: Colour::default(),
             error_events: Vec::new(),
             odds: Vec::new(),
-            guesses: Guesses::default(),
+            guesses: Guesses::thrifty(),
             frame: Vec::new(),
         });
         Self { viterbi, deframer: Deframer::new(code, nrzm, Ambiguity::Polarity), list_decoder }
