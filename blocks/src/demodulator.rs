@@ -4,12 +4,17 @@ use downrange_dsp::{Demodulate, Sample, SignalSnapshot, SignalStatus};
 
 use crate::{Blanked, Meter, Stage, Timeline, Watch};
 
+/// The least time from one status to the next.
+const NOTED_S: f64 = 0.002;
+
 /// Turns samples into soft symbols, notes when they came, and keeps the meter's signal status.
 pub struct Demodulator<T> {
     modem: Box<dyn Demodulate<T>>,
     tuned_hz: f64,
     blanked: Option<Blanked>,
     symbols: u64,
+    /// The time of the status that the meter has.
+    noted_s: f64,
     timeline: Timeline,
     watch: Option<Watch>,
     meter: Meter,
@@ -29,6 +34,7 @@ impl<T: Sample> Demodulator<T> {
             tuned_hz,
             blanked: None,
             symbols: 0,
+            noted_s: f64::MIN,
             timeline: timeline.clone(),
             watch: None,
             meter: meter.clone(),
@@ -37,6 +43,11 @@ impl<T: Sample> Demodulator<T> {
 
     pub(crate) fn behind(self, blanked: Option<Blanked>) -> Self {
         Self { blanked, ..self }
+    }
+
+    fn note(&self) {
+        let status = self.modem.status().shifted(self.tuned_hz);
+        note(&self.meter, self.blanked.as_ref().map_or(status, |it| it.added_to(status)));
     }
 
     /// Also gives snapshots, once the meter is watched.
@@ -59,21 +70,28 @@ impl<T: Sample> Stage for Demodulator<T> {
         let before = output.len();
         let spent = self.modem.demodulate(input, last, output)?;
         self.symbols += (output.len() - before) as u64;
-        self.timeline.mark(self.symbols, self.modem.time_s());
+        let time_s = self.modem.time_s();
+        self.timeline.mark(self.symbols, time_s);
         self.timeline.measure(self.modem.measurements(), 0.0, self.tuned_hz);
-        let status = self.modem.status().shifted(self.tuned_hz);
-        let status = self.blanked.as_ref().map_or(status, |blanked| blanked.added_to(status));
-        note(&self.meter, status);
+        if time_s >= self.noted_s + NOTED_S {
+            self.note();
+            self.noted_s = time_s;
+        }
         if let Some(watch) = self.watch.as_mut().filter(|_| self.meter.monitor.is_watched()) {
             let symbols = || {
                 let mut snapshot = SignalSnapshot::default();
                 self.modem.show(&mut snapshot);
+                let status = self.modem.status().shifted(self.tuned_hz);
                 snapshot.offset_hz = status.offset_hz.filter(|_| snapshot.locked);
                 snapshot
             };
             watch.look(&input[..spent], symbols, self.timeline.tags(), &self.meter);
         }
         Some(spent)
+    }
+
+    fn finish(&mut self, _: &mut Vec<i8>) {
+        self.note();
     }
 
     fn look_ahead(&self) -> usize {

@@ -85,6 +85,15 @@ pub(crate) fn best_span<T: Value>(
     best
 }
 
+/// The sum of the squares of `values`.
+pub(crate) fn power(values: &[Complex32]) -> f32 {
+    let (eights, rest) = values.as_chunks::<8>();
+    let add = |sums: [f32; 8], values: &[Complex32; 8]| {
+        std::array::from_fn(|n| sums[n] + values[n].norm_sqr())
+    };
+    eights.iter().fold([0.0; 8], add).into_iter().chain(rest.iter().map(Complex32::norm_sqr)).sum()
+}
+
 /// The one of `values` that this `share` of them lie under.
 pub(crate) fn quantile(values: &[f32], share: f64) -> f32 {
     let mut values = values.to_vec();

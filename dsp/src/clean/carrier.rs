@@ -12,7 +12,7 @@ use num_complex::{Complex32, Complex64};
 use super::scan::Line;
 use crate::kernels::tone::{self, Chirp};
 use crate::line::ridge;
-use crate::series::{angle, boxcar, narrowed, phasor, quantile, triangle, widened};
+use crate::series::{angle, boxcar, narrowed, phasor, power, quantile, triangle, widened};
 
 /// The groups to each side that its amplitude may be averaged over.
 const HALVES: [usize; 4] = [256, 64, 16, 4];
@@ -155,7 +155,7 @@ fn summit(gains: impl Iterator<Item = f32>) -> usize {
 }
 
 fn mean_power(values: &[Complex32]) -> f32 {
-    values.iter().map(Complex32::norm_sqr).sum::<f32>() / values.len() as f32
+    power(values) / values.len() as f32
 }
 
 /// The variance of `means` about a level that changes slowly.
@@ -287,10 +287,10 @@ impl Carrier {
     /// A long run of one tone has its power from the rest of the signal, which is weaker for it.
     pub fn takes_turns_with(&self, rest: &[Complex32]) -> bool {
         let length = self.follower.shortest / 3;
-        let power = |first: usize| rest.get(first..first.checked_add(length)?).map(mean_power);
+        let level = |first: usize| rest.get(first..first.checked_add(length)?).map(mean_power);
         self.spells.iter().any(|Spell { span, amplitudes, .. }| {
             let own = mean_power(amplitudes);
-            let gives_way = |inside: usize, outside: usize| match (power(inside), power(outside)) {
+            let gives_way = |inside: usize, outside: usize| match (level(inside), level(outside)) {
                 (Some(inside), Some(outside)) => {
                     let chance = 5.0 * inside / (length as f32).sqrt();
                     (chance.max(0.5 * own)..4.0 * own).contains(&(outside - inside))
@@ -316,11 +316,16 @@ impl Carrier {
         for span in self.spans() {
             for (rest, alone) in rest[span.clone()].chunks(group).zip(alone[span].chunks(group)) {
                 let mean = mean_power(rest);
-                let add = |[uneven, along]: [f32; 2], (z, tone): (&Complex32, &Complex32)| {
-                    let turned = z * tone.conj();
-                    [uneven + (z.norm_sqr() - mean) * turned.re, along + (turned * turned).re]
-                };
-                let parts = rest.iter().zip(alone).fold([0.0; 2], add).map(f64::from);
+                // Eight sums side by side become vector code, where one would not.
+                let mut lanes = [[0.0; 8]; 2];
+                for (rest, alone) in rest.as_chunks::<8>().0.iter().zip(alone.as_chunks::<8>().0) {
+                    for n in 0..8 {
+                        let turned = rest[n] * alone[n].conj();
+                        lanes[0][n] += (rest[n].norm_sqr() - mean) * turned.re;
+                        lanes[1][n] += (turned * turned).re;
+                    }
+                }
+                let parts = lanes.map(|lanes| f64::from(lanes.iter().sum::<f32>()));
                 for (sum, part) in sums.iter_mut().zip(parts) {
                     *sum = (sum.0 + part, sum.1 + part * part);
                 }

@@ -52,6 +52,8 @@ const CROWDED_BINS: f64 = 6.0;
 const SAME_BINS: f64 = 0.3;
 /// Within so many they are reported as one.
 const LISTED_BINS: f64 = 4.0;
+/// One so near to zero is not reported.
+const DC_BINS: f64 = 0.1;
 
 /// What the wanted signal may look like. Frequencies are in cycles a sample.
 #[derive(Clone, Copy, Debug)]
@@ -84,13 +86,6 @@ pub(crate) struct Removed {
 }
 
 impl Removed {
-    /// Where carriers were taken out that did not last.
-    pub fn brief_spells(&self) -> impl Iterator<Item = Range<usize>> {
-        let brief = self.carriers.iter().filter(|(_, carrier)| !carrier.lasts(self.inner.len()));
-        let spans = brief.flat_map(|(_, carrier)| carrier.spans());
-        spans.map(|span| span.start + self.inner.start..span.end + self.inner.start)
-    }
-
     pub fn forget_carriers(&mut self) {
         self.carriers.clear();
     }
@@ -156,6 +151,13 @@ impl Cleaner {
             return plan;
         }
 
+        if !self.wanted.fills_band
+            && plan.filter.is_none()
+            && self.has_own_comb(&plan, samples, &scan)
+        {
+            return Plan { lines: Vec::new(), own: plan.lines.clone(), ..plan };
+        }
+
         // What is left shows the true noise, and weaker lines.
         let load = |work: &mut [Complex32]| work.copy_from_slice(samples);
         work.resize(samples.len(), Complex32::ZERO);
@@ -175,12 +177,16 @@ impl Cleaner {
         let weaker = Vec::from_iter(
             rest.lines().into_iter().filter(|it| is_new(it) && self.matters(it, &plan)),
         );
-        if !weaker.is_empty() {
+        let may_hide = |it: &(Line, Carrier)| {
+            it.1.lasts(removed.inner.len()) || it.0.power > rest.excess(plan.noise)
+        };
+        if !weaker.is_empty() && (plan.filter.is_some() || removed.carriers.iter().any(may_hide)) {
             plan.lines = removed.carriers.iter().map(|it| it.0).chain(weaker).collect();
             removed = self.clean(&plan, &load, &mut work);
         }
         removed.carriers.sort_by(|a, b| b.0.power.total_cmp(&a.0.power));
         let (length, signal) = (removed.inner.len(), rest.excess(plan.noise));
+        let first = removed.inner.start;
         let (work, carriers) = (&mut work[removed.inner], &mut removed.carriers);
         if self.wanted.fills_band {
             carriers.retain(|it| {
@@ -191,18 +197,35 @@ impl Cleaner {
         } else {
             plan.own = take_own(carriers, work, signal);
             let signal = signal + plan.own.iter().map(|it| it.power).sum::<f32>();
-            // Beside a comb of the signal's own, a weaker line is one more of its teeth.
-            if let [_, second, ..] = plan.own[..] {
-                plan.own.extend(
-                    carriers.extract_if(.., |it| it.0.power < 2.0 * second.power).map(|it| it.0),
-                );
+            // Taking the mean off a signal whose carrier is at zero leaves a line there.
+            let is_dc = |line: &Line| line.frequency.abs() * (self.scanner.bins() as f64) < 1.0;
+            let is_doubtful = |(line, carrier): &mut (Line, Carrier)| {
+                line.power < FAINT * signal || !carrier.lasts(length) || is_dc(line)
+            };
+            for (line, carrier) in carriers.extract_if(.., is_doubtful) {
+                plan.doubtful.push(line);
+                plan.doubtful_spells
+                    .extend(carrier.spans().map(|it| it.start + first..it.end + first));
             }
-            let is_doubtful =
-                |it: &mut (Line, Carrier)| it.0.power < FAINT * signal || !it.1.lasts(length);
-            plan.doubtful = carriers.extract_if(.., is_doubtful).map(|it| it.0).collect();
         }
         plan.lines = carriers.iter().map(|it| it.0).collect();
         plan
+    }
+
+    /// Whether `plan` has many lines, of which the two strongest are the signal's own. That saves
+    /// following the others.
+    fn has_own_comb(&self, plan: &Plan, samples: &[Complex32], scan: &Scan) -> bool {
+        let [first, second, _, ..] = plan.lines[..] else { return false };
+        let signal = scan.excess(plan.noise) - plan.lines.iter().map(|it| it.power).sum::<f32>();
+        [first, second].iter().all(|line| {
+            Follower { is_steady: true, ..self.follower }.follow(samples, line).is_some_and(
+                |carrier| {
+                    let mut rest = samples.to_vec();
+                    carrier.add_to(&mut rest, -1.0);
+                    carrier.is_part_of(&rest, signal.max(0.0))
+                },
+            )
+        })
     }
 
     fn bins_between(&self, a: &Line, b: &Line) -> f64 {
@@ -304,6 +327,10 @@ impl Cleaner {
         let [from, to] = [span.start, span.end].map(|it| it.saturating_sub(removed.inner.start));
         let inner = from..to;
         for (n, (line, carrier)) in removed.carriers.iter().enumerate() {
+            // At zero it is the radio's DC spike, or what is left of taking that off.
+            if line.frequency.abs() * (self.scanner.bins() as f64) < DC_BINS {
+                continue;
+            }
             // One that wavers may have been taken out as several.
             if removed.carriers[..n].iter().any(|it| self.bins_between(&it.0, line) < LISTED_BINS) {
                 continue;
@@ -334,15 +361,21 @@ fn cancel(follower: Follower, lines: &mut [(Line, Option<Carrier>)], samples: &m
 /// taken out of `rest`. Each is tried against all that is not known to be a stray.
 fn take_own(carriers: &mut Vec<(Line, Carrier)>, rest: &mut [Complex32], signal: f32) -> Vec<Line> {
     carriers.iter().for_each(|(_, carrier)| carrier.add_to(rest, 1.0));
-    let is_own = |(_, carrier): &mut (Line, Carrier)| {
-        carrier.add_to(rest, -1.0);
-        let is_own = carrier.is_part_of(rest, signal);
-        if is_own {
-            carrier.add_to(rest, 1.0);
+    let mut own = Vec::<Line>::new();
+    carriers.retain(|(line, carrier)| {
+        // Beside a comb of the signal's own, a weaker line is one more of its teeth.
+        let mut is_own = own.len() > 1;
+        if !is_own {
+            carrier.add_to(rest, -1.0);
+            is_own = carrier.is_part_of(rest, signal);
+            if is_own {
+                carrier.add_to(rest, 1.0);
+            }
         }
-        is_own
-    };
-    carriers.extract_if(.., is_own).map(|it| it.0).collect()
+        own.extend(is_own.then_some(*line));
+        !is_own
+    });
+    own
 }
 
 /// `samples` without the carriers that are surely no part of a signal `width_hz` wide, if they have

@@ -1,5 +1,7 @@
 //! What is to be taken out of a block.
 
+use std::ops::Range;
+
 use super::channel_filter::ChannelFilter;
 use super::scan::{Hump, Line};
 
@@ -13,6 +15,8 @@ pub(crate) struct Plan {
     /// The lines that are left in, as too faint or too brief to be sure of, or as the signal's own.
     pub(super) doubtful: Vec<Line>,
     pub(super) own: Vec<Line>,
+    /// Where the doubtful ones are on.
+    pub doubtful_spells: Vec<Range<usize>>,
     /// The density of the noise.
     pub(super) noise: f32,
     /// Whether impulses showed in the samples as they came.

@@ -80,10 +80,9 @@ fn carriers_go_whether_they_are_steady_drifting_keyed_or_close_together() {
     let carriers = [Some(Cw { period_s: Some(0.2), ..cw(2500.0, 20.0) }), None, None, None];
     let samples =
         through(&sent(FSK, 9600.0, &data(400))[..LENGTH], Impairments { carriers, ..noisy(20.0) });
-    let (mut cleaner, mut output) = (cleaner(), samples.clone());
-    let plan = cleaner.examine(&samples).with_doubtful_lines().unwrap();
-    let removed = cleaner.clean(&plan, &|it| it.copy_from_slice(&samples), &mut output);
-    let edges = Vec::from_iter(removed.brief_spells().flat_map(|it| [it.start, it.end]));
+    let edges = Vec::from_iter(
+        cleaner().examine(&samples).doubtful_spells.iter().flat_map(|it| [it.start, it.end]),
+    );
     assert!(
         edges.len() == 4 && edges.iter().zip(0..).all(|(edge, n)| edge.abs_diff(9600 * n) <= 1),
         "{edges:?}"

@@ -15,6 +15,10 @@ use crate::clean::{Cleaner, Plan, Removed, Wanted};
 
 /// The factor and the amount by which a less likely plan must give symbols more merit.
 const LEAST_GAIN: (f32, f32) = (1.08, 20.0);
+/// The further factor for a line that is faint or brief.
+const DOUBTFUL_GAIN: f32 = 1.2;
+/// An eye with more scatter may gain from the loss of one.
+const SPOILT_SCATTER: f32 = 0.13;
 /// An eye with less scatter is no better for it.
 const LEAST_SCATTER: f32 = 0.01;
 /// The most merit that a window of noise has.
@@ -30,6 +34,8 @@ pub(super) struct Window {
     pub symbols: usize,
     /// The samples whose symbols are given.
     pub given: Range<usize>,
+    /// In an FM receiver's audio, a brief line is no stray carrier.
+    pub has_carrier: bool,
 }
 
 struct Attempt {
@@ -61,20 +67,27 @@ impl Window {
     pub fn symbols(&self, cleaner: &mut Cleaner, detector: &mut Detector) -> Vec<Symbol> {
         let plan = cleaner.examine(&self.samples);
         let mut best = self.attempt(plan.clone(), cleaner, detector);
-        if let Some(plan) = plan.with_doubtful_lines() {
+        let per_symbol = self.length as f64 / self.symbols as f64;
+        let times = |span: &Range<usize>| {
+            [span.start, span.end].map(|it| (it + self.lead) as f64 / per_symbol)
+        };
+        let spells = Vec::from_iter(plan.doubtful_spells.iter().map(times));
+        let is_spoilt =
+            |part: &&[Symbol]| part[0].scatter > SPOILT_SCATTER && !detector.is_gap(&part[0]);
+        let may_gain = self.has_carrier && best.within(&spells).filter(is_spoilt).count() > 1;
+        if let Some(plan) = plan.with_doubtful_lines().filter(|_| may_gain) {
             let other = self.attempt(plan, cleaner, detector);
             // A brief line weighs little in a whole window, so it is also judged where it is.
-            let per_symbol = self.length as f64 / self.symbols as f64;
-            let times = |span: Range<usize>| {
-                [span.start, span.end].map(|it| (it + self.lead) as f64 / per_symbol)
-            };
-            let spells = Vec::from_iter(other.removed.brief_spells().map(times));
             let [with, without] = [&best, &other].map(|it| it.merit_within(&spells));
-            best = if is_clearly_more(without, with) { other } else { best.or(other) };
+            let is_better = |merit: f32, than: f32| is_clearly_more(merit, DOUBTFUL_GAIN * than);
+            if other.has_signal && (is_better(without, with) || is_better(other.merit, best.merit))
+            {
+                best = other;
+            }
         }
         let last_resorts = [
             plan.without_carriers(),
-            plan.with_every_line(),
+            plan.with_every_line().filter(|_| self.has_carrier),
             cleaner.has_near_neighbour(&plan).then(Plan::default),
         ];
         for plan in last_resorts.into_iter().flatten() {
@@ -114,15 +127,18 @@ fn is_clearly_more(merit: f32, than: f32) -> bool {
 }
 
 impl Attempt {
-    /// The merit of the symbols from the first time of each of `spells` to its second.
+    /// Runs of the symbols from the first time of each of `spells` to its second.
+    fn within(&self, spells: &[[f64; 2]]) -> impl Iterator<Item = &[Symbol]> {
+        self.symbols.chunks(32).filter(|part| {
+            spells.iter().any(|&[from, to]| (from..to).contains(&part[part.len() / 2].time))
+        })
+    }
+
+    /// Their merit, but for preambles.
+    /// Their eye may be the cleaner for the loss of a line of their own.
     fn merit_within(&self, spells: &[[f64; 2]]) -> f32 {
-        let place = |time: f64| self.symbols.partition_point(|symbol| symbol.time < time);
-        spells
-            .iter()
-            .map(|&[from, to]| {
-                merit(&self.symbols[place(from)..place(to).max(place(from))], LEAST_SCATTER)
-            })
-            .sum()
+        let is_data = |part: &&[Symbol]| part.array_windows().any(|[a, b]| a.soft * b.soft > 0.0);
+        self.within(spells).filter(is_data).map(|part| merit(part, LEAST_SCATTER)).sum()
     }
 
     /// This one, unless `other` is clearly better.

@@ -169,6 +169,7 @@ impl PacketDemodulator {
             length,
             symbols: self.span.length(),
             given: from..to,
+            has_carrier: self.monitor.has_carrier,
         }
     }
 

@@ -204,6 +204,11 @@ impl Detector {
         joined
     }
 
+    /// Whether the spectrum shows that there is next to nothing at `symbol`.
+    pub fn is_gap(&self, symbol: &Symbol) -> bool {
+        matches!(self.core, Core::Fsk(_) | Core::Fm { .. }) && symbol.esn0 < WEAK_ESN0.start
+    }
+
     /// The symbols of FSK that is mostly too weak for an eye, if a clock shows in them.
     fn weak_reading(&mut self, samples: &[Complex32], piece: &Piece) -> Option<Vec<Symbol>> {
         let (Core::Fsk(fsk), index) = (&self.core, self.weak_index?) else { return None };
@@ -333,7 +338,8 @@ fn seam(earlier: &[Symbol], later: &[Symbol], time: f64) -> usize {
     best.1
 }
 
-/// A BPSK eye's Es/N0. Wrong decisions hide some of a weak signal's scatter.
+/// A BPSK eye's Es/N0. Its scatter comes from the cleanest blocks and so reads 7 % low, and wrong
+/// decisions hide some more of a weak signal's.
 fn esn0_of_eye(scatter: f32) -> f32 {
-    0.5 / scatter * (1.0 - (scatter / 0.57).powi(3)).max(0.01)
+    0.93 * 0.5 / scatter * (1.0 - (scatter / 0.57).powi(3)).max(0.01)
 }

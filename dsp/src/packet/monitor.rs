@@ -27,7 +27,7 @@ const MOST_ESN0: f32 = 1e5;
 pub(super) struct Monitor {
     baud: f64,
     /// Whether the samples have a carrier of their own, as FM audio has not.
-    has_carrier: bool,
+    pub has_carrier: bool,
     /// The sum and number of the Es/N0 of the spells in lock, in all and since the last snapshot.
     esn0: (f64, f64),
     recent_esn0: (f64, f64),

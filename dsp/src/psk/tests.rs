@@ -187,6 +187,12 @@ fn the_measurements_are_right_and_do_not_depend_on_how_the_input_is_cut() {
         let samples = bench.transmit(0);
         let (soft, status) = bench.demodulate(&samples, false);
         assert!(soft == bench.demodulate(&samples, true).0);
+        let stray = |(n, sample): (usize, &Complex32)| {
+            sample + Complex32::cis(0.5 * (n % 88) as f32 * std::f32::consts::TAU / 4.4)
+        };
+        let hit = Vec::from_iter(samples.iter().enumerate().map(stray));
+        let (soft, beside_carrier) = bench.demodulate(&hit, false);
+        assert!(soft == bench.demodulate(&hit, true).0 && !beside_carrier.interference.is_empty());
         let esn0_db = 7.0 + 10.0 * (bench.bit_rate() / BAUD).log10();
         assert!((status.esn0_db.unwrap() - esn0_db).abs() < 0.3, "{status:?}");
         assert!((status.offset_hz.unwrap() - 250e3).abs() < 1000.0, "{status:?}");

@@ -7,6 +7,7 @@ use num_complex::{Complex32, Complex64};
 use rustfft::Fft;
 
 use crate::fft::Planner;
+use crate::series::power;
 
 /// Bins on each side of zero, at least, over which the noise is measured.
 const NOISE_BINS: isize = 128;
@@ -96,12 +97,4 @@ impl Spectrum {
         let step_rad = group_step / self.group as f64;
         Tone { step_rad, phase_rad: sum.arg() - step_rad * (self.group - 1) as f64 / 2.0 }
     }
-}
-
-fn power(bins: &[Complex32]) -> f32 {
-    let (eights, rest) = bins.as_chunks::<8>();
-    let add = |sums: [f32; 8], bins: &[Complex32; 8]| {
-        std::array::from_fn(|n| sums[n] + bins[n].norm_sqr())
-    };
-    eights.iter().fold([0.0; 8], add).into_iter().chain(rest.iter().map(Complex32::norm_sqr)).sum()
 }
