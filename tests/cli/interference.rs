@@ -59,13 +59,20 @@ fn carriers_may_drift_cross_each_other_and_come_and_go() {
         "--cw=-4k:20:1000",
         "--cw 2k:10 --cw 1k:0:200",
         "--cw 2.5k:20:0:0.7",
-        "--cw 1k:10 --cw 2k:10 --cw 3k:10",
+        "--cw 1k:10 --cw 2k:10 --cw 3k:10 --cw 4k:10",
     ] {
         let summary =
             bench.summary(&format!("downrange loopback ax25-fsk --ebn0 12 --count 40 {channel}"));
         assert!(number(&summary["lost_frames"]) <= 2.0, "{channel}: {summary}");
         assert_near(&summary["esn0_db"], 12.0, 0.7);
     }
+}
+
+#[test]
+fn telecommand_holds_its_idle_sequence_beside_a_carrier() {
+    let summary =
+        Bench::new().summary("downrange loopback tc-pss --ebn0 16 --cw 15.5k:10 --count 20");
+    assert_eq!((&summary["sent_frames"], &summary["lost_frames"]), (&20.into(), &0.into()));
 }
 
 #[test]

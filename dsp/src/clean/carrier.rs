@@ -46,7 +46,7 @@ struct Spell {
 /// A carrier as it was followed.
 #[derive(Clone, Debug)]
 pub(super) struct Carrier {
-    follower: Follower,
+    pub follower: Follower,
     spells: Vec<Spell>,
 }
 
@@ -154,7 +154,7 @@ fn summit(gains: impl Iterator<Item = f32>) -> usize {
     best.1
 }
 
-fn mean_power(values: &[Complex32]) -> f32 {
+pub(super) fn mean_power(values: &[Complex32]) -> f32 {
     power(values) / values.len() as f32
 }
 
@@ -255,6 +255,11 @@ impl Carrier {
         self.spells.iter().map(|spell| spell.span.clone())
     }
 
+    /// Its power in each of [`Self::spans`].
+    pub fn powers(&self) -> impl Iterator<Item = f32> {
+        self.spells.iter().map(|spell| mean_power(&spell.amplitudes))
+    }
+
     /// Whether it is on for nearly all of a block of `length` samples.
     pub fn lasts(&self, length: usize) -> bool {
         10 * self.samples_in(&(0..length)) >= 9 * length
@@ -276,63 +281,5 @@ impl Carrier {
             ..*was
         };
         self.spells.iter().max_by_key(|spell| spell.span.len()).map_or(*was, measured)
-    }
-
-    /// Whether it is a part of the signal in `rest`, which are the samples without it and have
-    /// this much `signal` power.
-    pub fn is_part_of(&self, rest: &[Complex32], signal: f32) -> bool {
-        self.takes_turns_with(rest) || self.evens_out(rest, signal)
-    }
-
-    /// A long run of one tone has its power from the rest of the signal, which is weaker for it.
-    pub fn takes_turns_with(&self, rest: &[Complex32]) -> bool {
-        let length = self.follower.shortest / 3;
-        let level = |first: usize| rest.get(first..first.checked_add(length)?).map(mean_power);
-        self.spells.iter().any(|Spell { span, amplitudes, .. }| {
-            let own = mean_power(amplitudes);
-            let gives_way = |inside: usize, outside: usize| match (level(inside), level(outside)) {
-                (Some(inside), Some(outside)) => {
-                    let chance = 5.0 * inside / (length as f32).sqrt();
-                    (chance.max(0.5 * own)..4.0 * own).contains(&(outside - inside))
-                }
-                _ => false,
-            };
-            gives_way(span.start, span.start.wrapping_sub(length))
-                || gives_way(span.end.wrapping_sub(length), span.end)
-        })
-    }
-
-    /// Someone else's carrier knows nothing of the signal. But a signal of constant envelope, or of
-    /// few levels, is weakest without its own line just where it points along it. And phase
-    /// modulation lies at right angles to its residual carrier.
-    fn evens_out(&self, rest: &[Complex32], signal: f32) -> bool {
-        /// Standard deviations.
-        const SIGNIFICANCE: f64 = 5.0;
-        /// Of the effect that it has on a constant envelope. An imperfect estimate has some too.
-        const LEAST_SHARE: f64 = 0.15;
-        let mut alone = vec![Complex32::ZERO; rest.len()];
-        self.add_to(&mut alone, 1.0);
-        let (mut sums, mut energy, group) = ([(0.0, 0.0); 2], 0.0, self.follower.group);
-        for span in self.spans() {
-            for (rest, alone) in rest[span.clone()].chunks(group).zip(alone[span].chunks(group)) {
-                let mean = mean_power(rest);
-                // Eight sums side by side become vector code, where one would not.
-                let mut lanes = [[0.0; 8]; 2];
-                for (rest, alone) in rest.as_chunks::<8>().0.iter().zip(alone.as_chunks::<8>().0) {
-                    for n in 0..8 {
-                        let turned = rest[n] * alone[n].conj();
-                        lanes[0][n] += (rest[n].norm_sqr() - mean) * turned.re;
-                        lanes[1][n] += (turned * turned).re;
-                    }
-                }
-                let parts = lanes.map(|lanes| f64::from(lanes.iter().sum::<f32>()));
-                for (sum, part) in sums.iter_mut().zip(parts) {
-                    *sum = (sum.0 + part, sum.1 + part * part);
-                }
-                energy += f64::from(alone[0].norm_sqr()) * alone.len() as f64;
-            }
-        }
-        let least = LEAST_SHARE * energy * f64::from(signal);
-        sums.iter().any(|(sum, squares)| -sum > least.max(SIGNIFICANCE * squares.sqrt()))
     }
 }

@@ -11,6 +11,7 @@ pub(crate) mod blanker;
 mod carrier;
 mod channel_filter;
 pub(crate) mod early;
+mod ownership;
 mod plan;
 mod report;
 mod scan;
@@ -26,6 +27,7 @@ use crate::kernels::Plane;
 use blanker::Blanker;
 use carrier::{Carrier, Follower};
 use channel_filter::ChannelFilter;
+use ownership::{take_own, takes_turns};
 pub(crate) use plan::Plan;
 pub use report::{Interference, Interferer};
 use scan::{Line, Scan, Scanner};
@@ -151,13 +153,6 @@ impl Cleaner {
             return plan;
         }
 
-        if !self.wanted.fills_band
-            && plan.filter.is_none()
-            && self.has_own_comb(&plan, samples, &scan)
-        {
-            return Plan { lines: Vec::new(), own: plan.lines.clone(), ..plan };
-        }
-
         // What is left shows the true noise, and weaker lines.
         let load = |work: &mut [Complex32]| work.copy_from_slice(samples);
         work.resize(samples.len(), Complex32::ZERO);
@@ -192,11 +187,10 @@ impl Cleaner {
             carriers.retain(|it| {
                 it.0.power > HARMLESS * signal
                     && it.1.samples_in(&(0..length)) > length / 4
-                    && !it.1.takes_turns_with(work)
+                    && !takes_turns(&it.1, work)
             });
         } else {
-            plan.own = take_own(carriers, work, signal);
-            let signal = signal + plan.own.iter().map(|it| it.power).sum::<f32>();
+            let signal = signal + take_own(carriers, work, signal);
             // Taking the mean off a signal whose carrier is at zero leaves a line there.
             let is_dc = |line: &Line| line.frequency.abs() * (self.scanner.bins() as f64) < 1.0;
             let is_doubtful = |(line, carrier): &mut (Line, Carrier)| {
@@ -210,22 +204,6 @@ impl Cleaner {
         }
         plan.lines = carriers.iter().map(|it| it.0).collect();
         plan
-    }
-
-    /// Whether `plan` has many lines, of which the two strongest are the signal's own. That saves
-    /// following the others.
-    fn has_own_comb(&self, plan: &Plan, samples: &[Complex32], scan: &Scan) -> bool {
-        let [first, second, _, ..] = plan.lines[..] else { return false };
-        let signal = scan.excess(plan.noise) - plan.lines.iter().map(|it| it.power).sum::<f32>();
-        [first, second].iter().all(|line| {
-            Follower { is_steady: true, ..self.follower }.follow(samples, line).is_some_and(
-                |carrier| {
-                    let mut rest = samples.to_vec();
-                    carrier.add_to(&mut rest, -1.0);
-                    carrier.is_part_of(&rest, signal.max(0.0))
-                },
-            )
-        })
     }
 
     fn bins_between(&self, a: &Line, b: &Line) -> f64 {
@@ -355,27 +333,6 @@ fn cancel(follower: Follower, lines: &mut [(Line, Option<Carrier>)], samples: &m
         *carrier = follower.follow(samples, line);
         carrier.iter().for_each(|it| it.add_to(samples, -1.0));
     }
-}
-
-/// Takes the signal's own out of `carriers`, which come from the strongest down and have all been
-/// taken out of `rest`. Each is tried against all that is not known to be a stray.
-fn take_own(carriers: &mut Vec<(Line, Carrier)>, rest: &mut [Complex32], signal: f32) -> Vec<Line> {
-    carriers.iter().for_each(|(_, carrier)| carrier.add_to(rest, 1.0));
-    let mut own = Vec::<Line>::new();
-    carriers.retain(|(line, carrier)| {
-        // Beside a comb of the signal's own, a weaker line is one more of its teeth.
-        let mut is_own = own.len() > 1;
-        if !is_own {
-            carrier.add_to(rest, -1.0);
-            is_own = carrier.is_part_of(rest, signal);
-            if is_own {
-                carrier.add_to(rest, 1.0);
-            }
-        }
-        own.extend(is_own.then_some(*line));
-        !is_own
-    });
-    own
 }
 
 /// `samples` without the carriers that are surely no part of a signal `width_hz` wide, if they have

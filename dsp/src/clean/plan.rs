@@ -12,9 +12,8 @@ pub(crate) struct Plan {
     pub(super) neighbours: Vec<Hump>,
     /// The carriers, from the strongest down.
     pub(super) lines: Vec<Line>,
-    /// The lines that are left in, as too faint or too brief to be sure of, or as the signal's own.
+    /// The lines that are left in, as too faint or too brief to be sure of.
     pub(super) doubtful: Vec<Line>,
-    pub(super) own: Vec<Line>,
     /// Where the doubtful ones are on.
     pub doubtful_spells: Vec<Range<usize>>,
     /// The density of the noise.
@@ -37,6 +36,12 @@ impl Plan {
         self.filter.as_ref().map_or(1.0, |filter| filter.gain(frequency))
     }
 
+    /// The same with the lines of what may be an idle pattern left in, if there are others too.
+    pub fn without_idle_lines(&self) -> Option<Self> {
+        let lines = Vec::from_iter(self.lines.iter().copied().filter(|line| !line.may_be_own));
+        (1..self.lines.len()).contains(&lines.len()).then(|| Self { lines, ..self.clone() })
+    }
+
     /// The same with every line left in, if that differs.
     pub fn without_carriers(&self) -> Option<Self> {
         self.has_carriers().then(|| Self { lines: Vec::new(), ..self.clone() })
@@ -44,18 +49,8 @@ impl Plan {
 
     /// The same for the doubtful lines too, if there are any.
     pub fn with_doubtful_lines(&self) -> Option<Self> {
-        (!self.doubtful.is_empty()).then(|| self.with(&self.doubtful))
-    }
-
-    /// The same for all lines, if some may be the teeth of a comb of spurs that passes for a signal.
-    pub fn with_every_line(&self) -> Option<Self> {
-        let may_be_comb = !self.own.is_empty() && self.own.len() + self.lines.len() > 2;
-        may_be_comb.then(|| self.with(&[&self.doubtful[..], &self.own].concat()))
-    }
-
-    fn with(&self, more: &[Line]) -> Self {
-        let mut lines = [&self.lines, more].concat();
+        let mut lines = [&self.lines[..], &self.doubtful].concat();
         lines.sort_by(|a, b| b.power.total_cmp(&a.power));
-        Self { lines, ..self.clone() }
+        (!self.doubtful.is_empty()).then(|| Self { lines, ..self.clone() })
     }
 }

@@ -41,6 +41,8 @@ pub(super) struct Line {
     pub frequency: f64,
     /// It is wider than a steady tone, so it may drift.
     pub is_smeared: bool,
+    /// It may belong to an idle pattern, which is all lines.
+    pub may_be_own: bool,
     pub power: f32,
 }
 
@@ -184,6 +186,7 @@ impl Scan {
             lines.push(Line {
                 frequency,
                 is_smeared: below + above > 3,
+                may_be_own: false,
                 power: total / size as f32,
             });
         }

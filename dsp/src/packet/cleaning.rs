@@ -86,8 +86,8 @@ impl Window {
             }
         }
         let last_resorts = [
+            plan.without_idle_lines(),
             plan.without_carriers(),
-            plan.with_every_line().filter(|_| self.has_carrier),
             cleaner.has_near_neighbour(&plan).then(Plan::default),
         ];
         for plan in last_resorts.into_iter().flatten() {
