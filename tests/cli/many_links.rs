@@ -22,7 +22,7 @@ fn fsk_and_bpsk() -> Bench {
     for (link, length, offset) in [("fsk", 90, "-60k"), ("bpsk", 70, "45k")] {
         bench.write("in.hex", hex_lines(&ui_frames(30, length)));
         bench.run(&format!(
-            "downrange tx ax25-{link} in.hex {link}.cf32 {RATE} --offset {offset} --ebn0 9.0 --seed {length}"
+            "downrange tx ax25-{link} in.hex {link}.cf32 {RATE} --offset {offset} --ebn0 8.8 --seed {length}"
         ));
     }
     mix(&bench, &["fsk.cf32", "bpsk.cf32"]);

@@ -25,6 +25,8 @@ const RINGING_SAMPLES: usize = 64;
 const ROUNDS: usize = 6;
 /// Keeps the equations solvable where the filter lets nothing through.
 const RIDGE: f64 = 1e-4;
+/// More than one in so many samples are no impulses, but samples that were read in a wrong format.
+const DENSEST: usize = 50;
 /// The longest impulse whose ringing is worked out.
 const LONGEST_SOLVED: usize = 96;
 
@@ -87,6 +89,9 @@ impl Blanker {
         for round in 0..ROUNDS {
             let ringing = if half == 0 || round + 1 == ROUNDS { 0.0 } else { RINGING };
             let mut new = self.runs(samples, ringing);
+            if round == 0 && new.len() * DENSEST > samples.len() {
+                break;
+            }
             // The faint ends of an impulse show only once its ringing has gone.
             for impulse in impulses.iter().filter(|_| half > 0) {
                 let usual = self.usual[impulse.start / self.block]

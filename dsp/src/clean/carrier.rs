@@ -265,6 +265,12 @@ impl Carrier {
         10 * self.samples_in(&(0..length)) >= 9 * length
     }
 
+    /// Whether it also keeps its level.
+    pub fn is_steady(&self, length: usize) -> bool {
+        let powers = || self.spells.iter().flat_map(|it| &it.amplitudes).map(Complex32::norm_sqr);
+        self.lasts(length) && powers().fold(f32::MAX, f32::min) > 0.6 * powers().fold(0.0, f32::max)
+    }
+
     /// For how many of the samples in `span` it is on.
     pub fn samples_in(&self, span: &Range<usize>) -> usize {
         self.spells

@@ -198,6 +198,7 @@ impl Cleaner {
             };
             for (line, carrier) in carriers.extract_if(.., is_doubtful) {
                 plan.doubtful.push(line);
+                plan.has_strong_doubt |= line.power > 2.0 * signal;
                 plan.doubtful_spells
                     .extend(carrier.spans().map(|it| it.start + first..it.end + first));
             }

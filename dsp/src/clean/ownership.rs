@@ -10,6 +10,8 @@ const SIGNIFICANCE: f64 = 5.0;
 /// The least share of the effect that it would have on a constant envelope. An imperfect estimate
 /// of a stray has some too.
 const LEAST_SHARE: f64 = 0.15;
+/// An idle pattern has more lines than this, unless noise hides them.
+const MOST_SPURS: usize = 6;
 
 /// Takes the signal's own out of `carriers`, and returns their power. They come from the strongest
 /// down and have all been taken out of `rest`, which has this much `signal` power left. Those
@@ -47,8 +49,12 @@ pub(super) fn take_own(
     }
     // Strays that are evenly spaced go with each other. But they do not go with what is left.
     let has_run = verdicts.iter().any(|verdict| verdict.0);
-    let is_ours =
-        has_run || carriers.len() == 1 || teeth > 0 && evens_out(&comb, rest, group, signal);
+    let may_be_spurs = (2..=MOST_SPURS).contains(&carriers.len())
+        && carriers
+            .iter()
+            .zip(&verdicts)
+            .all(|(it, verdict)| !verdict.1 || it.1.is_steady(rest.len()));
+    let is_ours = has_run || !may_be_spurs || teeth > 0 && evens_out(&comb, rest, group, signal);
     for ((line, _), (_, is_tooth)) in carriers.iter_mut().zip(verdicts) {
         line.may_be_own = is_tooth;
     }

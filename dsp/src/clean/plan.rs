@@ -16,6 +16,8 @@ pub(crate) struct Plan {
     pub(super) doubtful: Vec<Line>,
     /// Where the doubtful ones are on.
     pub doubtful_spells: Vec<Range<usize>>,
+    /// Whether one of them is stronger than the signal.
+    pub has_strong_doubt: bool,
     /// The density of the noise.
     pub(super) noise: f32,
     /// Whether impulses showed in the samples as they came.

@@ -74,7 +74,8 @@ impl Window {
         let spells = Vec::from_iter(plan.doubtful_spells.iter().map(times));
         let is_spoilt =
             |part: &&[Symbol]| part[0].scatter > SPOILT_SCATTER && !detector.is_gap(&part[0]);
-        let may_gain = self.has_carrier && best.within(&spells).filter(is_spoilt).count() > 1;
+        let may_gain = self.has_carrier
+            && (plan.has_strong_doubt || best.within(&spells).filter(is_spoilt).count() > 1);
         if let Some(plan) = plan.with_doubtful_lines().filter(|_| may_gain) {
             let other = self.attempt(plan, cleaner, detector);
             // A brief line weighs little in a whole window, so it is also judged where it is.

@@ -16,11 +16,12 @@ const PRICE: f32 = 10.0;
 /// What it earns where the first few tries find nearly all that can be found.
 const THRIFTY_PRICE: f32 = 3.0;
 /// What the account starts with, and the most that it holds or owes.
-const OPENING: f32 = 60.0;
+const OPENING: f32 = 150.0;
+const THRIFTY_OPENING: f32 = 60.0;
 const MOST_CREDIT: f32 = 1000.0;
 /// The least chance of a try, however full the account, and the credit that halves it at first.
 const LEAST_CHANCE: f32 = 0.001;
-const HALVING_CREDIT: f32 = 8.0;
+const HALVING_CREDIT: f32 = 4.0;
 /// What is asked of a try at most, when the account is deep in debt.
 const MOST_DEMANDED: f32 = 0.9;
 /// The share of frames taken to be damaged by something that the soft values do not show.
@@ -58,7 +59,7 @@ impl Default for Guesses {
 
 impl Guesses {
     pub fn thrifty() -> Self {
-        Self { is_thrifty: true, ..Self::default() }
+        Self { is_thrifty: true, credit: THRIFTY_OPENING, ..Self::default() }
     }
 
     fn least_chance(&self) -> f32 {
@@ -164,11 +165,11 @@ mod tests {
     fn unlikely_tries_are_made_only_while_repairs_pay_for_them() {
         let (mut guesses, odds) = (Guesses::default(), [0.05; 30]);
         let spent: usize = (0..100).map(|_| tried(&mut guesses, &odds, Outcome::Wrong).len()).sum();
-        assert!((30..=60).contains(&spent), "{spent}");
+        assert!((30..=150).contains(&spent), "{spent}");
         (0..50).for_each(|_| assert_eq!(tried(&mut guesses, &[0.9], Outcome::Found(())), [1]));
         let credit = guesses.credit;
         assert!(tried(&mut guesses, &odds, Outcome::Void).len() >= 30 && guesses.credit == credit);
         let spent: usize = (0..100).map(|_| tried(&mut guesses, &odds, Outcome::Wrong).len()).sum();
-        assert!((100..=530).contains(&spent), "{spent}");
+        assert!((100..=650).contains(&spent), "{spent}");
     }
 }
