@@ -342,10 +342,10 @@ fn without_fop_1_damage_uses_up_no_count_and_a_wait_is_idle_signal() {
     let damaged = "pulse 1:10 damage=signature\npulse 2:10 damage=cltu\npulse 3:10 damage=crc";
     send(&bench, &format!("unlock\n{damaged}\npulse 4:10 damage=bit"), "");
     let events = decode(&bench, "");
-    assert_eq!(
-        fields(&events, "cltu", "far")[1..],
-        ["70200008", "00004000", "10204000", "70210002"]
-    );
+    // The rest of an abandoned CLTU may hold a start sequence, as its signature depends on the key.
+    let mut reports = fields(&events, "cltu", "far");
+    reports.dedup();
+    assert_eq!(reports[1..], ["70200008", "00004000", "10204000", "70210002"]);
     assert_eq!(fields(&events, "pulse", "output"), ["4"]);
 
     bench.write("pass.tc", "unlock\nwait 1.5\npulse 1:10");
