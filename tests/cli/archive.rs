@@ -343,7 +343,7 @@ fn weak_passes_of_the_generator_add_up_to_all_its_packets() {
     let bench = Bench::new();
     let mut counts = Vec::new();
     // The seed decides the data, so the passes differ in their level and their carrier.
-    for channel in ["--ebn0 3.4", "--ebn0 3.6 --offset-hz 90e3 --phase 2", "--ebn0 9"] {
+    for channel in ["--ebn0 3.0", "--ebn0 3.2 --offset-hz 90e3 --phase 2", "--ebn0 9"] {
         bench.run(&format!("python $SHARED/signals/xband_signal.py x.cs16 --frames 300 {channel}"));
         let rx = "downrange rx mission-data x.cs16 --rate 40M --archive a --mission demo";
         let received = bench.summary(&format!("{rx} --slots 14999900:300"));
