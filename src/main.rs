@@ -47,6 +47,9 @@ fn run(arguments: Arguments) -> anyhow::Result<()> {
     if let Some(path) = arguments.simd {
         path.set_limit();
     }
+    if let Some(threads) = arguments.threads {
+        downrange_flowgraphs::set_threads(threads);
+    }
     match arguments.command {
         Command::Demo(options) => commands::demo(&options),
         Command::Links(options) => commands::links(&options),

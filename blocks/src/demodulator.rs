@@ -1,5 +1,7 @@
 //! A demodulator as a stage.
 
+use std::ops::Range;
+
 use downrange_dsp::{Demodulate, Sample, SignalSnapshot, SignalStatus};
 
 use crate::{Blanked, Meter, Stage, Timeline, Watch};
@@ -15,6 +17,9 @@ pub struct Demodulator<T> {
     symbols: u64,
     /// The time of the status that the meter has.
     noted_s: f64,
+    /// The samples that it reports on, and its status before those.
+    own_s: Range<f64>,
+    before: SignalStatus,
     timeline: Timeline,
     watch: Option<Watch>,
     meter: Meter,
@@ -35,6 +40,8 @@ impl<T: Sample> Demodulator<T> {
             blanked: None,
             symbols: 0,
             noted_s: f64::MIN,
+            own_s: timeline.tags().own_s().unwrap_or(0.0..f64::MAX),
+            before: SignalStatus::default(),
             timeline: timeline.clone(),
             watch: None,
             meter: meter.clone(),
@@ -45,14 +52,18 @@ impl<T: Sample> Demodulator<T> {
         Self { blanked, ..self }
     }
 
-    fn note(&self) {
+    fn status(&self) -> SignalStatus {
         let status = self.modem.status().shifted(self.tuned_hz);
-        note(&self.meter, self.blanked.as_ref().map_or(status, |it| it.added_to(status)));
+        self.blanked.as_ref().map_or(status, |it| it.added_to(status))
+    }
+
+    fn note(&self) {
+        note(&self.meter, self.status().since(self.before));
     }
 
     /// Also gives snapshots, once the meter is watched.
     pub fn watched(self, watch: Watch) -> Self {
-        Self { watch: Some(watch), ..self }
+        Self { watch: Some(watch.within(self.timeline.tags())), ..self }
     }
 }
 
@@ -67,13 +78,20 @@ impl<T: Sample> Stage for Demodulator<T> {
     type Out = i8;
 
     fn step(&mut self, input: &[T], last: bool, output: &mut Vec<i8>) -> Option<usize> {
-        let before = output.len();
+        let (before, from_s) = (output.len(), self.modem.time_s());
         let spent = self.modem.demodulate(input, last, output)?;
         self.symbols += (output.len() - before) as u64;
         let time_s = self.modem.time_s();
         self.timeline.mark(self.symbols, time_s);
         self.timeline.measure(self.modem.measurements(), 0.0, self.tuned_hz);
-        if time_s >= self.noted_s + NOTED_S {
+        if self.own_s.start > 0.0 && from_s < self.own_s.start {
+            self.before = self.status();
+            return Some(spent);
+        }
+        if from_s >= self.own_s.end {
+            return Some(spent);
+        }
+        if time_s >= self.own_s.end.min(self.noted_s + NOTED_S) {
             self.note();
             self.noted_s = time_s;
         }
@@ -91,7 +109,9 @@ impl<T: Sample> Stage for Demodulator<T> {
     }
 
     fn finish(&mut self, _: &mut Vec<i8>) {
-        self.note();
+        if self.modem.time_s() < self.own_s.end {
+            self.note();
+        }
     }
 
     fn look_ahead(&self) -> usize {

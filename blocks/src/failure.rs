@@ -42,6 +42,14 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// That of a `block` which has panicked.
+    #[doc(hidden)]
+    pub fn of_panic(block: &str, panic: &(dyn std::any::Any + Send)) -> Self {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let cause = text.or(panic.downcast_ref().copied()).unwrap_or("it panicked");
+        Self::Runtime(format!("the block {block} failed: {cause}"))
+    }
+
     /// Whether the same run may work later with no change to its options or input, and can be
     /// repeated without harm. An unconfirmed command may have run, so that failure is not
     /// transient.

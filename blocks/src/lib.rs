@@ -47,6 +47,8 @@ mod samples;
 mod security;
 mod shell;
 mod slicer;
+#[doc(hidden)]
+pub mod split;
 mod stamp;
 mod stream_tags;
 mod stream_to_pdu;
@@ -87,6 +89,8 @@ pub use shell::{
     Detect, Detector, Handle, Relay, Source, Stage, Stream, Supply, WaitingSource,
     woken_after_unlocking,
 };
+#[doc(hidden)]
+pub use shell::in_series;
 pub use slicer::{Slicer, Unpacker};
 pub use stream_tags::StreamTags;
 pub use stream_to_pdu::StreamToPdu;

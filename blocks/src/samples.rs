@@ -2,11 +2,12 @@
 
 use std::marker::PhantomData;
 
-use downrange_captures::{CaptureError, Mark, Recording};
+use downrange_captures::{CaptureError, Mark, Recording, Stored};
 use downrange_dsp::survey::{Scene, Survey};
 use num_complex::{Complex, Complex32};
 
 use crate::losses::Losses;
+use crate::split::Deferring;
 use crate::{Failure, Meter, StreamTags, Supply};
 
 /// Supplies a recording as `Complex<f32>`, or faster as `Complex<i16>`.
@@ -69,22 +70,36 @@ impl<T> Samples<T> {
         let outcome = self.wait(meter).and_then(|()| read(&mut self.recording, output));
         self.pass_on(meter);
         let samples = &output[..*outcome.as_ref().unwrap_or(&0)];
-        if samples.is_empty() || self.filling == 0 {
-            self.losses.close(meter);
-        }
-        self.filling = self.filling.saturating_sub(samples.len() as u64);
-
+        self.count_off(samples.len(), meter);
         if !self.surveys.is_empty() {
             self.survey(samples, convert, meter);
         }
-        meter.update(|totals| totals.read += samples.len() as u64);
         Ok(outcome?)
+    }
+
+    fn defer_some(&mut self, most: usize, meter: &Meter) -> Result<Option<Stored>, Failure> {
+        // A survey sees the samples that it looks at, and the zeros of an outage are counted off.
+        let needed = self.surveys.iter().filter(|(.., own)| is_needed(own, meter));
+        let most = needed.map(|it| it.0.resting()).fold(most, usize::min);
+        let outcome = self.recording.defer(if self.filling > 0 { 0 } else { most });
+        self.pass_on(meter);
+        let Some(stored) = outcome? else { return Ok(None) };
+        self.count_off(stored.count(), meter);
+        self.surveys.iter_mut().for_each(|it| it.0.pass(stored.count()));
+        Ok(Some(stored))
+    }
+
+    fn count_off(&mut self, count: usize, meter: &Meter) {
+        if count == 0 || self.filling == 0 {
+            self.losses.close(meter);
+        }
+        self.filling = self.filling.saturating_sub(count as u64);
+        meter.update(|totals| totals.read += count as u64);
     }
 
     fn survey(&mut self, samples: &[T], convert: impl Fn(&T) -> Complex32, source: &Meter) {
         self.surveys.retain_mut(|(survey, _, own)| {
-            let meters = if own.is_empty() { std::slice::from_ref(source) } else { own };
-            let is_needed = meters.iter().all(|meter| meter.totals().frames == 0);
+            let (meters, is_needed) = (meters_of(own, source), is_needed(own, source));
             match samples {
                 _ if !is_needed => {}
                 [] => survey.finish(),
@@ -141,6 +156,31 @@ impl<T> Samples<T> {
         }
     }
 }
+
+/// The meters of a survey, which are its `own` or else that of the `source`.
+fn meters_of<'a>(own: &'a [Meter], source: &'a Meter) -> &'a [Meter] {
+    if own.is_empty() { std::slice::from_ref(source) } else { own }
+}
+
+fn is_needed(own: &[Meter], source: &Meter) -> bool {
+    meters_of(own, source).iter().all(|meter| meter.totals().frames == 0)
+}
+
+macro_rules! deferring {
+    ($($sample:ty: $read:ident),*) => {$(
+        impl Deferring for Samples<$sample> {
+            fn defer(&mut self, most: usize, meter: &Meter) -> Result<Option<Stored>, Failure> {
+                self.defer_some(most, meter)
+            }
+
+            fn load(stored: &Stored, first: usize, samples: &mut [$sample]) -> Result<(), CaptureError> {
+                stored.$read(first, samples)
+            }
+        }
+    )*};
+}
+
+deferring!(Complex<i16>: read_whole, Complex32: read);
 
 impl Supply for Samples<Complex<i16>> {
     type Out = Complex<i16>;

@@ -17,9 +17,24 @@ impl Stamp {
         Self { is_checked, symbols_per_bit, timeline: timeline.clone(), meter: meter.clone() }
     }
 
+    fn symbol(&self, bit: u64) -> u64 {
+        (bit as f64 * self.symbols_per_bit) as u64
+    }
+
+    /// The length of the demodulator's samples before `decoded`.
+    pub fn stream_s(&self, decoded: &Deframed<'_>) -> f64 {
+        self.timeline.stream_s(self.symbol(decoded.span.start))
+    }
+
     pub fn event(&self, decoded: Deframed<'_>) -> Event {
-        let symbol = |bit: u64| (bit as f64 * self.symbols_per_bit) as u64;
-        let (start, end) = (symbol(decoded.span.start), symbol(decoded.span.end));
+        let frame = self.frame(&decoded);
+        self.meter.count(&frame);
+        Event::Frame(frame)
+    }
+
+    /// The same, not yet counted.
+    pub fn frame(&self, decoded: &Deframed<'_>) -> Frame {
+        let (start, end) = (self.symbol(decoded.span.start), self.symbol(decoded.span.end));
         let time_s = self.timeline.time_s(start);
         // Without a check, nothing else would show that a frame is made of two.
         let unchecked = decoded.unchecked || !self.is_checked;
@@ -31,7 +46,6 @@ impl Stamp {
             ..Frame::new(time_s, decoded.bytes, decoded.intact && !is_spliced)
         };
         self.timeline.describe(&mut frame, start..end);
-        self.meter.count(&frame);
-        Event::Frame(frame)
+        frame
     }
 }

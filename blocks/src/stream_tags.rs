@@ -1,6 +1,7 @@
 //! The tags that a source puts on its stream: where time jumps, and where the signal has moved.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// Entries kept of each kind. They reach further back than all the buffers of a graph.
@@ -16,9 +17,29 @@ struct Notes {
 
 /// The tags of one input. Clones share them.
 #[derive(Clone, Debug, Default)]
-pub struct StreamTags(Arc<Mutex<Notes>>);
+pub struct StreamTags {
+    notes: Arc<Mutex<Notes>>,
+    /// For a piece of the input: the length of the samples before its first, and those of its own
+    /// that no other piece reports on.
+    piece: Option<(f64, Range<f64>)>,
+}
 
 impl StreamTags {
+    /// The same tags for the samples from `start_s` on, of which `own_s` are to be reported on.
+    pub(crate) fn of_piece(&self, start_s: f64, own_s: Range<f64>) -> Self {
+        Self { notes: self.notes.clone(), piece: Some((start_s, own_s)) }
+    }
+
+    /// The samples that are to be reported on, if they are a piece.
+    pub(crate) fn own_s(&self) -> Option<Range<f64>> {
+        self.piece.as_ref().map(|piece| piece.1.clone())
+    }
+
+    /// The length of the input before the first of the samples.
+    pub(crate) fn start_s(&self) -> f64 {
+        self.piece.as_ref().map_or(0.0, |piece| piece.0)
+    }
+
     /// Notes that `lost_s` is missing after `stream_s` of samples.
     pub(crate) fn jump(&self, stream_s: f64, lost_s: f64) {
         let jumps = &mut self.notes().jumps;
@@ -33,7 +54,7 @@ impl StreamTags {
 
     /// The seconds from the start at which `stream_s` of samples had been taken.
     pub fn time_s(&self, stream_s: f64) -> f64 {
-        let jumps = &self.notes().jumps;
+        let (jumps, stream_s) = (&self.notes().jumps, self.start_s() + stream_s);
         let last = jumps.partition_point(|jump| jump.0 <= stream_s).checked_sub(1);
         stream_s + last.map_or(0.0, |last| jumps[last].1)
     }
@@ -47,7 +68,7 @@ impl StreamTags {
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -112,7 +112,7 @@ impl Timeline {
     }
 
     /// The length of the samples before `symbol`.
-    fn stream_s(&self, symbol: u64) -> f64 {
+    pub(crate) fn stream_s(&self, symbol: u64) -> f64 {
         let marks = self.marks();
         // What is asked for is nearly always recent, and the older marks have left the cache.
         let recent = marks.iter().rev().take(RECENT).position(|mark| mark.0 <= symbol);

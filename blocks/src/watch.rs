@@ -25,6 +25,19 @@ impl Watch {
         Self { spectrum, rate, shortest_s, seen: 0, due: (shortest_s * rate) as u64 + 1 }
     }
 
+    /// The same for samples that have these `tags`. Of a piece it is shown only its own, and takes
+    /// one snapshot at least.
+    pub(crate) fn within(self, tags: &StreamTags) -> Self {
+        let Some(own_s) = tags.own_s() else { return self };
+        let first_s = self.interval_s(tags.start_s()).min((own_s.end - own_s.start) / 2.0);
+        let seen = (own_s.start * self.rate) as u64;
+        Self { seen, due: seen + (first_s * self.rate) as u64 + 1, ..self }
+    }
+
+    fn interval_s(&self, stream_s: f64) -> f64 {
+        (stream_s / SNAPSHOTS).clamp(self.shortest_s, LONGEST_S)
+    }
+
     /// Takes the samples that have been spent. `symbols` gives the demodulator's part of a
     /// snapshot.
     pub(crate) fn look<T: Sample>(
@@ -43,8 +56,7 @@ impl Watch {
                 return;
             }
             let stream_s = self.seen as f64 / self.rate;
-            self.due +=
-                ((stream_s / SNAPSHOTS).clamp(self.shortest_s, LONGEST_S) * self.rate) as u64 + 1;
+            self.due += (self.interval_s(tags.start_s() + stream_s) * self.rate) as u64 + 1;
             if self.spectrum.is_ready() {
                 let mut snapshot = shown.get_or_insert_with(&mut symbols).clone();
                 snapshot.time_s = tags.time_s(stream_s);

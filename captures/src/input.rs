@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use crate::error::{CaptureError, Name, Problem};
 use crate::payload::Body;
+use crate::stored::Extent;
 use crate::warnings::Warnings;
 
 /// Octets asked for when the buffer is topped up.
@@ -223,6 +224,13 @@ impl Input {
             _ => _ = self.pass(count, |_| {})?,
         }
         Ok(self.position - from)
+    }
+
+    /// Where up to `most` octets from here on lie, in whole samples of `size`, if that is a file.
+    pub(crate) fn extent(&self, most: usize, size: usize) -> Option<Extent> {
+        let Source::File(file, length) = &self.source else { return None };
+        let length = length.saturating_sub(self.position).min(most as u64) as usize / size * size;
+        (cfg!(unix) && length > 0).then(|| Extent { file: file.clone(), start: self.position, length })
     }
 
     /// The `N` octets that lie `distance` ahead, without moving on.

@@ -2,17 +2,28 @@
 
 use crate::error::CaptureError;
 use crate::input::Input;
+use crate::stored::Extent;
 use crate::warnings::Warnings;
 
 /// The sample bytes of one kind of container.
 pub(crate) trait Body: Send {
     /// Reads what is at hand into a slice that is not empty. Zero means the end.
     fn read(&mut self, into: &mut [u8]) -> Result<usize, CaptureError>;
+
+    /// Passes over up to `most` octets, in whole samples of `size`, if they lie in a file as they are.
+    fn defer(&mut self, _most: usize, _size: usize) -> Result<Option<Extent>, CaptureError> {
+        Ok(None)
+    }
 }
 
 impl Body for Input {
     fn read(&mut self, into: &mut [u8]) -> Result<usize, CaptureError> {
         Input::read(self, into)
+    }
+
+    fn defer(&mut self, most: usize, size: usize) -> Result<Option<Extent>, CaptureError> {
+        let Some(extent) = self.extent(most, size) else { return Ok(None) };
+        self.skip(extent.length as u64).map(|_| Some(extent))
     }
 }
 
@@ -75,6 +86,14 @@ impl Payload {
         }
         self.hold(&into[filled - filled % size..filled]);
         Ok(filled / size)
+    }
+
+    /// As [`Body::defer`], for so many samples.
+    pub(crate) fn defer(&mut self, most: usize, size: usize) -> Result<Option<Extent>, CaptureError> {
+        match self.start == self.held.len() {
+            true => self.body.defer(most.saturating_mul(size), size),
+            false => Ok(None),
+        }
     }
 
     /// Keeps the start of a sample for the next call. There is one only once `held` has run out.

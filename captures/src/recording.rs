@@ -22,6 +22,7 @@ use crate::marks::{self, Mark, StreamTags, Track};
 use crate::payload::Payload;
 use crate::recorder::{Recorder, Tee};
 use crate::sigmf::{Journal, Pair};
+use crate::stored::Stored;
 use crate::warnings::Warnings;
 use crate::writer::Target;
 
@@ -209,10 +210,30 @@ impl Recording {
         self.read_as(samples)
     }
 
+    /// Passes over up to `most` samples, and says where they can be read later and on any thread.
+    /// `None` if the next ones have to be read now: they are compressed, or come from a pipe or a
+    /// radio, or are being recorded. Nor does it tell the end.
+    pub fn defer(&mut self, most: usize) -> Result<Option<Stored>, CaptureError> {
+        let Origin::File(payload) = &mut self.origin else { return Ok(None) };
+        if self.tee.is_some() || self.left_only {
+            return Ok(None);
+        }
+        let Some(extent) = payload.defer(most.min(self.course.clear_run()), self.format.size())? else {
+            return Ok(None);
+        };
+        let stored = Stored { extent, format: self.format, name: self.warnings.name().clone() };
+        self.advance(stored.count()).map(|()| Some(stored))
+    }
+
     /// Sentences on what was amiss but could be read past, each given once. Some arise only at
     /// the end of the recording.
     pub fn take_warnings(&mut self) -> Vec<String> {
         self.warnings.take()
+    }
+
+    fn advance(&mut self, count: usize) -> Result<(), CaptureError> {
+        let advanced = self.course.advance(count, self.info.rate);
+        advanced.map_err(|sentence| self.warnings.name().error(Problem::Sentence(sentence)))
     }
 
     fn read_as<T: Value>(&mut self, samples: &mut [Complex<T>]) -> Result<usize, CaptureError> {
@@ -228,9 +249,11 @@ impl Recording {
             Origin::File(payload) => payload.read(bytes, size)?,
             Origin::Live(live) => live.read(bytes),
         };
-        let bytes = &mut bytes[..count * size];
-        let advanced = self.course.advance(count, self.info.rate);
-        advanced.map_err(|sentence| self.warnings.name().error(Problem::Sentence(sentence)))?;
+        self.advance(count)?;
+        let bytes = match is_native {
+            true => bytemuck::cast_slice(&samples[..count]),
+            false => &self.scratch[..count * size],
+        };
         if let Some((tee, had)) = &mut self.tee {
             let marks = &self.course.news[std::mem::replace(had, self.course.news.len())..];
             let floats =

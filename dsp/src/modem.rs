@@ -81,4 +81,26 @@ impl SignalStatus {
         self.interference.shift(centre_hz);
         self
     }
+
+    /// What it has gathered since it was `earlier`.
+    #[doc(hidden)]
+    pub fn since(self, earlier: Self) -> Self {
+        let interference = self.interference.since(earlier.interference);
+        Self { locked_s: self.locked_s - earlier.locked_s, interference, ..self }
+    }
+
+    /// That of these samples and of `later` ones together.
+    #[doc(hidden)]
+    pub fn followed_by(self, later: Self) -> Self {
+        let locked_s = self.locked_s + later.locked_s;
+        let share = |it: Self| it.esn0_db.map_or(0.0, |db| 10f64.powf(db / 10.0) * it.locked_s);
+        let latest = if later.locked_s > 0.0 { later } else { self };
+        Self {
+            locked: later.locked,
+            locked_s,
+            esn0_db: (locked_s > 0.0).then(|| 10.0 * ((share(self) + share(later)) / locked_s).log10()),
+            interference: self.interference.followed_by(later.interference),
+            ..latest
+        }
+    }
 }

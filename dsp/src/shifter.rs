@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level};
 use num_complex::Complex32;
 
 use crate::Sample;
-use crate::kernels::Planes;
+use crate::kernels::{Planes, dispatch};
 use crate::kernels::mixer::{self, GRAIN, Oscillator};
 
 /// How long one frequency is held, about, and for how many samples at most. At the 4 kHz/s of X

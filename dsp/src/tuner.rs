@@ -2,14 +2,14 @@
 
 use std::f64::consts::TAU;
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::Complex32;
 
 use crate::Interference;
 use crate::clean::early::EarlyBlanker;
 use crate::error::{ConfigError, within};
 use crate::kernels::mixer::{self, Oscillator};
-use crate::kernels::{Planes, Sample};
+use crate::kernels::{Planes, Sample, dispatch};
 use crate::pulse::low_pass;
 
 /// Samples mixed at a time. It is fixed so that the output does not depend on how the input is cut.

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
+use downrange_blocks::split::SplitReceiver;
 use downrange_blocks::tc::CltuSearch;
 use downrange_blocks::{BoxedStage, Custody, Detect, Detector, Event, EventSink, EventSource};
 use downrange_blocks::{Failure, Handle, Meter, Precompensator, RadioSink, RecordingSink, Relay};
@@ -186,6 +187,10 @@ impl Chain<Events> {
 
     pub fn posted_by(source: EventSource, meter: &Meter) -> Self {
         Graph::new().begin(meter, |blocks| blocks.add(source).id())
+    }
+
+    pub fn split(receiver: SplitReceiver, meter: &Meter) -> Self {
+        Graph::new().begin(meter, |blocks| blocks.add(receiver).id())
     }
 
     /// Leads each of `inputs`, of which there is at least one, into `search`.

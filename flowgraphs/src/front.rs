@@ -1,17 +1,19 @@
 //! The front of a receiver: from samples to soft symbols, or for OFDM to frames.
 
 use downrange_blocks::{Blanked, IqSample, Meter, OfdmSync, StreamTags, Supply, Timeline, Watch};
+use downrange_blocks::{BoxedStage, in_series};
 use downrange_captures::{Info, Recording};
 use downrange_dsp::packet::{Form, PacketDemodulator};
 use downrange_dsp::psk::PskDemodulator;
 use downrange_dsp::survey::Scene;
-use downrange_dsp::{Demodulate, Spectrum, Tuner};
+use downrange_dsp::{Demodulate, Llr, Spectrum, Tuner};
 use num_complex::{Complex, Complex32};
 
 use crate::chain::{Chain, Events, Graph};
 use crate::modems::{Band, Demodulation};
 use crate::profile::link::Link;
-use crate::receive::Symbols;
+use crate::receive::{Symbols, no_symbols};
+use crate::split::Stages;
 use crate::{Error, Tuning};
 
 /// Below this factor a tuner costs more than it saves the demodulator.
@@ -154,7 +156,7 @@ pub(crate) fn band_of(info: &Info, tuning: Tuning) -> Band {
 }
 
 impl Front<'_> {
-    fn takes_whole_numbers(&self, info: &Info) -> bool {
+    pub fn takes_whole_numbers(&self, info: &Info) -> bool {
         let modem = &self.link.modem;
         let has_stage = || {
             info.tracked
@@ -164,7 +166,7 @@ impl Front<'_> {
         info.whole_numbers && !info.audio && modem.has_symbols() && has_stage()
     }
 
-    fn scene(&self, info: &Info, tuning: Tuning) -> Scene {
+    pub fn scene(&self, info: &Info, tuning: Tuning) -> Scene {
         match info.audio {
             true => Scene::Tone,
             false => Scene::Iq {
@@ -264,15 +266,44 @@ impl Front<'_> {
         band: Band,
         tags: &StreamTags,
     ) -> Result<Channel, Error> {
+        let (tuner, band, tuned) = self.tuner(band)?;
+        Ok(Channel { chain: samples.through(tuner), band, tuned, tags: tags.clone() })
+    }
+
+    /// A tuner to its own band, and what comes out of that.
+    fn tuner<T: IqSample>(&self, band: Band) -> Result<(BoxedStage<T, Complex32>, Band, Tuned), Error> {
         let (half_band_hz, blanked) = (self.link.modem.half_band_hz(), Blanked::default());
         let (tuner, rate) = T::tuner(band.rate, band.offset_hz, half_band_hz, &blanked)?;
-        let (chain, tuned) = (samples.through(tuner), (band.offset_hz, Some(blanked)));
-        Ok(Channel {
-            chain,
-            band: Band { rate, offset_hz: 0.0, ..band },
-            tuned,
-            tags: tags.clone(),
-        })
+        Ok((tuner, Band { rate, offset_hz: 0.0, ..band }, (band.offset_hz, Some(blanked))))
+    }
+
+    /// [`Self::demodulate`] as one stage, outside any graph.
+    pub fn stages(&self, band: Band, tags: &StreamTags) -> Stages<Complex32> {
+        match self.needs_tuner(band.rate) {
+            true => self.tuning_stages(band, tags),
+            false => self.tuned_stage(band, UNTUNED, tags),
+        }
+    }
+
+    /// The same for whole numbers, if it [takes them](Self::takes_whole_numbers).
+    pub fn whole_number_stages(&self, band: Band, tags: &StreamTags) -> Stages<Complex<i16>> {
+        match self.link.modem.whole_number_demodulator().filter(|_| !self.needs_tuner(band.rate)) {
+            Some(make) => Ok(self.stage(make(band)?, self.watch(band, UNTUNED), tags)),
+            None => self.tuning_stages(band, tags),
+        }
+    }
+
+    fn tuning_stages<T: IqSample>(&self, band: Band, tags: &StreamTags) -> Stages<T> {
+        let (tuner, band, tuned) = self.tuner(band)?;
+        let (demodulator, timeline) = self.tuned_stage(band, tuned, tags)?;
+        Ok((in_series(tuner, demodulator), timeline))
+    }
+
+    fn tuned_stage(&self, band: Band, tuned: Tuned, tags: &StreamTags) -> Stages<Complex32> {
+        match self.link.modem.demodulator(band)? {
+            Demodulation::Symbols(it) => Ok(self.stage(it, self.watch(band, tuned), tags)),
+            Demodulation::Frames(_) => Err(no_symbols()),
+        }
     }
 
     /// Demodulates samples that may have been `tuned`.
@@ -298,12 +329,21 @@ impl Front<'_> {
         &self,
         samples: Chain<T>,
         modem: Box<dyn Demodulate<T>>,
-        (watch, tuned): (Watch, Tuned),
+        watch: (Watch, Tuned),
         tags: &StreamTags,
     ) -> Demodulated {
+        let (stage, timeline) = self.stage(modem, watch, tags);
+        Demodulated::Symbols(Symbols { chain: samples.through(stage), timeline, is_live: false })
+    }
+
+    fn stage<T: IqSample>(
+        &self,
+        modem: Box<dyn Demodulate<T>>,
+        (watch, tuned): (Watch, Tuned),
+        tags: &StreamTags,
+    ) -> (BoxedStage<T, Llr>, Timeline) {
         let timeline = Timeline::new(self.link.stream.symbol_rate).with_tags(tags);
-        let chain = samples.through(T::demodulator(modem, tuned, watch, &timeline, self.meter));
-        Demodulated::Symbols(Symbols { chain, timeline, is_live: false })
+        (T::demodulator(modem, tuned, watch, &timeline, self.meter), timeline)
     }
 
     /// With what is to be added to the carrier's offset in `band`.

@@ -36,6 +36,7 @@ mod scoreboard;
 mod screen;
 mod search;
 mod security;
+mod split;
 mod supervisor;
 mod tap;
 mod telecommand;
@@ -68,7 +69,7 @@ pub use profile::{Capabilities, Profile, ProfileError, Report, Tables, Timestamp
 pub use radio_output::RadioOutput;
 pub use receive::receive;
 pub use run::Run;
-pub use runtime::ignore_local_settings;
+pub use runtime::{ignore_local_settings, set_threads};
 pub use scoreboard::{Score, Scoreboard};
 pub use search::{Recognised, place_options, shell_words};
 pub use security::beacon::{Beaconing, Sites, generate_beacon_keys};

@@ -19,7 +19,7 @@ use crate::screen::Screened;
 use crate::security::Arrival;
 use crate::telecommand::decode::CltuEncoder;
 use crate::transmit::{check_tap, code_of, frame_unit, timed_units};
-use crate::{Error, Input, Profile, Receiving, Run, Tap, datagrams};
+use crate::{Error, Input, Profile, Receiving, Run, Tap, datagrams, split};
 
 /// Octets in each piece of a stream of symbols or bits that leaves a graph.
 pub(crate) const PIECE: NonZeroUsize = NonZeroUsize::new(1024).unwrap();
@@ -107,6 +107,11 @@ impl Receiver {
                 merged_events(link, Box::new(frames.map(move |next| Ok(next?.map(frame)))), meter)
             }
             Input::MergedFrames(frames) => merged_events(link, frames, meter),
+            Input::Recording(recording, tuning)
+                if to >= Tap::Cadus && let Some(cuts) = split::cuts(link, recording.info()) =>
+            {
+                split::frames(self.front(), (recording, tuning), cuts)?
+            }
             other => self.decode(demodulate(&Graph::new(), &self.front(), other)?, to)?,
         })
     }

@@ -1,11 +1,29 @@
 //! What FutureSDR must be told, and kept from, before any graph runs.
 
 use std::io::Write;
+use std::num::NonZeroUsize;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futuresdr::runtime::{self, config};
 
 /// Octets in the file of a usual stream buffer, at most.
 const LARGEST_BUFFER: u64 = 4 << 20;
+
+/// Zero stands for one on each core.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+/// Sets how many threads the graphs that start from now on, anywhere in the process, spread their
+/// work over. The default is one for each core. No output depends on it.
+pub fn set_threads(threads: NonZeroUsize) {
+    THREADS.store(threads.get(), Ordering::Relaxed);
+}
+
+pub(crate) fn threads() -> NonZeroUsize {
+    static CORES: LazyLock<NonZeroUsize> =
+        LazyLock::new(|| std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN));
+    NonZeroUsize::new(THREADS.load(Ordering::Relaxed)).unwrap_or(*CORES)
+}
 
 /// Sets what no graph of ours may run without.
 pub(crate) fn configure() {

@@ -10,7 +10,7 @@ pub(crate) fn screened(link: &Link, mut frame: Frame) -> Event {
     Event::Frame(frame)
 }
 
-fn screen(link: &Link, frame: &mut Frame) {
+pub(crate) fn screen(link: &Link, frame: &mut Frame) {
     if frame.intact && !link.transport.owns(&frame.bytes) {
         frame.disown();
     }

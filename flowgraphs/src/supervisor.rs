@@ -62,7 +62,8 @@ impl Turns {
 
 impl Supervisor {
     pub fn new(meter: &Meter) -> Self {
-        let (scheduler, has_panicked, turns) = Default::default();
+        let (has_panicked, turns) = Default::default();
+        let scheduler = SmolScheduler::new(crate::runtime::threads().get(), false);
         Self { scheduler, meter: meter.clone(), has_panicked, turns }
     }
 
@@ -77,10 +78,7 @@ impl Supervisor {
         let run = async move {
             let ran = AssertUnwindSafe(block.run(graph.clone())).catch_unwind();
             if let Err(panic) = turns.count(ran, !is_blocking).await {
-                let text = panic.downcast_ref::<String>().map(String::as_str);
-                let cause = text.or(panic.downcast_ref().copied()).unwrap_or("it panicked");
-                let failure = format!("the block {} failed: {cause}", block.type_name());
-                meter.control.check(Err::<(), _>(Failure::Runtime(failure)));
+                meter.control.check(Err::<(), _>(Failure::of_panic(block.type_name(), &*panic)));
                 turns.drain().await;
                 has_panicked.store(true, SeqCst);
                 graph.send(FlowgraphMessage::BlockError { block_id }).await.ok();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use downrange_dsp::Llr;
-use downrange_dsp::coding::{ASM, DecodedFrame};
+use downrange_dsp::coding::{ASM, DecodedFrame, Doubt};
 
 /// A frame as a deframer has found it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,6 +23,9 @@ pub struct Deframed<'a> {
     pub unchecked: bool,
     /// If its framing has reckoned it: noise gives such a frame at one place in 2 to this power.
     pub evidence: Option<u32>,
+    /// What may mend it, if its deframer has left the tries to the caller.
+    #[doc(hidden)]
+    pub doubts: &'a [Doubt],
 }
 
 impl<'a> Deframed<'a> {
@@ -36,6 +39,7 @@ impl<'a> Deframed<'a> {
             repaired: false,
             unchecked: false,
             evidence: None,
+            doubts: &[],
         }
     }
 
@@ -50,15 +54,16 @@ impl<'a> Deframed<'a> {
             repaired,
             unchecked,
             evidence,
+            doubts: &[],
         }
     }
 
     /// What a synchroniser of `downrange-dsp` has found after so many bits. Its span is without
     /// parity and stuffing.
     pub fn decoded(bit: u64, frame: DecodedFrame<'a>) -> Self {
-        let DecodedFrame { bytes, intact, corrected, repaired, .. } = frame;
+        let DecodedFrame { bytes, intact, corrected, repaired, doubts, .. } = frame;
         let span = bit..bit + 8 * (ASM.len() + bytes.len()) as u64;
-        Self { corrected, repaired, ..Self::new(span, bytes, intact) }
+        Self { corrected, repaired, doubts, ..Self::new(span, bytes, intact) }
     }
 }
 

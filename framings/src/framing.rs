@@ -34,6 +34,17 @@ pub trait Framing: Any + Debug + Send + Sync {
         Some(stream.before(self.bit_deframer(stream.bit_ambiguity(), repairs)?))
     }
 
+    /// If its frames have one length, and can be found from anywhere in a stream: a deframer of one
+    /// piece of the stream, which may begin `midway`. A fast link then splits time across cores.
+    fn piece_deframer(
+        &self,
+        _stream: &SymbolStream,
+        _repairs: bool,
+        _is_midway: bool,
+    ) -> Option<Box<dyn Deframe>> {
+        None
+    }
+
     /// Says why it cannot be carried by `stream`, if it cannot.
     fn check_stream(&self, stream: &SymbolStream) -> Result<(), String> {
         stream.check_without_asm()

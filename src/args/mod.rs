@@ -22,6 +22,7 @@ pub use steering::SteeringOptions;
 pub use tracking::Tracking;
 pub use tx::Tx;
 
+use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
@@ -38,6 +39,9 @@ pub struct Arguments {
     /// The widest vector code to use: portable, avx2 or avx512 [default: the widest this CPU has]
     #[arg(long, global = true, value_name = "PATH", value_parser = vector_path, display_order = 900)]
     pub simd: Option<VectorPath>,
+    /// The threads to spread signal processing over; no output depends on it [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = threads, display_order = 901)]
+    pub threads: Option<NonZeroUsize>,
 }
 
 #[derive(Debug, Subcommand)]
@@ -132,6 +136,12 @@ fn asset(text: &str) -> Result<u16, &'static str> {
 fn assets(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     Some(asset(first)?..=asset(last)?).filter(|all| !all.is_empty()).ok_or("write FIRST-LAST")
+}
+
+fn threads(text: &str) -> Result<NonZeroUsize, String> {
+    const MOST: usize = 256;
+    let count = text.parse().ok().filter(|count: &NonZeroUsize| count.get() <= MOST);
+    count.ok_or_else(|| format!("give a whole number from 1 to {MOST}"))
 }
 
 fn vector_path(text: &str) -> Result<VectorPath, String> {

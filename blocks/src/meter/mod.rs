@@ -72,6 +72,15 @@ impl Meter {
         Self { is_aside: true, monitor: Monitor::default(), ..self.clone() }
     }
 
+    /// A meter of its own for a piece of the same link, which is watched if this one is.
+    pub(crate) fn of_piece(&self) -> Self {
+        let meter = Self { control: self.control.clone(), log: self.log.clone(), ..Self::default() };
+        if self.monitor.is_watched() {
+            meter.monitor.watch();
+        }
+        meter
+    }
+
     /// A meter for a further link, which is fed by the source that counts on this one.
     pub fn beside(&self) -> Self {
         Self {

@@ -3,12 +3,14 @@
 mod boxed;
 mod detector;
 mod relay;
+mod series;
 mod source;
 mod stream;
 mod wake;
 
 pub use detector::{Detect, Detector};
 pub use relay::{Handle, Relay};
+pub use series::in_series;
 pub use source::{Source, Supply, WaitingSource};
 pub(crate) use stream::in_chunks;
 pub use stream::{Stage, Stream};

@@ -12,6 +12,7 @@ use crate::container::Contents;
 use crate::error::{CaptureError, Name, Problem};
 use crate::facts::Given;
 use crate::input::Input;
+use crate::stored;
 use crate::payload::Body;
 
 /// The most recordings that an error names.
@@ -157,5 +158,9 @@ impl Body for Archived {
             input.skip(u64::MAX)?;
         }
         Ok(count)
+    }
+
+    fn defer(&mut self, most: usize, size: usize) -> Result<Option<stored::Extent>, CaptureError> {
+        self.dataset.defer(if self.member.is_some() { most } else { 0 }, size)
     }
 }

@@ -10,6 +10,7 @@ use crate::facts::Given;
 use crate::format::SampleFormat;
 use crate::input::Input;
 use crate::payload::{Body, Payload};
+use crate::stored;
 use crate::warnings::Warnings;
 
 /// How many octets a dataset has, from where its input stands.
@@ -184,5 +185,11 @@ impl Body for Dataset {
                 return Ok(copied);
             }
         }
+    }
+
+    fn defer(&mut self, most: usize, size: usize) -> Result<Option<stored::Extent>, CaptureError> {
+        let run = if self.stride > self.size { 0 } else { self.run()? };
+        let extent = self.input.defer(run.min(most as u64) as usize, size)?;
+        Ok(extent.inspect(|extent| self.done += extent.length as u64))
     }
 }

@@ -8,6 +8,7 @@ use super::header::{Header, is_chunk_id};
 use crate::error::CaptureError;
 use crate::input::Input;
 use crate::payload::Body;
+use crate::stored::Extent;
 
 const WRAP: u64 = 1 << 32;
 /// Chunks that are believed on their name alone.
@@ -114,5 +115,11 @@ impl Body for Data {
             self.end();
         }
         Ok(count)
+    }
+
+    fn defer(&mut self, most: usize, size: usize) -> Result<Option<Extent>, CaptureError> {
+        let left = if self.ended { 0 } else { self.stop - self.done };
+        let extent = self.input.defer(left.min(most as u64) as usize, size)?;
+        Ok(extent.inspect(|extent| self.done += extent.length as u64))
     }
 }

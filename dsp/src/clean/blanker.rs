@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::{Complex32, Complex64};
 
+use crate::kernels::dispatch;
 use crate::series::{narrowed, widened};
 use crate::toeplitz;
 

@@ -30,7 +30,11 @@ pub struct Interference {
 
 /// The interferers that have lasted longest.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct List([Interferer; KEPT]);
+pub(super) struct List {
+    entries: [Interferer; KEPT],
+    /// How near two must be to count as one.
+    same_hz: f64,
+}
 
 impl Interference {
     pub(crate) fn of_impulses(impulses: u64, blanked_s: f64) -> Self {
@@ -48,12 +52,12 @@ impl Interference {
 
     /// Up to four carriers, which are those that have lasted longest.
     pub fn carriers(&self) -> impl Iterator<Item = Interferer> {
-        self.carriers.0.into_iter().take(LISTED).filter(|it| it.duration_s > 0.0)
+        self.carriers.entries.into_iter().take(LISTED).filter(|it| it.duration_s > 0.0)
     }
 
     /// The same for signals that have been filtered out.
     pub fn neighbours(&self) -> impl Iterator<Item = Interferer> {
-        self.neighbours.0.into_iter().take(LISTED).filter(|it| it.duration_s > 0.0)
+        self.neighbours.entries.into_iter().take(LISTED).filter(|it| it.duration_s > 0.0)
     }
 
     /// Whether nothing has been taken out.
@@ -61,8 +65,22 @@ impl Interference {
         *self == Self::default()
     }
 
+    pub(crate) fn since(mut self, earlier: Self) -> Self {
+        (self.impulses, self.blanked_s) = (self.impulses - earlier.impulses, self.blanked_s - earlier.blanked_s);
+        self.carriers.take_off(earlier.carriers);
+        self.neighbours.take_off(earlier.neighbours);
+        self
+    }
+
+    pub(crate) fn followed_by(mut self, later: Self) -> Self {
+        for (list, later) in [(&mut self.carriers, later.carriers), (&mut self.neighbours, later.neighbours)] {
+            later.entries.into_iter().for_each(|seen| list.note(seen, later.same_hz));
+        }
+        self.after(later)
+    }
+
     pub(crate) fn shift(&mut self, by_hz: f64) {
-        let all = self.carriers.0.iter_mut().chain(&mut self.neighbours.0);
+        let all = self.carriers.entries.iter_mut().chain(&mut self.neighbours.entries);
         all.filter(|it| it.duration_s > 0.0).for_each(|it| it.offset_hz += by_hz);
     }
 }
@@ -73,13 +91,25 @@ impl List {
         if seen.duration_s == 0.0 {
             return;
         }
-        let distance = |it: &Interferer| (it.offset_hz - seen.offset_hz).abs();
-        let known = self.0.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);
-        match known.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
+        self.same_hz = same_hz;
+        match self.nearest(seen) {
             Some(it) => *it = Interferer { duration_s: it.duration_s + seen.duration_s, ..seen },
-            None => self.0[KEPT - 1] = seen,
+            None => self.entries[KEPT - 1] = seen,
         }
-        self.0.sort_by(|a, b| b.duration_s.total_cmp(&a.duration_s));
+        self.entries.sort_by(|a, b| b.duration_s.total_cmp(&a.duration_s));
+    }
+
+    fn nearest(&mut self, seen: Interferer) -> Option<&mut Interferer> {
+        let (distance, same_hz) = (|it: &Interferer| (it.offset_hz - seen.offset_hz).abs(), self.same_hz);
+        let known = self.entries.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);
+        known.min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    }
+
+    /// Shortens each by as long as it had lasted `earlier`.
+    fn take_off(&mut self, earlier: Self) {
+        for seen in earlier.entries {
+            self.nearest(seen).into_iter().for_each(|it| it.duration_s = (it.duration_s - seen.duration_s).max(0.0));
+        }
     }
 }
 

@@ -4,7 +4,7 @@
 use downrange_protocols::crc;
 
 use super::reed_solomon::{MAX_DATA, PARITY};
-use super::{Basis, BlockCode, ReedSolomon};
+use super::{Basis, BlockCode, Doubt, ReedSolomon};
 use crate::error::{ConfigError, within};
 
 /// The attached sync marker (section 9.3).
@@ -38,6 +38,9 @@ pub struct DecodedFrame<'a> {
     pub repaired: bool,
     /// HDLC only: it passed as first decoded, and three flags or more came before it.
     pub has_preamble: bool,
+    /// What a [`super::Repairer`] may try, if that is left to the caller.
+    #[doc(hidden)]
+    pub doubts: &'a [Doubt],
     /// The bits that the Reed-Solomon decoder changed among the first 16 of the codeblock, and
     /// among the last 16.
     pub(super) end_errors: [u16; 2],
@@ -51,6 +54,7 @@ impl<'a> DecodedFrame<'a> {
             corrected: 0,
             repaired: false,
             has_preamble: false,
+            doubts: &[],
             end_errors: [0; 2],
         }
     }

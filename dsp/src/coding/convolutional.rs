@@ -1,8 +1,8 @@
 //! The k = 7, rate 1/2 convolutional code (CCSDS 131.0-B section 3.3).
 
 /// The generators 171 and 133 (octal), turned round so that the newest bit is the lowest.
-const G1: u8 = 0b100_1111;
-const G2: u8 = 0b110_1101;
+pub(crate) const G1: u8 = 0b100_1111;
+pub(crate) const G2: u8 = 0b110_1101;
 
 /// The order and polarity in which the code's two symbols are sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

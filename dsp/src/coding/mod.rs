@@ -30,6 +30,8 @@ pub use punctured::{PuncturedEncoder, PuncturedViterbi};
 pub use rate::Rate;
 pub use reed_solomon::{Basis, ReedSolomon};
 pub use repair::{CodedDeframer, HdlcDeframer};
+#[doc(hidden)]
+pub use repair::{Doubt, Repairer};
 pub use viterbi::Viterbi;
 
 pub use crate::sync::Ambiguity;

@@ -1,9 +1,9 @@
 //! The punctured code on a stream, whose decoder must find where the pattern starts and how the
 //! rails lie.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level};
 
-use super::viterbi::normalise;
+use crate::kernels::normalise;
 use super::{ASM, Ambiguity, Convention, ConvolutionalEncoder, Rate};
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
 use crate::sync::{Reading, SyncWord};
@@ -179,7 +179,7 @@ impl PuncturedViterbi {
 
     fn decode(&mut self, units: usize, output: &mut Vec<u8>) {
         for values in self.soft[self.scaled..].chunks_mut(self.stride) {
-            dispatch!(self.level, _ => normalise(values));
+            normalise(self.level, values);
         }
         self.soft.resize(HISTORY + units * self.stride + self.stride / 2, 0);
         let under = |reading: usize| Vec::from_iter((0..units).map(|unit| (unit, reading)));

@@ -2,32 +2,45 @@
 //! soft values pair up.
 //!
 //! The stream is cut into segments at fixed places, and decoded under the pairing that last held.
-//! Other pairings are tried only on segments that fit it poorly.
+//! Other pairings are tried only on segments that fit it poorly. On a fast link the trellis runs
+//! only where the signs alone leave a doubt.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level};
 
+use crate::kernels::normalise;
+use crate::kernels::syndrome::{HardDecoder, WORD};
 use super::{Ambiguity, Convention};
-use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, SOFT_LIMIT, TAIL, Trellis};
+use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
 use crate::sync::Reading;
 
-/// The mean magnitude that soft values are scaled to.
-const MEAN_SOFT: u32 = 12;
 /// The cost per step above which a pairing is in doubt. The right one stays below it down to an
 /// Eb/N0 of 3 dB, and a wrong one, or noise, costs about twice as much.
 const DOUBTFUL_COST: f32 = 0.6;
 /// How much signal is gathered before it is decoded.
 const BATCH_S: f64 = 0.05;
+/// Steps in a segment of a slow link, and of a fast one.
+const SHORT_SEGMENT: usize = 256;
+const SEGMENT: usize = 1024;
+/// Ones in the syndrome of such a segment: the most for errors that may stand alone, the most that
+/// prove a pairing right, and the least that a wrong one may have.
+const SPARSE: usize = 160;
+const PROVING: usize = 440;
+const SUSPECT: usize = 472;
+/// Words of a segment that are decoded one by one at most, and the steps round each.
+const MOST_PATCHES: usize = 5;
+const PATCH_OVERLAP: usize = 32;
 
 /// Some segments, as they were decoded.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Batch<'a> {
     /// Steps in a segment.
     pub segment: usize,
-    /// Two for each step, scaled.
+    /// Two for each step.
     pub soft: &'a [i8],
     pub bits: &'a [u8],
     /// One for each segment.
     pub pairings: &'a [Pairing],
+    pub is_scaled: &'a [bool],
 }
 
 /// Takes soft symbols and gives packed bits, one for each two symbols, of unknown polarity.
@@ -35,6 +48,9 @@ pub(super) struct Batch<'a> {
 pub struct Viterbi {
     level: Level,
     trellis: Trellis,
+    hard: HardDecoder,
+    /// For single words of which the signs leave a doubt.
+    patches: Trellis,
     /// Steps in a segment.
     segment: usize,
     /// Segments in a batch.
@@ -43,8 +59,10 @@ pub struct Viterbi {
     pairings: Vec<Pairing>,
     /// The head of the next segment and all that has come since.
     soft: Vec<i8>,
-    /// How much of `soft` has been scaled.
-    scaled: usize,
+    /// For the head and then each segment, whether it has been scaled for the trellis.
+    is_scaled: Vec<bool>,
+    /// For each segment, whether its syndrome leaves its pairing in doubt.
+    is_suspect: Vec<bool>,
     jobs: Vec<Job>,
     /// The bits and the cost of each segment under each pairing tried, with the chosen bits first.
     bits: Vec<u8>,
@@ -56,7 +74,7 @@ impl Viterbi {
     /// A decoder whose latency suits `bit_rate`, in decoded bits a second.
     pub fn new(convention: Convention, ambiguity: Ambiguity, bit_rate: f64) -> Self {
         let level = crate::kernels::level();
-        let segment = if bit_rate < 200e3 { 256 } else { 1024 };
+        let segment = if bit_rate < 200e3 { SHORT_SEGMENT } else { SEGMENT };
         let batch = ((bit_rate * BATCH_S) as usize / segment).clamp(2, MAX_LANES);
         let (swapped, inverted) = (convention.swapped(), convention.inverted());
         // The code's pairs may start anywhere, and each may be read as the rails may. A pair that
@@ -80,11 +98,14 @@ impl Viterbi {
         Self {
             level,
             trellis: Trellis::new(level, segment),
+            hard: HardDecoder::default(),
+            patches: Trellis::with_overlap(level, WORD, (PATCH_OVERLAP, PATCH_OVERLAP)),
             segment,
             batch,
             pairings,
             soft: vec![0; 2 * HEAD],
-            scaled: 2 * HEAD,
+            is_scaled: Vec::new(),
+            is_suspect: Vec::new(),
             jobs: Vec::new(),
             bits: Vec::new(),
             costs: Vec::new(),
@@ -110,36 +131,133 @@ impl Viterbi {
             self.soft.extend_from_slice(now);
             symbols = later;
             if self.soft.len() == full {
-                self.scale();
                 take(self.decode(self.batch * self.segment));
                 self.soft.drain(..2 * self.batch * self.segment);
-                self.scaled = self.soft.len();
+                self.is_scaled.drain(..self.batch);
             }
         }
     }
 
     pub(super) fn finish_batch(&mut self, take: impl FnOnce(Batch<'_>)) {
         let steps = (self.soft.len() - 2 * HEAD).div_ceil(2);
-        self.scale();
+        // The zeros that fill the last segment are not to count in its level.
+        self.is_scaled.resize(steps / self.segment + 2, false);
+        self.scale(steps / self.segment + 1);
         self.soft.resize(2 * (HEAD + steps.next_multiple_of(self.segment) + TAIL) + SLACK, 0);
         take(self.decode(steps));
         self.soft.clear();
         self.soft.resize(2 * HEAD, 0);
-        self.scaled = 2 * HEAD;
+        self.is_scaled.clear();
     }
 
-    /// Brings each new segment to the level that the 8-bit metrics are made for.
-    fn scale(&mut self) {
-        for values in self.soft[self.scaled..].chunks_mut(2 * self.segment) {
-            dispatch!(self.level, _ => normalise(values));
+    /// Scales the head, or the segment before number `n`.
+    fn scale(&mut self, n: usize) {
+        let end = |n: usize| self.soft.len().min(2 * (HEAD + n * self.segment));
+        let values = n.checked_sub(1).map_or(0, end)..end(n);
+        if !std::mem::replace(&mut self.is_scaled[n], true) {
+            normalise(self.level, &mut self.soft[values]);
+        }
+    }
+
+    /// Decodes the signs of a fast link, and returns the segments that need the trellis.
+    fn decode_signs(&mut self, segments: usize) -> Vec<usize> {
+        const WORDS: usize = SEGMENT / WORD;
+        let words = |n: usize| 1 + n * WORDS..1 + (n + 1) * WORDS;
+        let mut weights = self.load_signs(segments);
+        if weights.iter().all(|&weight| weight >= SUSPECT) {
+            self.guess_pairing(segments);
+            weights = self.load_signs(segments);
+        }
+        for (n, &weight) in weights.iter().enumerate() {
+            self.is_suspect[n] = weight >= SUSPECT;
+            if weight > SPARSE {
+                self.hard.give_up(words(n));
+            }
+        }
+        self.hard.correct();
+        self.hard.pack(self.level, &mut self.bits);
+
+        let (mut whole, mut patches) = (Vec::new(), Vec::new());
+        for n in 0..segments {
+            let unsure = &self.hard.unsure()[words(n)];
+            let soft = &self.soft[2 * (HEAD + n * SEGMENT)..][..2 * SEGMENT];
+            match unsure.iter().filter(|&&it| it).count() {
+                0 => {}
+                _ if is_silent(soft) => self.bits[n * SEGMENT / 8..][..SEGMENT / 8].fill(0),
+                1..=MOST_PATCHES if !unsure.windows(3).any(|it| it == [true; 3]) => {
+                    patches.extend((0..WORDS).filter(|&it| unsure[it]).map(|it| n * WORDS + it));
+                }
+                _ => whole.push(n),
+            }
+        }
+        self.patch(&patches);
+        whole
+    }
+
+    /// The weight of each segment's syndrome under the present pairing.
+    fn load_signs(&mut self, segments: usize) -> Vec<usize> {
+        const _: () = assert!(HEAD == WORD);
+        self.hard.load(self.level, &self.soft, self.pairings[0], 2 + segments * SEGMENT / WORD);
+        self.hard.weights(self.level, SEGMENT / WORD)
+    }
+
+    /// Takes the pairing that the syndromes of the first segment and the last prove right, if any.
+    fn guess_pairing(&mut self, segments: usize) {
+        let ends = [0, segments - 1];
+        let proven = (1..self.pairings.len())
+            .find(|&pairing| ends.iter().all(|&n| self.weight(n, pairing) <= PROVING));
+        self.pairings.swap(0, proven.unwrap_or(0));
+    }
+
+    /// The weight of segment `n`'s syndrome under one of the pairings. Silence proves none.
+    fn weight(&mut self, n: usize, pairing: usize) -> usize {
+        let soft = &self.soft[2 * n * SEGMENT..];
+        if is_silent(&soft[2 * HEAD..][..2 * SEGMENT]) {
+            return SEGMENT / 2;
+        }
+        self.hard.load(self.level, soft, self.pairings[pairing], 1 + SEGMENT / WORD);
+        self.hard.weights(self.level, SEGMENT / WORD)[0]
+    }
+
+    fn may_have_rival(&mut self, n: usize) -> bool {
+        (1..self.pairings.len()).any(|pairing| self.weight(n, pairing) < SUSPECT)
+    }
+
+    /// Decodes single `words` with the trellis.
+    fn patch(&mut self, words: &[usize]) {
+        self.jobs.clear();
+        for &word in words {
+            let start = HEAD + word * WORD - PATCH_OVERLAP;
+            // One step more, for the pairing that reaches furthest.
+            for step in [start, start + WORD + 2 * PATCH_OVERLAP + 1] {
+                self.scale((step + SEGMENT - HEAD) / SEGMENT);
+            }
+            self.jobs.push(Job { start: 2 * start, pairing: self.pairings[0] });
+        }
+        let mut bits = Vec::new();
+        self.patches.decode(&self.soft, &self.jobs, &mut bits, &mut Vec::new());
+        for (word, octets) in words.iter().zip(bits.chunks(WORD / 8)) {
+            self.bits[word * WORD / 8..][..WORD / 8].copy_from_slice(octets);
         }
     }
 
     fn decode(&mut self, steps: usize) -> Batch<'_> {
-        let segments = steps.div_ceil(self.segment);
-        self.bits.clear();
+        let (segments, octets) = (steps.div_ceil(self.segment), self.segment / 8);
+        self.is_scaled.resize(segments + 2, false);
+        self.is_suspect = vec![true; segments];
+        self.bits.resize(segments * octets, 0);
         self.costs.clear();
-        self.run(0..segments, 0..1);
+        self.costs.resize(segments, 0);
+        let whole = match self.segment == SEGMENT && segments > 0 {
+            true => self.decode_signs(segments),
+            false => Vec::from_iter(0..segments),
+        };
+        self.run(whole.iter().copied(), 0..1);
+        for (from, &n) in (segments..).zip(&whole) {
+            self.bits.copy_within(from * octets..(from + 1) * octets, n * octets);
+            self.costs[n] = self.costs[from];
+        }
+        self.forget_all_but(segments);
         let rivals = self.find_rivals(segments);
         self.chosen.clear();
         self.chosen.resize(segments, self.pairings[0]);
@@ -152,6 +270,7 @@ impl Viterbi {
             soft: &self.soft[2 * HEAD..][..2 * steps],
             bits: &self.bits[..steps.div_ceil(8)],
             pairings: &self.chosen,
+            is_scaled: &self.is_scaled[1..][..segments],
         }
     }
 
@@ -161,12 +280,19 @@ impl Viterbi {
         segments: impl Iterator<Item = usize> + Clone,
         pairings: std::ops::Range<usize>,
     ) {
+        segments.clone().flat_map(|n| n..n + 3).for_each(|n| self.scale(n));
         self.jobs.clear();
         for &pairing in &self.pairings[pairings] {
             let job = |n: usize| Job { start: 2 * n * self.segment, pairing };
             self.jobs.extend(segments.clone().map(job));
         }
         self.trellis.decode(&self.soft, &self.jobs, &mut self.bits, &mut self.costs);
+    }
+
+    /// Drops the results that lie behind those of the chosen pairing.
+    fn forget_all_but(&mut self, segments: usize) {
+        self.costs.truncate(segments);
+        self.bits.truncate(segments * self.segment / 8);
     }
 
     /// What a change of pairing must save: some three deviations of the cost in noise.
@@ -180,13 +306,16 @@ impl Viterbi {
         let limit = (DOUBTFUL_COST * (self.segment + TAIL) as f32) as u32;
         let (mut doubtful, mut count) = ([0; MAX_LANES + 1], 0);
         // The latest come first, because a signal that has just begun shows only there.
-        for n in (0..segments).rev().filter(|&n| self.costs[n] > limit) {
+        for n in (0..segments).rev().filter(|&n| self.is_suspect[n] && self.costs[n] > limit) {
             doubtful[count] = n;
             count += 1;
         }
         let others = self.pairings.len() - 1;
         let stride = count.div_ceil(MAX_LANES / others).max(1);
         let probes = doubtful[..count].iter().copied().step_by(stride);
+        if self.segment == SEGMENT && !probes.clone().any(|n| self.may_have_rival(n)) {
+            return 0;
+        }
         self.run(probes.clone(), 1..1 + others);
 
         let mut rivals = 0;
@@ -200,8 +329,7 @@ impl Viterbi {
                 self.pairings.swap(rivals, 1 + other);
             }
         }
-        self.costs.truncate(segments);
-        self.bits.truncate(segments * self.segment / 8);
+        self.forget_all_but(segments);
         rivals
     }
 
@@ -231,15 +359,8 @@ impl Viterbi {
     }
 }
 
-#[inline(always)]
-pub(super) fn normalise(values: &mut [i8]) {
-    let total: u32 = values.iter().map(|value| u32::from(value.unsigned_abs())).sum();
-    // The gain has seven fractional bits. Clipping first keeps the product within 16.
-    let gain = (MEAN_SOFT * 128 * values.len() as u32 / total.max(1)).clamp(1, 1536) as i16;
-    let limit = (i16::from(SOFT_LIMIT) * 128 / gain).min(128);
-    for value in values {
-        *value = ((i16::from(*value).max(-limit).min(limit) * gain + 64) >> 7) as i8;
-    }
+fn is_silent(soft: &[i8]) -> bool {
+    soft.chunks(256).all(|part| part.iter().fold(0, |any, value| any | value) == 0)
 }
 
 #[cfg(test)]

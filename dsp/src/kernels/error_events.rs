@@ -7,8 +7,9 @@
 
 use std::ops::ControlFlow;
 
-use fearless_simd::{Level, dispatch, i8x32, prelude::*};
+use fearless_simd::{Level, i8x32, prelude::*};
 
+use super::dispatch;
 use crate::coding::convolutional::code_bits;
 
 const STATES: usize = 64;
@@ -47,45 +48,59 @@ impl ErrorEvent {
     }
 }
 
-/// Hands `found` each error event that costs `limit` at most, until that says to stop. `agreements`
-/// are those of G1 and G2 in each step, up to 63 in size.
-pub(crate) fn find(
-    level: Level,
-    agreements: &[[i8; 2]],
-    limit: i8,
-    found: &mut dyn FnMut(ErrorEvent) -> ControlFlow<()>,
-) -> ControlFlow<()> {
-    let mut search = Search { agreements, limit, metrics: [[i8::MAX; STATES]; KEPT], walked: 0 };
-    search.metrics[0][0] = 0;
-    let mut from = 0;
-    while let Some(end) = dispatch!(level, simd => search.advance(simd, from)) {
-        search.walk(end, 0, ErrorEvent { cost: 0, end, changes: 0 }, found)?;
-        from = end + 1;
-    }
-    ControlFlow::Continue(())
-}
-
-struct Search<'a> {
-    agreements: &'a [[i8; 2]],
-    limit: i8,
+#[derive(Debug)]
+pub(crate) struct Search {
     /// A ring of the costs of the cheapest unfinished error event into each state, before each
     /// step.
     metrics: [[i8; STATES]; KEPT],
-    /// Steps walked back so far. Among many ties, few walks may reach their start.
-    walked: usize,
+    /// Walks that are still to be made: the step, the state that it leads into, and the rest of
+    /// the error event.
+    forks: Vec<(usize, u8, ErrorEvent)>,
 }
 
-impl Search<'_> {
+impl Default for Search {
+    fn default() -> Self {
+        Self { metrics: [[0; STATES]; KEPT], forks: Vec::new() }
+    }
+}
+
+impl Search {
+    /// Hands `found` each error event that costs `limit` at most, until that says to stop.
+    /// `agreements` are those of G1 and G2 in each step, up to 63 in size.
+    pub fn run(
+        &mut self,
+        level: Level,
+        agreements: &[[i8; 2]],
+        limit: i8,
+        found: &mut dyn FnMut(ErrorEvent) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.metrics[0] = [i8::MAX; STATES];
+        self.metrics[0][0] = 0;
+        // Among many ties, few walks may reach their start.
+        let (mut from, mut steps_left) = (0, 16 * (agreements.len() + 4 * LONGEST));
+        while let Some(end) = dispatch!(level, simd => self.advance(simd, agreements, limit, from)) {
+            self.forks.clear();
+            self.forks.push((end, 0, ErrorEvent { cost: 0, end, changes: 0 }));
+            while let Some(fork) = self.forks.pop() {
+                let Some(left) = steps_left.checked_sub(LONGEST / 4) else { return ControlFlow::Break(()) };
+                steps_left = left;
+                self.walk(agreements, limit, fork).map_or(ControlFlow::Continue(()), &mut *found)?;
+            }
+            from = end + 1;
+        }
+        ControlFlow::Continue(())
+    }
+
     /// Runs from step `from` through the next one that ends a cheap error event, and returns that.
     #[inline(always)]
-    fn advance<S: Simd>(&mut self, simd: S, from: usize) -> Option<usize> {
+    fn advance<S: Simd>(&mut self, simd: S, agreements: &[[i8; 2]], limit: i8, from: usize) -> Option<usize> {
         let taps = |bit: u8| i8x32::from_fn(simd, |n| -i8::from(code_bits(2 * n as u8) & bit != 0));
         let (g1_taps, g2_taps) = (taps(2), taps(1));
         let all_but_zero = i8x32::from_fn(simd, |n| -i8::from(n != 0));
         let (lower, upper) = self.metrics[from % KEPT].split_at(STATES / 2);
         let (mut lower, mut upper) =
             (i8x32::from_slice(simd, lower), i8x32::from_slice(simd, upper));
-        for (step, &[g1, g2]) in self.agreements.iter().enumerate().skip(from) {
+        for (step, &[g1, g2]) in (from..).zip(&agreements[from..]) {
             let straight = (g1_taps & i8x32::splat(simd, g1)) + (g2_taps & i8x32::splat(simd, g2));
             let crossed = i8x32::splat(simd, g1 + g2) - straight;
             let even = lower.saturating_add(straight).min(upper.saturating_add(crossed));
@@ -94,45 +109,53 @@ impl Search<'_> {
             let (low, high) = self.metrics[(step + 1) % KEPT].split_at_mut(STATES / 2);
             lower.store_slice(low);
             upper.store_slice(high);
-            if self.metrics[step % KEPT][STATES / 2].saturating_add(g1 + g2) <= self.limit {
+            if self.metrics[step % KEPT][STATES / 2].saturating_add(g1 + g2) <= limit {
                 return Some(step);
             }
         }
         None
     }
 
-    /// Follows each way by which `step` leads into `state`, where `later` is the rest of an error
-    /// event.
+    /// Follows the cheaper way back from a fork to the start of its error event, and notes where
+    /// the other way is cheap enough too.
     fn walk(
         &mut self,
-        step: usize,
-        state: u8,
-        later: ErrorEvent,
-        found: &mut dyn FnMut(ErrorEvent) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        self.walked += 1;
-        if self.walked > self.agreements.len() + 64 * LONGEST {
-            return ControlFlow::Break(());
-        }
-        let [g1, g2] = self.agreements[step].map(i32::from);
-        let changes = later.changes | u64::from(state & 1) << (later.end - step);
-        for register in [state, state + STATES as u8].into_iter().filter(|&bits| bits != 0) {
-            let (code, before) = (i32::from(code_bits(register)), register / 2);
-            let error_event = ErrorEvent {
-                cost: later.cost + (code >> 1) * g1 + (code & 1) * g2,
-                changes,
-                ..later
-            };
-            let least =
-                error_event.cost + i32::from(self.metrics[step % KEPT][usize::from(before)]);
-            match before {
-                _ if least > self.limit.into() => {}
-                0 => found(error_event)?,
-                _ if step == 0 || later.end - step == LONGEST - 1 => {}
-                _ => self.walk(step - 1, before, error_event, found)?,
+        agreements: &[[i8; 2]],
+        limit: i8,
+        (mut step, mut state, mut event): (usize, u8, ErrorEvent),
+    ) -> Option<ErrorEvent> {
+        static CODES: [u8; STATES] = {
+            let (mut codes, mut state) = ([0; STATES], 0);
+            while state < STATES {
+                codes[state] = code_bits(state as u8);
+                state += 1;
             }
+            codes
+        };
+        loop {
+            let ([g1, g2], metrics) = (agreements[step].map(i32::from), &self.metrics[step % KEPT]);
+            event.changes |= u64::from(state & 1) << (event.end - step);
+            let (code, before) = (i32::from(CODES[usize::from(state) % STATES]), state / 2 % 32);
+            // Both generators tap the oldest bit, so the other way in carries the opposite symbols.
+            let straight = (code >> 1) * g1 + (code & 1) * g2;
+            let way = |before: u8, cost: i32| {
+                (event.cost + cost + i32::from(metrics[usize::from(before)]), before, cost)
+            };
+            let lower = if state == 0 { (i32::MAX, 0, 0) } else { way(before, straight) };
+            let upper = way(before + 32, g1 + g2 - straight);
+            // State zero is only ever the lower, and a walk that reaches it has no fork to go on from.
+            let is_lower = (lower.0 <= upper.0) | (before == 0) & (lower.0 <= limit.into());
+            let (best, other) = std::hint::select_unpredictable(is_lower, (lower, upper), (upper, lower));
+            let is_last = step == 0 || event.end - step == LONGEST - 1;
+            if other.0 <= limit.into() && !is_last {
+                self.forks.push((step - 1, other.1, ErrorEvent { cost: event.cost + other.2, ..event }));
+            }
+            (state, event.cost) = (best.1, event.cost + best.2);
+            if best.0 > limit.into() || state == 0 || is_last {
+                return (best.0 <= limit.into() && state == 0).then_some(event);
+            }
+            step -= 1;
         }
-        ControlFlow::Continue(())
     }
 }
 
@@ -174,7 +197,7 @@ mod tests {
         assert!(expected.len() > 30, "{}", expected.len());
         for level in every_level() {
             let mut error_events = Vec::new();
-            let ran = find(level, &agreements, 40, &mut |error_event| {
+            let ran = Search::default().run(level, &agreements, 40, &mut |error_event| {
                 error_events.extend((error_event.changes < 1 << 18).then_some(error_event));
                 ControlFlow::Continue(())
             });
@@ -186,7 +209,7 @@ mod tests {
     #[test]
     fn silence_in_which_every_path_ties_ends_the_search() {
         let ran =
-            find(crate::kernels::level(), &[[0; 2]; 9000], 10, &mut |_| ControlFlow::Continue(()));
+            Search::default().run(crate::kernels::level(), &[[0; 2]; 9000], 10, &mut |_| ControlFlow::Continue(()));
         assert!(ran.is_break());
     }
 }

@@ -1,7 +1,9 @@
 //! Sums of products in single precision: plain filters, and the matrix of a least-squares fit.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::Complex32;
+
+use super::dispatch;
 
 /// Outputs come in multiples of this.
 pub(crate) const GRAIN: usize = 64;

@@ -2,17 +2,27 @@
 //! plain twin.
 
 pub(crate) mod bank;
+mod columns;
+mod dispatch;
 pub(crate) mod error_events;
+pub(crate) mod event_ends;
 pub(crate) mod fir;
 pub(crate) mod mixer;
+mod normalise;
 mod planes;
 pub(crate) mod sample;
+pub(crate) mod skewed;
+pub(crate) mod syndrome;
 pub(crate) mod tone;
 pub(crate) mod trellis;
 
 use std::sync::atomic::{AtomicU8, Ordering};
 
+pub(crate) use dispatch::dispatch;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use dispatch::once;
 use fearless_simd::Level;
+pub(crate) use normalise::normalise;
 pub(crate) use planes::{Plane, Planes};
 pub use sample::Sample;
 
@@ -60,10 +70,14 @@ impl VectorPath {
         }
         (self == Self::Portable).then(Level::baseline)
     }
+
+    pub(crate) fn or_portable(self) -> Level {
+        self.level().unwrap_or(Level::baseline())
+    }
 }
 
 pub(crate) fn level() -> Level {
-    VectorPath::current().level().unwrap_or(Level::baseline())
+    VectorPath::current().or_portable()
 }
 
 #[cfg(test)]

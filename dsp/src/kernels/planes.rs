@@ -19,6 +19,12 @@ impl<T: Copy + Default> Planes<T> {
         self.im.resize(length);
     }
 
+    /// The real and the imaginary parts, so many `lanes` at a time.
+    #[inline(always)]
+    pub fn vectors(&mut self, lanes: usize) -> impl Iterator<Item = (&mut [T], &mut [T])> {
+        self.re.chunks_exact_mut(lanes).zip(self.im.chunks_exact_mut(lanes))
+    }
+
     pub fn drop_front(&mut self, count: usize) {
         for Plane { values, lead } in [&mut self.re, &mut self.im] {
             values.drain(*lead..*lead + count);

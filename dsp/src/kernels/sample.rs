@@ -2,8 +2,10 @@
 
 use std::fmt::Debug;
 
-use fearless_simd::{dispatch, f32x16, i16x32, i32x16, prelude::*};
+use fearless_simd::{Level, f32x16, i16x32, i32x16, prelude::*};
 use num_complex::{Complex, Complex32};
+
+use super::dispatch;
 
 /// An IQ sample: `Complex<i16>` or `Complex<f32>`. The scale does not matter, and values that are
 /// not finite count as zero.
@@ -23,6 +25,26 @@ fn largest(samples: sealed::Slice) -> f32 {
         sealed::Slice::Whole(it) => dispatch!(super::level(), simd => Load::peak(simd, it)),
         sealed::Slice::Float(it) => dispatch!(super::level(), simd => Load::peak(simd, it)),
     }
+}
+
+/// The power of `samples` without their mean, but for up to 15 at their end.
+pub(crate) fn variance(level: Level, samples: sealed::Slice) -> f32 {
+    match samples {
+        sealed::Slice::Whole(it) => dispatch!(level, simd => spread(simd, it)),
+        sealed::Slice::Float(it) => dispatch!(level, simd => spread(simd, it)),
+    }
+}
+
+#[inline(always)]
+fn spread<S: Simd, T: Sample>(simd: S, samples: &[T]) -> f32 {
+    let (whole, mut sums) = (samples.as_chunks::<16>().0, [f32x16::splat(simd, 0.0); 3]);
+    for samples in whole {
+        let (re, im) = T::load(simd, samples);
+        sums = [sums[0] + re, sums[1] + im, sums[2] + re.mul_add(re, im * im)];
+    }
+    let count = (16 * whole.len()).max(1) as f32;
+    let mean = Complex32::new(sums[0].reduce_sum(), sums[1].reduce_sum()) / count;
+    (sums[2].reduce_sum() / count - mean.norm_sqr()).max(0.0)
 }
 
 /// Sets `output` to `samples` without their mean.

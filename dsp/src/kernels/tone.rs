@@ -1,8 +1,9 @@
 //! Measures a tone in groups of samples, and takes it out of them.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::Complex32;
 
+use super::dispatch;
 use crate::series::circle;
 
 /// The fewest samples in a group.

@@ -6,8 +6,13 @@
 
 use std::hint::black_box;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+#[cfg(target_arch = "x86_64")]
+use fearless_simd::{Avx2, u8x32};
+use fearless_simd::{Level, prelude::*};
 
+pub(crate) use super::columns::MAX_LANES;
+use super::columns::{Columns, load, transpose};
+use super::dispatch;
 use crate::coding::convolutional::code_bits;
 
 /// Steps decoded before a segment, for the path metrics to settle.
@@ -18,7 +23,6 @@ pub(crate) const TAIL: usize = 128;
 pub(crate) const SOFT_LIMIT: i8 = 31;
 /// Soft values that may be read beyond the last step.
 pub(crate) const SLACK: usize = 2 * MAX_LANES;
-pub(crate) const MAX_LANES: usize = 64;
 
 const STATES: usize = 64;
 const STEPS_PER_RESCALE: usize = 16;
@@ -44,27 +48,28 @@ pub(crate) struct Job {
     pub pairing: Pairing,
 }
 
-/// A row of lanes, aligned so that no load straddles a cache line.
-#[derive(Clone, Copy, Debug)]
-#[repr(align(64))]
-struct Row([u8; MAX_LANES]);
-
 #[derive(Debug)]
 pub(crate) struct Trellis {
     level: Level,
     /// Steps in a segment, a multiple of 64.
     segment: usize,
+    /// Steps before and after it, which are multiples of 32.
+    head: usize,
+    tail: usize,
     /// One vector of soft values for each place in the segments.
-    columns: Vec<Row>,
+    columns: Columns,
     /// Eight vectors for each step, with one bit for each state.
-    decisions: Vec<Row>,
+    decisions: Columns,
 }
 
 impl Trellis {
     pub fn new(level: Level, segment: usize) -> Self {
-        let rows = |count: usize| vec![Row([0; MAX_LANES]); count];
-        let columns = rows(2 * (HEAD + segment + TAIL) + MAX_LANES);
-        Self { level, segment, columns, decisions: rows(8 * (segment + TAIL)) }
+        Self::with_overlap(level, segment, (HEAD, TAIL))
+    }
+
+    /// One with another `head` and `tail`.
+    pub fn with_overlap(level: Level, segment: usize, (head, tail): (usize, usize)) -> Self {
+        Self { level, segment, head, tail, columns: Columns::default(), decisions: Columns::default() }
     }
 
     /// Decodes each job. Appends its packed bits to `bits`, and to `costs` the sum of the soft
@@ -83,7 +88,12 @@ impl Trellis {
         costs: &mut Vec<u32>,
     ) {
         for jobs in jobs.chunks(S::u8s::LEN) {
-            self.gather(simd, soft, jobs);
+            let mut starts = [0; MAX_LANES];
+            for (start, job) in starts.iter_mut().zip(jobs) {
+                *start = job.start + usize::from(job.pairing.odd);
+            }
+            self.columns.gather(simd, soft, &starts[..jobs.len()], 2 * self.steps() + 2);
+            self.decisions.resize::<S>(8 * (self.segment + self.tail));
             costs.extend_from_slice(&self.forward(simd, jobs)[..jobs.len()]);
             let first = bits.len();
             bits.resize(first + jobs.len() * self.segment / 8, 0);
@@ -91,22 +101,8 @@ impl Trellis {
         }
     }
 
-    /// Turns the jobs' runs of soft values into columns, a square tile at a time.
-    #[inline(always)]
-    fn gather<S: Simd>(&mut self, simd: S, soft: &[i8], jobs: &[Job]) {
-        let lanes = S::u8s::LEN;
-        let soft: &[u8] = bytemuck::cast_slice(soft);
-        let places = 2 * (HEAD + self.segment + TAIL) + lanes;
-        let mut tiles = [[S::u8s::splat(simd, 0); MAX_LANES]; 2];
-        for place in (0..places).step_by(lanes) {
-            for (row, job) in tiles[0].iter_mut().zip(jobs) {
-                let start = job.start + usize::from(job.pairing.odd) + place;
-                *row = S::u8s::from_slice(simd, &soft[start..start + lanes]);
-            }
-            for (n, column) in transpose::<S>(&mut tiles).iter().enumerate() {
-                store::<S>(&mut self.columns, place + n, *column);
-            }
-        }
+    fn steps(&self) -> usize {
+        self.head + self.segment + self.tail
     }
 
     /// Runs the trellis, keeps its decisions, and returns each lane's cost.
@@ -131,10 +127,10 @@ impl Trellis {
         let mut metrics = [[S::u8s::splat(simd, 0); STATES]; 2];
         let [old, new] = &mut metrics;
         let (mut old, mut new) = (old, new);
-        for step in 0..HEAD + self.segment + TAIL {
-            let first = load(simd, &self.columns, 2 * step).cast_signed();
-            let near = load(simd, &self.columns, 2 * step + 1).cast_signed();
-            let second = far.select(load(simd, &self.columns, 2 * step + 3).cast_signed(), near);
+        for step in 0..self.steps() {
+            let values = self.columns.at::<S>(2 * step..2 * step + 4);
+            let (first, near) = (load(simd, values, 0).cast_signed(), load(simd, values, 1).cast_signed());
+            let second = far.select(load(simd, values, 3).cast_signed(), near);
             let (g1, g2) = (swapped.select(second, first), swapped.select(first, second));
             let g2 = inverted.select(-g2, g2);
             // What it costs to assume a zero, or a one.
@@ -143,12 +139,12 @@ impl Trellis {
             let branches = [g1[0] + g2[0], g1[0] + g2[1], g1[1] + g2[0], g1[1] + g2[1]];
 
             // The head's decisions are never traced, so the segment's first step overwrites them.
-            let rows = S::u8s::LEN * 8 / MAX_LANES;
-            let decisions = &mut self.decisions[rows * step.saturating_sub(HEAD)..][..rows];
+            let first = 8 * step.saturating_sub(self.head);
+            let decisions = self.decisions.at_mut::<S>(first..first + 8);
             macro_rules! groups {
                 ($($group:literal)*) => {$(
                     let taken = butterflies::<S, $group>(simd, &branches, &bits, old, new);
-                    store::<S>(decisions, $group, taken);
+                    taken.store_slice(&mut decisions[$group * S::u8s::LEN..][..S::u8s::LEN]);
                 )*};
             }
             groups!(0 1 2 3 4 5 6 7);
@@ -162,7 +158,7 @@ impl Trellis {
                 for metric in old.iter_mut() {
                     *metric -= best;
                 }
-                if step >= HEAD {
+                if step >= self.head {
                     for (cost, &part) in costs.iter_mut().zip(best.as_slice()) {
                         *cost += u32::from(part);
                     }
@@ -180,12 +176,12 @@ impl Trellis {
         let mut state = [S::mask8s::splat(simd, false); 6];
         let (lanes, octets) = (S::u8s::LEN, self.segment / 8);
         let mut tiles = [[zero; MAX_LANES]; 2];
-        for octet in (0..octets + TAIL / 8).rev() {
+        for octet in (0..octets + self.tail / 8).rev() {
             let mut packed = zero;
             for bit in 0..8 {
                 packed |= state[0].select(S::u8s::splat(simd, 1 << bit), zero);
-                let (mut groups, rows) = ([zero; 8], S::u8s::LEN * 8 / MAX_LANES);
-                let decisions = &self.decisions[rows * (8 * octet + 7 - bit)..][..rows];
+                let (mut groups, first) = ([zero; 8], 8 * (8 * octet + 7 - bit));
+                let decisions = self.decisions.at::<S>(first..first + 8);
                 for (n, group) in groups.iter_mut().enumerate() {
                     *group = load(simd, decisions, n);
                 }
@@ -211,20 +207,6 @@ impl Trellis {
     }
 }
 
-/// The columns of the square in the first of `tiles`. Both are overwritten.
-#[inline(always)]
-fn transpose<S: Simd>(tiles: &mut [[S::u8s; MAX_LANES]; 2]) -> &[S::u8s] {
-    let (lanes, [from, to]) = (S::u8s::LEN, tiles);
-    let (mut from, mut to) = (from, to);
-    for _ in 0..lanes.ilog2() {
-        for n in 0..lanes / 2 {
-            (to[2 * n], to[2 * n + 1]) = from[n].interleave(from[n + lanes / 2]);
-        }
-        std::mem::swap(&mut from, &mut to);
-    }
-    &from[..lanes]
-}
-
 /// Updates the eight states from `8 * GROUP` on. A bit of the result is set where that state's
 /// survivor came from the lower half of the states.
 #[inline(always)]
@@ -236,36 +218,41 @@ fn butterflies<S: Simd, const GROUP: usize>(
     new: &mut [S::u8s; STATES],
 ) -> S::u8s {
     let mut taken = S::u8s::splat(simd, 0);
-    for (n, &bit) in bits.iter().enumerate() {
-        let state = 8 * GROUP + n;
-        // Both generators tap the oldest bit, so the other way in carries the opposite symbols.
-        let code = usize::from(code_bits(state as u8));
-        let lower = old[state / 2].saturating_add(branches[code]);
-        let upper = old[state / 2 + STATES / 2].saturating_add(branches[3 - code]);
-        new[state] = lower.min(upper);
-        taken += new[state].simd_eq(lower).select(bit, S::u8s::splat(simd, 0));
+    for pair in 0..4 {
+        let from = (old[4 * GROUP + pair], old[4 * GROUP + pair + STATES / 2]);
+        for n in [2 * pair, 2 * pair + 1] {
+            // Both generators tap the oldest bit, so the other way in carries the opposite symbols.
+            let code = usize::from(code_bits((8 * GROUP + n) as u8));
+            let lower = from.0.saturating_add(branches[code]);
+            let best = lower.min(from.1.saturating_add(branches[3 - code]));
+            new[8 * GROUP + n] = best;
+            taken = with_decision(simd, taken, best.simd_eq(lower), bits[n]);
+        }
     }
     taken
 }
 
-/// The place of the `index`th vector when narrow vectors are packed into the rows.
+/// `taken` with its next `bit` set where `decision` holds.
 #[inline(always)]
-fn place<S: Simd>(index: usize) -> (usize, std::ops::Range<usize>) {
-    let at = index * S::u8s::LEN;
-    (at / MAX_LANES, at % MAX_LANES..at % MAX_LANES + S::u8s::LEN)
+fn with_decision<S: Simd>(simd: S, taken: S::u8s, decision: S::mask8s, bit: S::u8s) -> S::u8s {
+    let zero = S::u8s::splat(simd, 0);
+    // The mean with a mask of all ones or none shifts that in from the top, in one instruction.
+    #[cfg(target_arch = "x86_64")]
+    if let Level::Avx2(avx2) = simd.level() {
+        let mask = decision.select(!zero, zero);
+        let (a, b) = (u8x32::from_slice(avx2, taken.as_slice()), u8x32::from_slice(avx2, mask.as_slice()));
+        return S::u8s::from_slice(simd, mean(avx2, a, b).as_slice());
+    }
+    taken + decision.select(bit, zero)
 }
 
-#[inline(always)]
-fn load<S: Simd>(simd: S, rows: &[Row], index: usize) -> S::u8s {
-    let (row, lanes) = place::<S>(index);
-    S::u8s::from_slice(simd, &rows[row].0[lanes])
-}
-
-#[inline(always)]
-fn store<S: Simd>(rows: &mut [Row], index: usize, vector: S::u8s) {
-    let (row, lanes) = place::<S>(index);
-    vector.store_slice(&mut rows[row].0[lanes]);
-}
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn mean(avx2: Avx2, a: u8x32<Avx2>, b: u8x32<Avx2>) -> u8x32<Avx2> {
+        std::arch::x86_64::_mm256_avg_epu8(a.into(), b.into()).simd_into(avx2)
+    }
+);
 
 #[cfg(test)]
 pub(crate) mod tests {

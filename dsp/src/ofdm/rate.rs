@@ -1,9 +1,9 @@
 //! Between the waveform's own sample rate and any higher one, without delay.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::Complex32;
 
-use crate::kernels::Planes;
+use crate::kernels::{Planes, dispatch};
 use crate::pulse::low_pass;
 
 /// The filter's length in samples of the lower rate. It is flat to 0.39 of that rate, and stops from 0.61.

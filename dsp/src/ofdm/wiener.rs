@@ -1,7 +1,9 @@
 //! The best linear estimate of a channel between its pilots, for a given spread and noise.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level};
 use num_complex::{Complex32, Complex64};
+
+use crate::kernels::dispatch;
 
 /// The most places and pilots, as whole vectors.
 const PLACES: usize = 56;

@@ -6,11 +6,11 @@
 
 use std::f32::consts::{LOG2_E, TAU};
 
-use fearless_simd::{dispatch, f32x16, i32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 use num_complex::Complex32;
 
 use super::sequence::Step;
-use crate::kernels::ROUNDER;
+use crate::kernels::{ROUNDER, dispatch};
 use crate::series::angle;
 
 const PHASES: usize = 32;

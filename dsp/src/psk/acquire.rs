@@ -6,9 +6,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level};
 use num_complex::Complex32;
 
+use crate::kernels::dispatch;
 use super::Constellation;
 use super::coarse::Coarse;
 use super::front::{Front, Sync};
@@ -120,9 +121,9 @@ impl Acquirer {
         symbols: usize,
     ) -> Option<Sync> {
         front.mix(input, guess, symbols + (symbols as f64 * CLOCK_REACH) as usize + 1);
-        for (n, quarter) in self.quarters.iter_mut().enumerate() {
-            front.filter(guess, n as f64 / 4.0, symbols, quarter);
-        }
+        let [first, second, third, fourth] = &mut self.quarters;
+        front.filter(guess, 0.0, symbols, [first, third]);
+        front.filter(guess, 0.25, symbols, [second, fourth]);
         match self.constellation {
             Constellation::Oqpsk => self.by_line_pair(front.level, guess),
             Constellation::Bpsk => self.by_powers(front, guess, 2),
@@ -186,8 +187,8 @@ impl Acquirer {
         let period = guess.period * (1.0 - (tone.step_rad / TAU).clamp(-CLOCK_REACH, CLOCK_REACH));
         let timed = Sync { period, ..guess.after(-nearest(tone.phase_rad, TAU) / TAU * period) };
 
-        let symbols = &mut self.quarters[0];
-        front.filter(timed, 0.0, self.values.len(), symbols);
+        let [symbols, between, ..] = &mut self.quarters;
+        front.filter(timed, 0.0, self.values.len(), [symbols, between]);
         for (value, (&re, &im)) in self.values.iter_mut().zip(symbols.re.iter().zip(&symbols.im)) {
             let square = Complex32::new(re, im) * SCALE * Complex32::new(re, im) * SCALE;
             // Weighting by the power, and not by its square, is near the optimum in noise. The

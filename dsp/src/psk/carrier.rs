@@ -3,12 +3,13 @@
 //! This is a decision-directed loop of the second order, but it is updated once for each block of
 //! symbols, and all work within a block is vector code.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
+use crate::kernels::dispatch;
 use super::Constellation;
 use super::rails::Stretch;
-use crate::kernels::mixer::multiply;
+use crate::kernels::mixer::{Oscillator, multiply};
 
 /// The loop's settings.
 #[derive(Clone, Copy, Debug)]
@@ -35,10 +36,21 @@ pub(super) enum Pass {
     Backward,
 }
 
+/// The real and the imaginary parts of a vector of values.
+type Values<S> = (<S as Simd>::f32s, <S as Simd>::f32s);
+
 impl CarrierLoop {
-    /// Runs over `stretch` from `state`, and returns the state at the far end.
-    pub fn run(self, level: Level, stretch: &mut Stretch, state: Residual, pass: Pass) -> Residual {
-        dispatch!(level, simd => self.kernel(simd, stretch, state, pass))
+    /// Runs over `stretch` from `state`, and returns the state at the far end. It also takes off
+    /// the `known` carrier, whose step is that of a symbol.
+    pub fn run(
+        self,
+        level: Level,
+        stretch: &mut Stretch,
+        known: Oscillator,
+        state: Residual,
+        pass: Pass,
+    ) -> Residual {
+        dispatch!(level, simd => self.kernel(simd, stretch, known, state, pass))
     }
 
     #[inline(always)]
@@ -46,62 +58,153 @@ impl CarrierLoop {
         self,
         simd: S,
         stretch: &mut Stretch,
+        known: Oscillator,
         state: Residual,
         pass: Pass,
     ) -> Residual {
-        let Stretch { on_time, between } = stretch;
-        let (vectors, per_block) = (on_time.re.len() / 16, self.block / 16);
-        let mut planes = [&mut on_time.re, &mut on_time.im, &mut between.re, &mut between.im]
-            .map(|plane| &mut plane.as_chunks_mut::<16>().0[..vectors]);
-        let blocks = vectors / per_block;
-        let length = if pass == Pass::Backward { -(self.block as f32) } else { self.block as f32 };
-        let gain = (self.gain * self.block as f32).min(0.5);
-        let mut turn = state.step_rad * length;
-        // The phase is held at the middle of each block.
-        let mut phase = state.phase_rad + turn / 2.0;
-        let mut phasor = Complex32::cis(-phase);
-        for n in 0..blocks {
-            let first = per_block * if pass == Pass::Backward { blocks - 1 - n } else { n };
-            let rotation = (f32x16::splat(simd, phasor.re), f32x16::splat(simd, phasor.im));
-            let (mut error, mut size) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, 1e-3));
-            for at in first..(first + per_block).min(vectors) {
-                let mut turned = [rotation; 2];
-                for (turned, [re, im]) in turned.iter_mut().zip(planes.as_chunks_mut().0) {
-                    let (re, im) = (&mut re[at], &mut im[at]);
-                    let values = (f32x16::from_slice(simd, re), f32x16::from_slice(simd, im));
-                    *turned = multiply(values, rotation);
-                    if pass != Pass::DryForward {
-                        turned.0.store_slice(re);
-                        turned.1.store_slice(im);
+        let count = stretch.on_time.re.len();
+        let last = (pass == Pass::Backward).then_some(count - self.block);
+        let mut follower = Follower::new(simd, self, known, state, last);
+        for offset in (0..count).step_by(self.block) {
+            let first = last.map_or(offset, |last| last - offset);
+            follower.begin_block(1.0);
+            for planes in stretch.vectors(S::f32s::LEN, first..first + self.block) {
+                let mut values = [S::f32s::splat(simd, 0.0); 4];
+                for (value, plane) in values.iter_mut().zip(&planes) {
+                    *value = S::f32s::from_slice(simd, plane);
+                }
+                let values = follower.turn(values);
+                if pass != Pass::DryForward {
+                    for (value, plane) in values.into_iter().zip(planes) {
+                        value.store_slice(plane);
                     }
                 }
-                let (i, beside_i) = turned[0];
-                error += signed(beside_i, i);
-                size += i.abs();
-                if self.constellation != Constellation::Bpsk {
-                    let (beside_q, q) =
-                        turned[usize::from(self.constellation == Constellation::Oqpsk)];
-                    error -= signed(beside_q, q);
-                    size += q.abs();
-                }
             }
-            let error = (error.reduce_sum() / size.reduce_sum()).clamp(-0.5, 0.5);
-            turn = (turn + gain * gain / 6.0 * error).clamp(-0.4, 0.4);
-            let step = turn + gain * error;
-            phase += step;
-            // Steps are small, so a few terms of the series do, with one step toward unit length.
-            let square = step * step;
-            let fourth = square * square;
-            let cos = 1.0 - square * 0.5 + fourth * (1.0 / 24.0);
-            let sin = step - step * square * (1.0 / 6.0) + step * fourth * (1.0 / 120.0);
-            phasor = phasor * (1.5 - 0.5 * phasor.norm_sqr()) * Complex32::new(cos, -sin);
+            follower.end_block();
         }
-        Residual { phase_rad: phase - turn / 2.0, step_rad: turn / length }
+        follower.state()
     }
+}
+
+/// The loop while it runs.
+pub(super) struct Follower<S: Simd> {
+    simd: S,
+    constellation: Constellation,
+    /// Symbols from one block to the next, and the share of a block's error that is corrected.
+    length: f32,
+    gain: f32,
+    /// The phase at the middle of this block, and its step from block to block.
+    phase: f32,
+    turn: f32,
+    /// What takes the whole carrier off the block's first symbol.
+    phasor: Complex32,
+    /// What takes the known carrier off from there to each lane, over half a symbol, over a vector
+    /// and over a block.
+    by_lane: Values<S>,
+    by_half: Values<S>,
+    by_vector: Values<S>,
+    by_block: Complex32,
+    /// What takes the whole carrier off the next vector.
+    rotation: Values<S>,
+    /// The block's sums of the error, and of the magnitude.
+    error: S::f32s,
+    size: S::f32s,
+}
+
+impl<S: Simd> Follower<S> {
+    /// It runs forward from the first symbol, or backward from the block that starts at `last`.
+    #[inline(always)]
+    pub fn new(
+        simd: S,
+        settings: CarrierLoop,
+        known: Oscillator,
+        state: Residual,
+        last: Option<usize>,
+    ) -> Self {
+        let CarrierLoop { constellation, block, gain } = settings;
+        let length = if last.is_some() { -(block as f32) } else { block as f32 };
+        let turn = state.step_rad * length;
+        let phase = state.phase_rad + turn / 2.0;
+        let by_half = Complex32::cis(-0.5 * known.step_rad as f32);
+        let (mut by_lane, mut by_vector) = ([[0.0; 16]; 2], Complex32::ONE);
+        for lane in 0..S::f32s::LEN {
+            (by_lane[0][lane], by_lane[1][lane]) = (by_vector.re, by_vector.im);
+            by_vector *= by_half * by_half;
+        }
+        let [re, im] = [&by_lane[0][..S::f32s::LEN], &by_lane[1][..S::f32s::LEN]];
+        let by_lane = (S::f32s::from_slice(simd, re), S::f32s::from_slice(simd, im));
+        let known_rad = known.phase_rad + known.step_rad * last.unwrap_or(0) as f64;
+        Self {
+            simd,
+            constellation,
+            length,
+            gain: (gain * block as f32).min(0.5),
+            phase,
+            turn,
+            phasor: Complex32::cis(-phase - known_rad as f32),
+            by_lane,
+            by_half: splat(simd, by_half),
+            by_vector: splat(simd, by_vector),
+            by_block: Complex32::cis(-length * known.step_rad as f32),
+            rotation: by_lane,
+            error: by_lane.0,
+            size: by_lane.0,
+        }
+    }
+
+    /// Starts a block, whose values are also to be multiplied by `scale`.
+    #[inline(always)]
+    pub fn begin_block(&mut self, scale: f32) {
+        self.rotation = multiply(self.by_lane, splat(self.simd, self.phasor * scale));
+        (self.error, self.size) = splat(self.simd, Complex32::new(0.0, 1e-9));
+    }
+
+    /// Takes the carrier off the next vector of symbols and of the values between them.
+    #[inline(always)]
+    pub fn turn(&mut self, [on_re, on_im, off_re, off_im]: [S::f32s; 4]) -> [S::f32s; 4] {
+        let early @ (i, beside_i) = multiply((on_re, on_im), self.rotation);
+        let late = multiply((off_re, off_im), multiply(self.rotation, self.by_half));
+        self.rotation = multiply(self.rotation, self.by_vector);
+        let (beside_q, q) = if self.constellation == Constellation::Oqpsk { late } else { early };
+        if self.constellation == Constellation::Bpsk {
+            self.error += signed::<S>(beside_i, i);
+            self.size += i.abs();
+        } else {
+            self.error += signed::<S>(beside_i, i) - signed::<S>(beside_q, q);
+            self.size += i.abs() + q.abs();
+        }
+        [early.0, early.1, late.0, late.1]
+    }
+
+    #[inline(always)]
+    pub fn end_block(&mut self) {
+        let error = (self.error.reduce_sum() / self.size.reduce_sum()).clamp(-0.5, 0.5);
+        self.turn = (self.turn + self.gain * self.gain / 6.0 * error).clamp(-0.4, 0.4);
+        let step = self.turn + self.gain * error;
+        self.phase += step;
+        // Steps are small, so a few terms of the series do, with one step toward unit length.
+        let square = step * step;
+        let fourth = square * square;
+        let cos = 1.0 - square * 0.5 + fourth * (1.0 / 24.0);
+        let sin = step - step * square * (1.0 / 6.0) + step * fourth * (1.0 / 120.0);
+        let unit = self.phasor * (1.5 - 0.5 * self.phasor.norm_sqr());
+        self.phasor = unit * self.by_block * Complex32::new(cos, -sin);
+    }
+
+    /// Its state at the end of the last block.
+    #[inline(always)]
+    pub fn state(&self) -> Residual {
+        Residual { phase_rad: self.phase - self.turn / 2.0, step_rad: self.turn / self.length }
+    }
+}
+
+#[inline(always)]
+fn splat<S: Simd>(simd: S, value: Complex32) -> Values<S> {
+    (S::f32s::splat(simd, value.re), S::f32s::splat(simd, value.im))
 }
 
 /// `value` times the sign of `by`.
 #[inline(always)]
-pub(super) fn signed<S: Simd>(value: f32x16<S>, by: f32x16<S>) -> f32x16<S> {
-    f32x16::from_bits(value.to_bits() ^ (by.to_bits() & (1 << 31)))
+pub(super) fn signed<S: Simd>(value: S::f32s, by: S::f32s) -> S::f32s {
+    (value.bitcast::<S::u32s>() ^ (by.bitcast::<S::u32s>() & (1 << 31))).bitcast()
 }

@@ -5,16 +5,22 @@
 //! again after a look at the symbols ahead, so a signal is demodulated from its first symbols.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use super::acquire::{Acquirer, CLOCK_REACH};
 use super::carrier::{CarrierLoop, Pass, Residual};
+use super::doze::{Doze, Duty};
 use super::equaliser::{EDGE, Equaliser};
+use super::filter::Strength;
 use super::front::{Front, Sync};
+use super::fused::{FusedPass, SHORTEST_BLOCK};
 use super::rails::{Quality, Stretch};
 use super::schedule::Backoff;
 use super::{Constellation, Psk};
 use crate::clean::Wanted;
 use crate::error::{ConfigError, within};
+use crate::kernels::mixer::Oscillator;
+use crate::kernels::sample::variance;
 use crate::snapshot::SHOWN;
 use crate::{Demodulate, Measurement, Sample, SignalSnapshot, SignalStatus};
 
@@ -33,16 +39,29 @@ const TIMING_GAIN: f64 = 0.7;
 const PERIOD_GAIN: f64 = 0.1;
 /// A stretch with less than this share of the recent signal-to-noise ratio may have met a carrier.
 const KEPT_SNR: f32 = 0.6;
+/// How far the level may change for soft values that are scaled by the stretch before.
+const KEPT_LEVEL: Range<f32> = 0.8..1.25;
 /// The longest waits for a look at the spectrum, while the signal is held and while it is not, and
 /// for a lesson of the equaliser, without taps and with them: in seconds, and in stretches.
 const HELD_WAIT: (f64, u32) = (0.2, 2048);
 const LOST_WAIT: (f64, u32) = (0.02, 128);
 const IDLE_WAIT: (f64, u32) = (0.1, 1024);
 const ACTIVE_WAIT: (f64, u32) = (0.02, 128);
+/// The same for a search, while the noise stays as it is.
+const DOZE: (f64, u32) = (0.004, 32);
 /// Lessons that the equaliser may take on one stretch.
 const LESSONS: usize = 6;
 /// Stretches in a row that show that the signal has come, or gone.
 const SETTLED: i32 = 8;
+/// The most that a carrier may turn in a symbol if it is filtered first, and the most that the
+/// square of that may be times the signal-to-noise ratio. The loss is then under 0.2 dB on a strong
+/// signal, and 0.02 dB on a weak one.
+const NEAR_RAD: f64 = 0.1;
+const NEAR_SMEAR: f64 = 0.4;
+
+fn stretches_in((seconds, most): (f64, u32), baud: f64) -> u32 {
+    ((seconds * baud) as u32 / STRETCH as u32).min(most)
+}
 
 /// The outcome of one try at a stretch.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +70,8 @@ struct Attempt {
     /// Where the loops put the next stretch.
     next: Sync,
     quality: Quality,
+    /// The symbols' mean magnitude at the scale of the input.
+    magnitude: f32,
 }
 
 /// The better try at a stretch, which of the demodulator's holds it, and whether it is in lock.
@@ -68,6 +89,7 @@ pub struct PskDemodulator<T> {
     /// When the spectrum is next looked at, for a good stretch and for a poor one.
     examinations: [Backoff; 2],
     lessons: Backoff,
+    doze: Doze,
     /// The stretch as it was followed, and as it was after a search.
     stretches: [Stretch; 2],
     /// Which of them was kept.
@@ -75,6 +97,8 @@ pub struct PskDemodulator<T> {
     sync: Sync,
     /// Averages over the last few stretches, while there is lock.
     recent: Option<Quality>,
+    /// That of the last stretch.
+    magnitude: f32,
     /// Stretches that the last search, which found nothing, has covered too.
     searched_ahead: u8,
     /// Stretches in a row that were in lock (above zero) or out of it (below).
@@ -127,11 +151,13 @@ impl<T: Sample> PskDemodulator<T> {
             equaliser: Equaliser::new(),
             examinations: [Backoff::DUE; 2],
             lessons: Backoff::DUE,
+            doze: Doze::new(period, stretches_in(DOZE, signal.baud)),
             acquirer: Acquirer::new(signal.constellation, period, step_rad, reach_rad),
             stretches: Default::default(),
             latest: 0,
             sync: Sync { time: -2.0 * period, period, phase_rad: 0.0, step_rad },
             recent: None,
+            magnitude: 0.0,
             searched_ahead: 0,
             streak: 0,
             consumed: 0,
@@ -143,8 +169,8 @@ impl<T: Sample> PskDemodulator<T> {
         })
     }
 
-    fn stretches_in(&self, (seconds, most): (f64, u32)) -> u32 {
-        ((seconds * self.sample_rate / self.nominal_period) as u32 / STRETCH as u32).min(most)
+    fn stretches_in(&self, wait: (f64, u32)) -> u32 {
+        stretches_in(wait, self.sample_rate / self.nominal_period)
     }
 
     /// [`Self::best_attempt`], with a new plan for the cleaner if one is due and does better. A
@@ -219,30 +245,81 @@ impl<T: Sample> PskDemodulator<T> {
         }
     }
 
-    fn attempt(&mut self, input: &[T], start: Sync, index: usize) -> Attempt {
-        let (level, stretch) = (self.front.level, &mut self.stretches[index]);
-        let (edge, filtered) = match self.equaliser.is_active() {
-            true => (EDGE, &mut self.equaliser.input),
-            false => (0, &mut *stretch),
+    /// Mixes `symbols` from `from` on, and returns what that has left of the carrier. One that is
+    /// near to zero hardly turns within the filter, and is cheaper to take off behind it.
+    fn mix(&mut self, input: &[T], from: Sync, symbols: usize) -> Oscillator {
+        let (turn_rad, snr) = (from.step_rad * from.period, self.recent.map_or(0.0, |it| it.snr));
+        let is_near = turn_rad.abs() < NEAR_RAD && turn_rad.powi(2) * f64::from(snr) < NEAR_SMEAR;
+        if !is_near || self.equaliser.is_active() {
+            self.front.mix(input, from, symbols);
+            return Oscillator::default();
+        }
+        self.front.mix(input, Sync { phase_rad: 0.0, step_rad: 0.0, ..from }, symbols);
+        Oscillator { phase_rad: from.phase_rad, step_rad: turn_rad }
+    }
+
+    /// The stronger the signal, the wider the loop can be for the same jitter.
+    fn carrier_loop(&self) -> CarrierLoop {
+        let width = self.recent.map_or(1.0, |recent| (recent.snr / 2.5).clamp(0.5, 4.0));
+        CarrierLoop { gain: self.carrier.gain * width, ..self.carrier }
+    }
+
+    /// Appends a stretch by the fused pass, unless anything but following the signal is called for.
+    fn held_attempt(&mut self, input: &[T], soft: &mut Vec<i8>) -> Option<Attempt> {
+        let waits = (self.stretches_in(HELD_WAIT), self.stretches_in(IDLE_WAIT));
+        let is_busy = self.examinations[0].is_near(waits.0)
+            || self.lessons.is_near(waits.1)
+            || self.equaliser.is_active();
+        let recent = self.recent.filter(|_| !is_busy && self.carrier.block >= SHORTEST_BLOCK)?;
+        self.front.skewed()?;
+        let (known, first) = (self.mix(input, self.sync, STRETCH), soft.len());
+        let pass = FusedPass {
+            level: self.front.level,
+            bank: self.front.skewed()?,
+            samples: self.front.mixed(),
+            times: self.front.times(self.sync),
+            carrier: self.carrier_loop(),
+            known,
+            strength: Strength::of(recent.snr),
+            magnitude: self.magnitude * self.front.gain,
         };
+        soft.resize(first + STRETCH * self.constellation.bits_per_symbol(), 0);
+        let (end, quality) = pass.run(&mut self.stretches[0], &mut soft[first..]);
+        let is_held = quality.contrast > LOCK_CONTRAST.max(KEPT_CONTRAST * recent.contrast)
+            && quality.snr >= KEPT_SNR * recent.snr
+            && KEPT_LEVEL.contains(&(quality.mean_magnitude / pass.magnitude));
+        if !is_held {
+            soft.truncate(first);
+            return None;
+        }
+        self.examinations[0].pass();
+        self.lessons.pass();
+        Some(self.outcome(self.sync, end, quality))
+    }
+
+    fn attempt(&mut self, input: &[T], start: Sync, index: usize) -> Attempt {
+        let edge = if self.equaliser.is_active() { EDGE } else { 0 };
         let (from, symbols) = (start.after(-(edge as f64) * start.period), STRETCH + 2 * edge);
-        self.front.mix(input, from, symbols);
-        self.front.filter_twice(from, symbols, [&mut filtered.on_time, &mut filtered.between]);
+        let (left, carrier) = (self.mix(input, from, symbols), self.carrier_loop());
+        let (level, stretch) = (self.front.level, &mut self.stretches[index]);
+        let filtered = if edge > 0 { &mut self.equaliser.input } else { &mut *stretch };
+        self.front.filter(from, 0.0, symbols, [&mut filtered.on_time, &mut filtered.between]);
         if edge > 0 {
             self.equaliser.apply(level, stretch);
         }
 
-        // The stronger the signal, the wider the loop can be for the same jitter.
-        let width = self.recent.map_or(1.0, |recent| (recent.snr / 2.5).clamp(0.5, 4.0));
-        let carrier = CarrierLoop { gain: self.carrier.gain * width, ..self.carrier };
         let pass = if index == 0 { Pass::Forward } else { Pass::DryForward };
-        let end = carrier.run(level, stretch, Residual::default(), pass);
+        let end = carrier.run(level, stretch, left, Residual::default(), pass);
         if pass == Pass::DryForward {
             // Run backward, the loop has settled by the time it reaches the signal's start.
-            carrier.run(level, stretch, end, Pass::Backward);
+            carrier.run(level, stretch, left, end, Pass::Backward);
         }
         let quality = stretch.measure(level, self.constellation);
+        self.outcome(start, end, quality)
+    }
 
+    /// Corrects the lines by what a stretch from `start` has shown.
+    fn outcome(&self, start: Sync, end: Residual, quality: Quality) -> Attempt {
         let early = f64::from(quality.early).clamp(-0.25, 0.25) * start.period;
         let slack = self.nominal_period * 2.0 * CLOCK_REACH;
         let mut next = start.after(STRETCH as f64 * start.period + TIMING_GAIN * early);
@@ -250,7 +327,40 @@ impl<T: Sample> PskDemodulator<T> {
             .clamp(self.nominal_period - slack, self.nominal_period + slack);
         next.phase_rad += f64::from(end.phase_rad);
         next.step_rad += f64::from(end.step_rad) / start.period;
-        Attempt { start, next, quality }
+        Attempt { start, next, quality, magnitude: quality.mean_magnitude / self.front.gain }
+    }
+
+    fn duty(&mut self, input: &[T]) -> Duty {
+        if self.streak >= 0 || self.front.cleaned.has_plan() {
+            return self.doze.wake();
+        }
+        let place = |stretches: usize| {
+            input.len().min((self.sync.time + (stretches * STRETCH) as f64 * self.sync.period) as usize)
+        };
+        let ahead = T::wrap(&input[place(1)..place(2)]);
+        self.doze.duty(|| variance(self.front.level, ahead))
+    }
+
+    /// Appends a stretch, where so many symbols are `left`, and returns the lines of the next.
+    /// Appends nothing if it was only to be searched, and holds no signal.
+    fn next_stretch(&mut self, input: &[T], left: f64, duty: Duty, soft: &mut Vec<i8>) -> Option<Sync> {
+        if duty == Duty::Search {
+            self.searched_ahead = 0;
+        }
+        let held = self.held_attempt(input, soft);
+        let (mut attempt, index, locked) = held.map_or_else(|| self.cleanest_attempt(input), |it| (it, 0, true));
+        let is_given = locked || duty == Duty::Awake;
+        if held.is_none() && is_given {
+            if locked && left > STRETCH as f64 {
+                attempt = self.equalised(input, attempt, index);
+            }
+            self.stretches[index].soften(self.front.level, self.constellation, attempt.quality, soft);
+        }
+        (self.latest, self.magnitude) = (index, attempt.magnitude);
+        self.record(&attempt, locked, left.min(STRETCH as f64));
+        // In noise the loops only wander, so the lines run on as they were.
+        let coasting = attempt.start.after(STRETCH as f64 * attempt.start.period);
+        is_given.then_some(if locked { attempt.next } else { coasting })
     }
 
     fn record_lines(&mut self, sync: Sync) {
@@ -336,20 +446,19 @@ impl<T: Sample> Demodulate<T> for PskDemodulator<T> {
         if input.is_empty() || left <= 0.0 || !last && input.len() < self.look_ahead() {
             return None;
         }
-        let (mut attempt, index, locked) = self.cleanest_attempt(input);
-        if locked && left > STRETCH as f64 {
-            attempt = self.equalised(input, attempt, index);
-        }
         let end = soft.len() + (left as usize + 2) * self.constellation.bits_per_symbol();
-        self.stretches[index].soften(self.front.level, self.constellation, attempt.quality, soft);
+        let next = match self.duty(input) {
+            Duty::Skip => None,
+            duty => self.next_stretch(input, left, duty, soft),
+        };
+        if next.is_none() {
+            soft.resize(soft.len() + STRETCH * self.constellation.bits_per_symbol(), 0);
+            self.examinations[1].pass();
+        }
         soft.truncate(end);
-        self.latest = index;
-        self.record(&attempt, locked, left.min(STRETCH as f64));
 
-        // In noise the loops only wander, so the lines run on as they were.
-        let coasting = attempt.start.after(STRETCH as f64 * attempt.start.period);
         let from = self.sync.time as isize;
-        self.sync = if locked { attempt.next } else { coasting };
+        self.sync = next.unwrap_or(self.sync.after(STRETCH as f64 * self.sync.period));
         let spent = (self.sync.time as usize).saturating_sub(self.front.needs().0).min(input.len());
         self.front
             .cleaned

@@ -4,9 +4,10 @@
 //! gradient of the mean square error against soft decisions. Until that gradient is beyond chance
 //! it has no taps, and costs nothing.
 
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::Complex32;
 
+use crate::kernels::dispatch;
 use super::Constellation;
 use super::rails::{Quality, Stretch};
 use crate::kernels::Planes;

@@ -3,45 +3,155 @@
 //! For a root-raised-cosine pulse this is the matched filter. For a Butterworth pulse it also
 //! takes out most of the intersymbol interference, which is worth a third of a decibel.
 
-use crate::Pulse;
-use crate::kernels::bank::{Bank, GRAIN};
-use crate::pulse::{HALF_SPAN, Shape};
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
 
-/// Taps in the filter for `pulse`.
-pub(super) fn length(pulse: Pulse, samples_per_symbol: f64) -> usize {
-    let symbols = if pulse.half_bandwidth() < 0.67 { 11.5 } else { 7.5 };
-    ((symbols * samples_per_symbol) as usize).next_multiple_of(GRAIN)
+use fearless_simd::Level;
+
+use crate::kernels::Planes;
+use crate::kernels::bank::{Bank, GRAIN};
+use crate::kernels::skewed::SkewedBank;
+use crate::pulse::{HALF_SPAN, Shape};
+use crate::{Pulse, VectorPath};
+
+/// Designs that are kept, because each piece of a split stream asks for the same ones.
+const KEPT: usize = 12;
+
+/// The signals that a filter is made for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Strength {
+    Weak,
+    Fair,
+    Strong,
 }
 
-/// The filter that is best where a rail's signal-to-noise ratio is `snr`.
-pub(super) fn design(shape: &Shape, samples_per_symbol: f64, length: usize, snr: f64) -> Bank {
-    // Timing steps of under a hundredth of a symbol.
-    let phase_bits = (128.0 / samples_per_symbol).log2().round().max(2.0) as u32;
-    let reach = (length as f64 / samples_per_symbol / 2.0) as i32 + HALF_SPAN as i32;
-    Bank::new(length, phase_bits, |time| {
-        let response = |symbol: i32| -> Vec<f64> {
-            let at = |n: usize| (n as f64 - time) / samples_per_symbol - f64::from(symbol);
-            (0..length).map(|n| shape.at(at(n))).collect()
+impl Strength {
+    /// That of a rail with this signal-to-noise ratio.
+    pub fn of(snr: f32) -> Self {
+        match snr {
+            16.0.. => Self::Strong,
+            5.0.. => Self::Fair,
+            _ => Self::Weak,
+        }
+    }
+
+    /// The signal-to-noise ratio of the design, and its timing steps in a symbol.
+    fn design(self) -> (f64, f64) {
+        match self {
+            Self::Weak => (2.8, 64.0),
+            Self::Fair => (12.0, 32.0),
+            Self::Strong => (100.0, 64.0),
+        }
+    }
+}
+
+/// All that decides a filter.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Specification {
+    pub path: VectorPath,
+    pub pulse: Pulse,
+    pub samples_per_symbol: f64,
+    pub strength: Strength,
+}
+
+#[derive(Debug)]
+pub(super) enum Filter {
+    Skewed(SkewedBank),
+    Plain(Level, Bank),
+}
+
+impl Specification {
+    /// Its number of taps. Above the threshold of the codes a shorter filter, which loses a tenth
+    /// of a decibel, is worth its speed.
+    fn length(&self) -> usize {
+        let symbols = match (self.strength, self.pulse.half_bandwidth() < 0.67) {
+            (Strength::Weak, true) => 11.5,
+            (Strength::Weak, false) | (_, true) => 7.9,
+            (_, false) => 4.9,
         };
-        // The samples' covariance is the noise plus one outer product for each symbol. Starting
-        // from the noise alone, the Sherman-Morrison formula adds these to its inverse in turn,
-        // and only the inverse's effect on the responses is ever needed.
-        let responses: Vec<Vec<f64>> =
-            (-reach..=reach).filter(|&s| s != 0).chain([0]).map(response).collect();
-        let mut whitened = responses.clone();
-        let noise = samples_per_symbol / snr;
-        for (n, interferer) in responses[..responses.len() - 1].iter().enumerate() {
-            let (done, rest) = whitened.split_at_mut(n + 1);
-            let weight = noise + dot(interferer, &done[n]);
-            for other in rest {
-                let share = dot(interferer, other) / weight;
-                other.iter_mut().zip(&done[n]).for_each(|(tap, part)| *tap -= share * part);
+        (symbols * self.samples_per_symbol).round() as usize
+    }
+
+    /// Samples that it may read on each side of a symbol, at any strength.
+    pub fn reach(&self) -> usize {
+        let longest = Self { strength: Strength::Weak, ..*self }.length();
+        longest + 4 * GRAIN
+    }
+
+    pub fn filter(self) -> Arc<Filter> {
+        static DESIGNED: Mutex<VecDeque<(Specification, Arc<Filter>)>> =
+            Mutex::new(VecDeque::new());
+        let mut designed = DESIGNED.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, filter)) = designed.iter().find(|it| it.0 == self) {
+            return filter.clone();
+        }
+        let filter = Arc::new(self.design());
+        designed.truncate(KEPT - 1);
+        designed.push_front((self, filter.clone()));
+        filter
+    }
+
+    fn design(self) -> Filter {
+        let Self { path, pulse, samples_per_symbol, strength } = self;
+        let (level, shape, (snr, steps)) = (path.or_portable(), pulse.shape(), strength.design());
+        let phases = (steps / samples_per_symbol).ceil() as usize;
+        if SkewedBank::STEPS.contains(&samples_per_symbol) {
+            let length = self.length();
+            let design = |time| taps(&shape, samples_per_symbol, length, snr, time);
+            let bank = SkewedBank::new(level, samples_per_symbol, (length, phases), design);
+            debug_assert!(bank.reach() <= self.reach());
+            return Filter::Skewed(bank);
+        }
+        let length = self.length().next_multiple_of(GRAIN);
+        let design = |time| taps(&shape, samples_per_symbol, length, snr, time);
+        Filter::Plain(level, Bank::new(length, phases.ilog2().max(1) + 1, design))
+    }
+}
+
+impl Filter {
+    /// As [`SkewedBank::resample_twice`].
+    pub fn apply(
+        &self,
+        input: &Planes<i16>,
+        (start, step): (f64, f64),
+        count: usize,
+        [early, late]: [&mut Planes<f32>; 2],
+    ) {
+        match self {
+            Self::Skewed(bank) => bank.resample_twice(input, (start, step), count, [early, late]),
+            Self::Plain(level, bank) => {
+                bank.resample(*level, input, (start, step), count, early);
+                bank.resample(*level, input, (start + step / 2.0, step), count, late);
             }
         }
-        let (taps, wanted) = (&whitened[whitened.len() - 1], &responses[responses.len() - 1]);
-        let gain = dot(taps, wanted);
-        taps.iter().map(|tap| tap / gain).collect()
-    })
+    }
+}
+
+/// The taps for a symbol at `time`, that are best where a rail's signal-to-noise ratio is `snr`.
+fn taps(shape: &Shape, samples_per_symbol: f64, length: usize, snr: f64, time: f64) -> Vec<f64> {
+    let reach = (length as f64 / samples_per_symbol / 2.0) as i32 + HALF_SPAN as i32;
+    let response = |symbol: i32| -> Vec<f64> {
+        let at = |n: usize| (n as f64 - time) / samples_per_symbol - f64::from(symbol);
+        (0..length).map(|n| shape.at(at(n))).collect()
+    };
+    // The samples' covariance is the noise plus one outer product for each symbol. Starting from
+    // the noise alone, the Sherman-Morrison formula adds these to its inverse in turn, and only
+    // the inverse's effect on the responses is ever needed.
+    let responses = (-reach..=reach).filter(|&s| s != 0).chain([0]).map(response);
+    let responses = Vec::from_iter(responses.filter(|it| dot(it, it) > 1e-5));
+    let mut whitened = responses.clone();
+    let noise = samples_per_symbol / snr;
+    for (n, interferer) in responses[..responses.len() - 1].iter().enumerate() {
+        let (done, rest) = whitened.split_at_mut(n + 1);
+        let weight = noise + dot(interferer, &done[n]);
+        for other in rest {
+            let share = dot(interferer, other) / weight;
+            other.iter_mut().zip(&done[n]).for_each(|(tap, part)| *tap -= share * part);
+        }
+    }
+    let (taps, wanted) = (&whitened[whitened.len() - 1], &responses[responses.len() - 1]);
+    let gain = dot(taps, wanted);
+    taps.iter().map(|tap| tap / gain).collect()
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {

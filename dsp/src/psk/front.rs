@@ -1,6 +1,6 @@
 //! The front end: from samples to filtered values at given times, with a given carrier taken off.
 
-use std::sync::OnceLock;
+use std::sync::Arc;
 
 use fearless_simd::Level;
 use num_complex::Complex32;
@@ -8,16 +8,15 @@ use num_complex::Complex32;
 use super::acquire::WINDOW;
 use super::cleaned::Cleaned;
 use super::equaliser::EDGE;
-use super::{Psk, filter};
+use super::Psk;
+use super::filter::{Filter, Specification, Strength};
 use crate::clean::blanker::SUSPECT_PEAK;
 use crate::clean::{Cleaner, Wanted};
-use crate::kernels::bank::Bank;
 use crate::kernels::mixer::{self, Oscillator};
+use crate::kernels::skewed::SkewedBank;
 use crate::kernels::{Planes, Sample};
-use crate::pulse::Shape;
+use crate::VectorPath;
 
-/// The signal-to-noise ratios that filters are made for.
-const DESIGN_SNRS: [f32; 3] = [2.8, 12.0, 100.0];
 /// The DC estimate follows over some sixteen calls.
 const DC_GAIN: f32 = 1.0 / 16.0;
 /// A change of DC by this share of the signal's peak is no chance, and is followed at once.
@@ -49,15 +48,13 @@ pub(super) struct Front<T> {
     pub cleaned: Cleaned,
     /// The peak of recent samples without impulses, beyond their DC.
     usual_peak: f32,
-    /// Each is designed when it is first chosen, as most signals need only two.
-    banks: [OnceLock<Bank>; DESIGN_SNRS.len()],
-    shape: Shape,
-    samples_per_symbol: f64,
-    length: usize,
-    chosen: usize,
+    specification: Specification,
+    filter: Arc<Filter>,
     dc: Complex32,
     padded: Vec<T>,
     mixed: Planes<i16>,
+    /// The factor from the input to that.
+    pub gain: f32,
     /// The input sample that `mixed` starts at.
     start: isize,
 }
@@ -65,48 +62,43 @@ pub(super) struct Front<T> {
 impl<T: Sample> Front<T> {
     pub fn new(signal: &Psk, wanted: Wanted) -> Self {
         let samples_per_symbol = wanted.samples_per_symbol;
-        let (shape, length) =
-            (signal.pulse.shape(), filter::length(signal.pulse, samples_per_symbol));
-        let longest =
-            ((WINDOW + 64) as f64 * samples_per_symbol) as usize + 2 * (length + mixer::GRAIN);
+        let (path, strength) = (VectorPath::current(), Strength::Weak);
+        let specification = Specification { path, pulse: signal.pulse, samples_per_symbol, strength };
+        let margin = specification.reach() + mixer::GRAIN;
+        let longest = ((WINDOW + 64) as f64 * samples_per_symbol) as usize + 2 * margin;
         Self {
-            level: crate::kernels::level(),
+            level: path.or_portable(),
             cleaned: Cleaned::new(wanted, longest),
             usual_peak: 0.0,
-            banks: Default::default(),
-            shape,
-            samples_per_symbol,
-            length,
-            chosen: 0,
+            specification,
+            filter: specification.filter(),
             dc: Complex32::ZERO,
             padded: Vec::new(),
             mixed: Planes::default(),
+            gain: 1.0,
             start: 0,
         }
     }
 
-    fn bank(&self) -> &Bank {
-        let snr = DESIGN_SNRS[self.chosen].into();
-        let design = || filter::design(&self.shape, self.samples_per_symbol, self.length, snr);
-        self.banks[self.chosen].get_or_init(design)
-    }
-
     /// Samples needed on each side of the symbols that are asked for.
     pub fn margin(&self, period: f64) -> usize {
-        self.bank().after() + 2 * period.ceil() as usize + mixer::GRAIN
+        self.specification.reach() + 2 * period.ceil() as usize + mixer::GRAIN
     }
 
     /// Samples that must be at hand before a stretch, and from there on.
     pub fn needs(&self) -> (usize, usize) {
         // The equaliser reaches a few symbols further than the filter.
-        let before =
-            self.margin(self.samples_per_symbol) + (EDGE as f64 * self.samples_per_symbol) as usize;
+        let period = self.specification.samples_per_symbol;
+        let before = self.margin(period) + (EDGE as f64 * period) as usize;
         (before + Cleaner::MARGIN, before + Cleaner::MARGIN + self.cleaned.length() + mixer::GRAIN)
     }
 
     /// Takes the filter that suits a rail's signal-to-noise ratio.
     pub fn adapt(&mut self, snr: f32) {
-        self.chosen = [5.0, 16.0].into_iter().filter(|&threshold| snr > threshold).count();
+        let strength = Strength::of(snr);
+        if std::mem::replace(&mut self.specification.strength, strength) != strength {
+            self.filter = self.specification.filter();
+        }
     }
 
     /// Takes the carrier off all that `symbols` symbols from `sync` on need, give or take one.
@@ -131,7 +123,9 @@ impl<T: Sample> Front<T> {
         let peak = match self.cleaned.get(self.start, length) {
             Some(clean) => {
                 let mut dc = Complex32::ZERO;
-                mix_without_dc(self.level, clean, &mut dc, carrier, &mut self.mixed)
+                let peak;
+(peak, self.gain) = mix_without_dc(self.level, clean, &mut dc, carrier, &mut self.mixed);
+peak
             }
             None => self.mix_as_it_is(input, length, carrier),
         };
@@ -149,7 +143,9 @@ impl<T: Sample> Front<T> {
             self.padded.extend((self.start..).take(length).map(|n| sample(n).unwrap_or(silence)));
             &self.padded
         });
-        mix_without_dc(self.level, samples, &mut self.dc, carrier, &mut self.mixed)
+        let peak;
+(peak, self.gain) = mix_without_dc(self.level, samples, &mut self.dc, carrier, &mut self.mixed);
+peak
     }
 
     /// The samples of the last [`Self::mix`].
@@ -157,32 +153,41 @@ impl<T: Sample> Front<T> {
         &self.mixed
     }
 
-    /// Does [`Self::filter`] with no lag, and with half a symbol's.
-    pub fn filter_twice(&self, sync: Sync, symbols: usize, outputs: [&mut Planes<f32>; 2]) {
-        let times = (sync.time - self.start as f64, sync.period);
-        self.bank().resample_twice(self.level, &self.mixed, times, symbols, outputs);
+    /// Filters what was last mixed at `symbols` times from `lag` symbols after `sync` on, and
+    /// again half a symbol after each.
+    pub fn filter(&self, sync: Sync, lag: f64, symbols: usize, outputs: [&mut Planes<f32>; 2]) {
+        self.filter.apply(&self.mixed, self.times(sync.after(lag * sync.period)), symbols, outputs);
     }
 
-    /// Filters what was last mixed, at `symbols` times from `lag` symbols after `sync` on.
-    pub fn filter(&self, sync: Sync, lag: f64, symbols: usize, output: &mut Planes<f32>) {
-        let first = sync.time + lag * sync.period - self.start as f64;
-        self.bank().resample(self.level, &self.mixed, (first, sync.period), symbols, output);
+    /// The time of `sync` among the samples that were last mixed, and its period.
+    pub fn times(&self, sync: Sync) -> (f64, f64) {
+        (sync.time - self.start as f64, sync.period)
+    }
+
+    /// Its filter, if that can be part of a fused pass.
+    pub fn skewed(&self) -> Option<&SkewedBank> {
+        if let Filter::Skewed(bank) = &*self.filter { Some(bank) } else { None }
     }
 }
 
-/// Mixes `samples` and brings the estimate of their `dc` up to date. Returns their peak beyond it.
+/// Mixes `samples` and brings the estimate of their `dc` up to date. Returns their peak beyond it,
+/// and the gain.
 fn mix_without_dc<T: Sample>(
     level: Level,
     samples: &[T],
     dc: &mut Complex32,
     carrier: Oscillator,
     output: &mut Planes<i16>,
-) -> f32 {
-    let mut mixed = mixer::mix(level, samples, *dc, carrier, output);
+) -> (f32, f32) {
+    let mut mix = |dc| match (carrier.phase_rad, carrier.step_rad) == (0.0, 0.0) {
+        true => mixer::part(level, samples, dc, output),
+        false => mixer::mix(level, samples, dc, carrier, output),
+    };
+    let mut mixed = mix(*dc);
     let peak = mixed.peak - mixed.mean.re.abs().max(mixed.mean.im.abs());
     if (mixed.mean - mixed.dc).norm() > DC_STEP * (mixed.peak - mixed.mean.norm()) {
-        mixed = mixer::mix(level, samples, mixed.mean, carrier, output);
+        mixed = mix(mixed.mean);
     }
     *dc = mixed.dc + (mixed.mean - mixed.dc) * DC_GAIN;
-    peak
+    (peak, mixed.gain)
 }

@@ -1,20 +1,22 @@
 //! Measures a stretch of symbols once the carrier is off, and turns it into soft values.
 
 use std::f32::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
-
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
+
 
 use super::Constellation;
 use super::carrier::signed;
-use crate::kernels::Planes;
+use super::filter::Strength;
+use crate::kernels::{Planes, ROUNDER, dispatch};
 use crate::snapshot::normalised;
 
 /// The mean magnitude of the soft values.
 const MEAN_SOFT: f32 = 40.0;
-/// Keeps the sums of fourth powers well within the range of `f32`.
-const SCALE: f32 = 1.0 / 16_384.0;
+/// Symbols in a row that are measured.
+const RUN: usize = 16;
 
 /// The filter's output at the symbols of I, and half a symbol after each.
 #[derive(Debug, Default)]
@@ -43,41 +45,56 @@ struct Rail<'a> {
     midpoints: &'a [f32],
 }
 
+/// Some symbols of a stretch.
+pub(super) struct Rails<'a> {
+    i: Rail<'a>,
+    q: Option<Rail<'a>>,
+    /// Both rails have their symbols at the same times.
+    is_diagonal: bool,
+}
+
 impl Stretch {
-    fn rails(&self, constellation: Constellation) -> (Rail<'_>, Option<Rail<'_>>) {
+    #[inline(always)]
+    pub fn rails(&self, constellation: Constellation, places: Range<usize>) -> Rails<'_> {
         let (on, off) = (&self.on_time, &self.between);
+        let (on_re, on_im) = (&on.re[places.clone()], &on.im[places.clone()]);
+        let (off_re, off_im) = (&off.re[places.clone()], &off.im[places]);
         let q = match constellation {
             Constellation::Bpsk => None,
-            Constellation::Qpsk => {
-                Some(Rail { symbols: &on.im, beside: &on.re, midpoints: &off.im })
-            }
+            Constellation::Qpsk => Some(Rail { symbols: on_im, beside: on_re, midpoints: off_im }),
             Constellation::Oqpsk => {
-                Some(Rail { symbols: &off.im, beside: &off.re, midpoints: &on.im[1..] })
+                Some(Rail { symbols: off_im, beside: off_re, midpoints: &on_im[1..] })
             }
         };
-        (Rail { symbols: &on.re, beside: &on.im, midpoints: &off.re }, q)
+        let i = Rail { symbols: on_re, beside: on_im, midpoints: off_re };
+        Rails { i, q, is_diagonal: constellation == Constellation::Qpsk }
+    }
+
+    fn all(&self, constellation: Constellation) -> Rails<'_> {
+        self.rails(constellation, 0..self.on_time.re.len())
+    }
+
+    /// The four parts of the values at `places`, so many `lanes` at a time.
+    #[inline(always)]
+    pub fn vectors(
+        &mut self,
+        lanes: usize,
+        places: Range<usize>,
+    ) -> impl Iterator<Item = [&mut [f32]; 4]> {
+        let Self { on_time, between } = self;
+        let on_re = on_time.re[places.clone()].chunks_exact_mut(lanes);
+        let on_im = on_time.im[places.clone()].chunks_exact_mut(lanes);
+        let off_re = between.re[places.clone()].chunks_exact_mut(lanes);
+        let off_im = between.im[places].chunks_exact_mut(lanes);
+        on_re.zip(on_im).zip(off_re.zip(off_im)).map(|((a, b), (c, d))| [a, b, c, d])
     }
 
     pub fn measure(&self, level: Level, constellation: Constellation) -> Quality {
-        let (i, q) = self.rails(constellation);
-        let diagonal = constellation == Constellation::Qpsk;
-        let mut means = dispatch!(level, simd => i.means(simd, diagonal));
-        if let Some(q) = q {
-            let more = dispatch!(level, simd => q.means(simd, diagonal));
-            means = std::array::from_fn(|n| (means[n] + more[n]) / 2.0);
-        }
-        let [magnitude, rival, second, fourth, crossing] = means;
-        if second <= 0.0 {
-            return Quality::default();
-        }
-        let signal = ((3.0 * second * second - fourth) / 2.0).max(0.0).sqrt();
-        Quality {
-            contrast: (magnitude - rival) / second.sqrt(),
-            snr: signal / (second - signal).max(1e-4 * second),
-            // The detector's slope is about 2.3 for the usual pulses.
-            early: crossing / magnitude / 2.3,
-            mean_magnitude: magnitude / SCALE,
-        }
+        dispatch!(level, simd => {
+            let mut sums = Sums::new(simd);
+            sums.add(&self.all(constellation), Strength::Weak);
+            sums.quality(constellation)
+        })
     }
 
     /// Whether each symbol mostly follows from the last, as on a bare carrier at any frequency.
@@ -87,7 +104,7 @@ impl Stretch {
                 .re
                 .iter()
                 .zip(&self.on_time.im)
-                .map(|(&re, &im)| Complex32::new(re, im) * SCALE)
+                .map(|(&re, &im)| Complex32::new(re, im))
         };
         let turn: Complex32 =
             symbols().skip(1).zip(symbols()).map(|(late, early)| late * early.conj()).sum();
@@ -105,7 +122,7 @@ impl Stretch {
 
     /// The first `count` symbols, about 1 from the origin.
     pub fn points(&self, constellation: Constellation, count: usize) -> Vec<Complex32> {
-        let (i, q) = self.rails(constellation);
+        let Rails { i, q, .. } = self.all(constellation);
         let pairs = i.symbols.iter().zip(q.map_or(i.beside, |q| q.symbols)).take(count);
         normalised(pairs.map(|(&re, &im)| Complex32::new(re, im)).collect())
     }
@@ -118,76 +135,112 @@ impl Stretch {
         quality: Quality,
         soft: &mut Vec<i8>,
     ) {
-        let (i, q) = self.rails(constellation);
-        let gain = MEAN_SOFT / quality.mean_magnitude.max(1e-3);
-        let start = soft.len();
-        soft.resize(start + i.symbols.len() * constellation.bits_per_symbol(), 0);
-        let (q, soft) = (q.map(|q| q.symbols), &mut soft[start..]);
-        dispatch!(level, simd => quantise(simd, i.symbols, q, gain, soft));
+        let (rails, start) = (self.all(constellation), soft.len());
+        soft.resize(start + rails.i.symbols.len() * constellation.bits_per_symbol(), 0);
+        dispatch!(level, simd => rails.quantise(simd, quality.mean_magnitude, &mut soft[start..]));
     }
 }
 
-impl Rail<'_> {
-    /// The means of the magnitude, of the magnitude off the symbols, of the second and fourth
-    /// powers, and of the zero-crossing timing error.
+impl Rails<'_> {
+    /// Fills `soft` from symbols whose mean is `magnitude`.
     #[inline(always)]
-    fn means<S: Simd>(&self, simd: S, diagonal: bool) -> [f32; 5] {
-        let mut sums = [f32x16::splat(simd, 0.0); 5];
-        let parts = (self.symbols.chunks_exact(16).zip(self.symbols[1..].chunks_exact(16)))
-            .zip(self.beside.chunks_exact(16).zip(self.midpoints.chunks_exact(16)));
-        let count = 16.0 * parts.len() as f32;
-        for ((symbol, next), (beside, midpoint)) in parts {
-            let symbol = f32x16::from_slice(simd, symbol) * SCALE;
-            let beside = f32x16::from_slice(simd, beside) * SCALE;
-            let midpoint = f32x16::from_slice(simd, midpoint) * SCALE;
-            let square = symbol * symbol;
-            sums[0] += symbol.abs();
-            // In QPSK the other rail holds symbols too, so the emptiest place is between the two.
-            sums[1] += if diagonal {
-                symbol.abs().max(beside.abs()) * FRAC_1_SQRT_2
-            } else {
-                beside.abs()
-            };
-            sums[2] += square;
-            sums[3] = square.mul_add(square, sums[3]);
-            sums[4] += signed(midpoint, symbol) - signed(midpoint, f32x16::from_slice(simd, next));
+    pub fn quantise<S: Simd>(&self, simd: S, magnitude: f32, soft: &mut [i8]) {
+        let (lanes, gain) = (S::i8s::LEN, MEAN_SOFT / magnitude.max(1e-3));
+        for n in 0..self.i.symbols.len() / lanes {
+            let i = octets(simd, &self.i.symbols[n * lanes..][..lanes], gain);
+            match &self.q {
+                None => i.store_slice(&mut soft[n * lanes..][..lanes]),
+                Some(q) => {
+                    let both = i.interleave(octets(simd, &q.symbols[n * lanes..][..lanes], gain));
+                    let (first, second) = soft[2 * n * lanes..][..2 * lanes].split_at_mut(lanes);
+                    both.0.store_slice(first);
+                    both.1.store_slice(second);
+                }
+            }
         }
+    }
+}
+
+/// What a [`Quality`] is made of.
+pub(super) struct Sums<S: Simd> {
+    simd: S,
+    /// Of the magnitude, of the magnitude off the symbols, of the second and fourth powers, and of
+    /// the zero-crossing timing error.
+    sums: [S::f32s; 5],
+    count: usize,
+}
+
+impl<S: Simd> Sums<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self { simd, sums: [S::f32s::splat(simd, 0.0); 5], count: 0 }
+    }
+
+    /// Of a signal that is not weak, a quarter of the symbols tell enough.
+    #[inline(always)]
+    pub fn add(&mut self, rails: &Rails<'_>, strength: Strength) {
+        let stride = if strength == Strength::Weak { RUN } else { 4 * RUN };
+        self.add_rail(&rails.i, rails.is_diagonal, stride);
+        if let Some(q) = &rails.q {
+            self.add_rail(q, rails.is_diagonal, stride);
+        }
+    }
+
+    #[inline(always)]
+    fn add_rail(&mut self, rail: &Rail<'_>, is_diagonal: bool, stride: usize) {
+        let (simd, sums, lanes, mut first) = (self.simd, &mut self.sums, S::f32s::LEN, 0);
+        while first + RUN < rail.symbols.len() {
+            let (symbols, next) = (&rail.symbols[first..][..RUN], &rail.symbols[first + 1..][..RUN]);
+            let (beside, midpoints) = (&rail.beside[first..][..RUN], &rail.midpoints[first..][..RUN]);
+            (first, self.count) = (first + stride, self.count + RUN);
+            for at in (0..RUN / lanes).map(|n| n * lanes) {
+                let symbol = S::f32s::from_slice(simd, &symbols[at..][..lanes]);
+                let next = S::f32s::from_slice(simd, &next[at..][..lanes]);
+                let beside = S::f32s::from_slice(simd, &beside[at..][..lanes]).abs();
+                let midpoint = S::f32s::from_slice(simd, &midpoints[at..][..lanes]);
+                let square = symbol * symbol;
+                sums[0] += symbol.abs();
+                // In QPSK the other rail holds symbols too, so the emptiest place is between the two.
+                sums[1] += if is_diagonal { symbol.abs().max(beside) } else { beside };
+                sums[2] += square;
+                sums[3] = square.mul_add(square, sums[3]);
+                sums[4] += signed::<S>(midpoint, symbol) - signed::<S>(midpoint, next);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn quality(&self, constellation: Constellation) -> Quality {
         let mut means = [0.0; 5];
-        for (mean, sum) in means.iter_mut().zip(sums) {
-            *mean = sum.reduce_sum() / count;
+        for (mean, sum) in means.iter_mut().zip(self.sums) {
+            *mean = sum.reduce_sum() / self.count as f32;
         }
-        means
+        let [magnitude, rival, second, fourth, crossing] = means;
+        if second <= 0.0 {
+            return Quality::default();
+        }
+        let rival = rival * if constellation == Constellation::Qpsk { FRAC_1_SQRT_2 } else { 1.0 };
+        let signal = ((3.0 * second * second - fourth) / 2.0).max(0.0).sqrt();
+        Quality {
+            contrast: (magnitude - rival) / second.sqrt(),
+            snr: signal / (second - signal).max(1e-4 * second),
+            // The detector's slope is about 2.3 for the usual pulses.
+            early: crossing / magnitude / 2.3,
+            mean_magnitude: magnitude,
+        }
     }
 }
 
+/// One vector of `values`, scaled and rounded.
 #[inline(always)]
-fn quantise<S: Simd>(simd: S, i: &[f32], q: Option<&[f32]>, gain: f32, soft: &mut [i8]) {
-    for (n, soft) in soft.chunks_exact_mut(64).enumerate() {
-        let mut values = [i32x16::splat(simd, 0); 4];
-        for half in 0..2 {
-            (values[2 * half], values[2 * half + 1]) = match q {
-                Some(q) => whole(simd, i, 2 * n + half, gain).interleave(whole(
-                    simd,
-                    q,
-                    2 * n + half,
-                    gain,
-                )),
-                None => (
-                    whole(simd, i, 4 * n + 2 * half, gain),
-                    whole(simd, i, 4 * n + 2 * half + 1, gain),
-                ),
-            };
-        }
-        let narrow = values[0].saturating_narrow(values[1]);
-        narrow.saturating_narrow(values[2].saturating_narrow(values[3])).store_slice(soft);
+fn octets<S: Simd>(simd: S, values: &[f32], gain: f32) -> S::i8s {
+    let mut wholes = [S::i32s::splat(simd, 0); 4];
+    for (whole, values) in wholes.iter_mut().zip(values.chunks_exact(S::f32s::LEN)) {
+        let rounded = S::f32s::from_slice(simd, values).mul_add(gain, ROUNDER);
+        *whole = rounded.bitcast::<S::i32s>() - ROUNDER.to_bits() as i32;
     }
-}
-
-/// The `index`th vector of `values`, scaled and rounded.
-#[inline(always)]
-fn whole<S: Simd>(simd: S, values: &[f32], index: usize, gain: f32) -> i32x16<S> {
-    let scaled = f32x16::from_slice(simd, &values[16 * index..16 * index + 16]) * gain;
-    (scaled + f32x16::splat(simd, 0.5).copysign(scaled)).to_int()
+    let [a, b, c, d] = wholes;
+    a.saturating_narrow(b).saturating_narrow(c.saturating_narrow(d))
 }
 
 #[cfg(test)]
@@ -227,7 +280,7 @@ mod tests {
         for level in every_level() {
             let mut ours = stretch();
             let carrier = CarrierLoop { constellation: Constellation::Qpsk, block: 32, gain: 0.01 };
-            let end = carrier.run(level, &mut ours, Residual::default(), Pass::Forward);
+            let end = carrier.run(level, &mut ours, Default::default(), Residual::default(), Pass::Forward);
             assert!((end.phase_rad - 0.305).abs() < 0.02, "{end:?}");
             assert!(plain.iter().zip(&ours.on_time.im).all(|(z, im)| (z.im - im).abs() < 1.0));
         }
@@ -244,8 +297,8 @@ mod tests {
             let mut soft = Vec::new();
             stretch.soften(level, Constellation::Oqpsk, quality, &mut soft);
             let gain = MEAN_SOFT / quality.mean_magnitude;
-            let plain = i.iter().zip(q).flat_map(|(i, q)| [i, q]).map(|v| (v * gain).round() as i8);
-            assert!(plain.eq(soft));
+            let plain = i.iter().zip(q).flat_map(|(i, q)| [i, q]).map(|v| v * gain);
+            assert!(plain.zip(soft).all(|(plain, ours)| (plain - f32::from(ours)).abs() < 0.501));
         }
     }
 }

@@ -119,6 +119,18 @@ impl Survey {
         self.rest -= samples.len();
     }
 
+    /// How many of the next samples it has no use for.
+    #[doc(hidden)]
+    pub fn resting(&self) -> usize {
+        self.rest
+    }
+
+    /// Lets up to [`Self::resting`] samples pass unseen.
+    #[doc(hidden)]
+    pub fn pass(&mut self, count: usize) {
+        (self.taken, self.rest) = (self.taken + count as u64, self.rest.saturating_sub(count));
+    }
+
     /// Looks at the samples that are waiting.
     pub fn finish(&mut self) {
         let mut look = std::mem::take(&mut self.look);

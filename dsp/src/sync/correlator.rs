@@ -1,7 +1,8 @@
 //! A stretch of hard bits, compared with a sync word at any place and under any reading.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level};
 
+use crate::kernels::dispatch;
 use super::{Ambiguity, Reading, SyncWord};
 
 /// Octets kept on both sides of the stream, so that reads of whole words need no special cases.
@@ -82,7 +83,14 @@ impl Correlator {
     fn scan<const WHOLE: bool>(&self, mut first: u64, limit: u64, most_errors: u32) -> u64 {
         let head = self.word.head(32);
         let unused = 32 - head.length();
+        let mut last_seen = None;
         while first < limit {
+            // Silence repeats itself, and what has had no hit once has none again.
+            let seen = self.octets(first);
+            if last_seen.replace(seen) == Some(seen) {
+                first += 32;
+                continue;
+            }
             let mut hits = 0u32;
             for &reading in self.readings {
                 let place = Place { bit: first, reading, inverted: false };
@@ -119,10 +127,15 @@ impl Correlator {
     /// The 64 bits from `place` on. The stream must reach [`MARGIN`] octets beyond that place.
     #[inline(always)]
     pub fn bits(&self, place: Place) -> u64 {
-        // Starting an octet early leaves room to exchange a pair that the first bit ends.
-        let offset = place.bit - self.origin - 8;
-        let octets = self.stream[(offset / 8) as usize..].first_chunk().unwrap_or(&[0; 16]);
-        let bits = place.reading.apply(u128::from_be_bytes(*octets));
+        let bits = place.reading.apply(self.octets(place.bit));
+        let offset = place.bit - self.origin;
         (bits >> (56 - offset % 8)) as u64 ^ u64::from(place.inverted).wrapping_neg()
+    }
+
+    /// Those round `bit`. Starting one early leaves room to exchange a pair that the first bit ends.
+    #[inline(always)]
+    fn octets(&self, bit: u64) -> u128 {
+        let first = ((bit - self.origin) / 8 - 1) as usize;
+        u128::from_be_bytes(*self.stream[first..].first_chunk().unwrap_or(&[0; 16]))
     }
 }

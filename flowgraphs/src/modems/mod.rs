@@ -109,6 +109,12 @@ pub trait Modem: Debug + Send + Sync {
         None
     }
 
+    /// Whether it is so fast that time is worth splitting across cores, and locks within some
+    /// thousands of symbols from anywhere in a signal.
+    fn splits(&self) -> bool {
+        false
+    }
+
     /// Its waveform, if that can also be audio, as from a voice receiver.
     fn audio(&self) -> Option<downrange_dsp::packet::Modem> {
         None

@@ -27,6 +27,8 @@ pub(super) const ENTRY: ModemEntry = ModemEntry::new(
 
 /// BPSK up to here has the packet receiver, which follows bursts. Above it speed matters more.
 const PACKET_BAUD: f64 = 250e3;
+/// Below this one core is hundreds of times as fast as the link.
+const SPLIT_BAUD: f64 = 1e6;
 
 #[derive(Debug)]
 struct ContinuousPsk {
@@ -106,6 +108,10 @@ impl Modem for ContinuousPsk {
 
     fn ambiguity(&self) -> Ambiguity {
         self.constellation.ambiguity()
+    }
+
+    fn splits(&self) -> bool {
+        self.baud >= SPLIT_BAUD
     }
 
     fn whole_number_demodulator(&self) -> Option<WholeNumberDemodulator> {

@@ -101,6 +101,25 @@ impl Cadu {
         period.iter().copied().cycle()
     }
 
+    /// The rate 1/2 decoder is fused with the deframer, which repairs frames from its soft values.
+    /// For a `piece` of a stream, it is told whether that begins midway.
+    fn streaming_deframer(&self, stream: &SymbolStream, repairs: bool, piece: Option<bool>) -> Option<Box<dyn Deframe>> {
+        let (ambiguity, nrzm) = (stream.bit_ambiguity(), self.is_differential);
+        Some(match (self.codeblock(), stream.code) {
+            (Some(code), Some(InnerCode::RateHalf(convention))) => {
+                let viterbi = Viterbi::new(convention, stream.ambiguity, stream.bit_rate());
+                let whole = CodedDeframer::new(viterbi, code, nrzm, repairs);
+                Box::new(piece.into_iter().fold(whole, CodedDeframer::of_piece))
+            }
+            (Some(code), _) => {
+                let whole = Deframer::new(code, nrzm, ambiguity);
+                let deframer = if piece == Some(true) { whole.midway() } else { whole };
+                Box::new(HardDeframer::new(stream.decoder(), deframer))
+            }
+            (None, _) => stream.before(self.bit_deframer(ambiguity, repairs)?),
+        })
+    }
+
     fn soft_deframer(&self, code: Arc<dyn BlockCode>, ambiguity: Ambiguity) -> BlockDeframer {
         let (cadu, bits) = (self.clone(), 8 * code.block_length());
         let decode = move |llrs: &mut [Llr], frame: &mut Vec<u8>| {
@@ -123,29 +142,18 @@ impl Framing for Cadu {
         })
     }
 
-    /// The rate 1/2 decoder is fused with the deframer, which repairs frames from its soft values.
     fn deframer(&self, stream: &SymbolStream, repairs: bool) -> Option<Box<dyn Deframe>> {
-        let (ambiguity, nrzm) = (stream.bit_ambiguity(), self.is_differential);
-        Some(match (self.codeblock(), stream.code) {
-            (Some(code), Some(InnerCode::RateHalf(convention))) => {
-                let viterbi = Viterbi::new(convention, stream.ambiguity, stream.bit_rate());
-                let streaming: Box<dyn Deframe> =
-                    Box::new(CodedDeframer::new(viterbi, code, nrzm, repairs));
-                let is_slow = stream.ambiguity == Ambiguity::Polarity
-                    && stream.symbol_rate <= BURST_SYMBOL_RATE;
-                let outer = self.reed_solomon.clone().filter(|_| is_slow);
-                Merged::of(
-                    outer
-                        .map(|it| coded_marker::deframer(self, convention, it))
-                        .into_iter()
-                        .chain([streaming]),
-                )
-            }
-            (Some(code), _) => {
-                Box::new(HardDeframer::new(stream.decoder(), Deframer::new(code, nrzm, ambiguity)))
-            }
-            (None, _) => stream.before(self.bit_deframer(ambiguity, repairs)?),
-        })
+        let streaming = self.streaming_deframer(stream, repairs, None)?;
+        let is_slow = stream.ambiguity == Ambiguity::Polarity && stream.symbol_rate <= BURST_SYMBOL_RATE;
+        let bursts = match (self.reed_solomon.clone().filter(|_| is_slow), stream.code) {
+            (Some(outer), Some(InnerCode::RateHalf(it))) => Some(coded_marker::deframer(self, it, outer)),
+            _ => None,
+        };
+        Some(Merged::of(bursts.into_iter().chain([streaming])))
+    }
+
+    fn piece_deframer(&self, stream: &SymbolStream, repairs: bool, is_midway: bool) -> Option<Box<dyn Deframe>> {
+        self.streaming_deframer(stream, repairs, Some(is_midway))
     }
 
     fn framer(&self, _: Transmission) -> Box<dyn Enframe> {

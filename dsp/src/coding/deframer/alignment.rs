@@ -113,6 +113,11 @@ impl Deframer {
 }
 
 impl Experience {
+    /// That of a link which may well be sending frames back to back.
+    pub(super) fn midway() -> Self {
+        Self { continuity: 2, ..Self::default() }
+    }
+
     /// Whether to believe a frame that begins with `header`.
     fn believes(&mut self, header: [u8; 2], head: End, tail: End) -> bool {
         let is_unshifted = head.corrections[0] == 0 && tail.corrections[0] == 0;

@@ -64,6 +64,13 @@ impl Deframer {
         }
     }
 
+    /// The same for a stream that is a piece of a longer one, so that its first frame need not be
+    /// the link's first.
+    #[doc(hidden)]
+    pub fn midway(self) -> Self {
+        Self { experience: Experience::midway(), ..self }
+    }
+
     /// The coding of its frames.
     pub fn code(&self) -> Codeblock {
         self.code

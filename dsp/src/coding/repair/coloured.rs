@@ -4,47 +4,91 @@
 //! symbol to the next. The Viterbi decoder takes no notice, which costs it a third of a decibel on
 //! a Butterworth pulse. Once a frame is nearly right its errors can be measured, and whitened.
 
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex64;
 
-use crate::coding::convolutional::code_bits;
+use super::guess::{members, reliability_of};
+use crate::coding::convolutional::{G1, G2};
+use crate::kernels::dispatch;
 use crate::kernels::error_events::ErrorEvent;
 use crate::toeplitz;
 
 /// Symbols on a rail over which errors are taken to be alike.
 const LAGS: usize = 3;
+/// Values in a row that are measured. Of a long frame, one such run in four tells enough.
+const RUN: usize = 1024;
+/// A code bit, in the units of an error.
+const UNIT: f32 = 128.0;
+/// The zeros at each end of the errors, which are a vector at least.
+const PADDING: usize = 64;
+
+/// The level of a frame's soft values.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Moments {
+    count: usize,
+    sum: i32,
+    squares: i32,
+}
+
+impl Moments {
+    /// Of soft values that are positive where they agree with the decoded code bits.
+    pub fn of(level: Level, agreements: &[i8]) -> Self {
+        let mut moments = Self { count: 0, sum: 0, squares: 0 };
+        for run in measured(agreements.len()).map(|run| &agreements[run]) {
+            moments.count += run.len();
+            let (sum, squares) = dispatch!(level, _ => {
+                let (mut sum, mut squares) = (0, 0);
+                for &value in run {
+                    sum += i32::from(value);
+                    squares += i32::from(value) * i32::from(value);
+                }
+                (sum, squares)
+            });
+            (moments.sum, moments.squares) = (moments.sum + sum, moments.squares + squares);
+        }
+        moments
+    }
+
+    /// The factor from an agreement to the logarithm of its odds.
+    pub fn reliability(self) -> f32 {
+        reliability_of(self.count, self.sum as f32, self.squares as f32)
+    }
+}
+
+fn measured(count: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let stride = if count > 16 * RUN { 4 * RUN } else { RUN };
+    (0..count).step_by(stride).map(move |first| first..count.min(first + RUN))
+}
 
 #[derive(Debug, Default)]
 pub(super) struct Colour {
-    /// For G1 and G2 in turn, how far each value lies from its code bit. Zeros pad both ends.
-    errors: Vec<f32>,
+    /// For G1 and G2 in turn, how far each value lies from its code bit.
+    errors: Vec<i16>,
     /// A row of the inverse of their covariance, from the diagonal on.
     weights: [f32; LAGS + 1],
 }
 
 impl Colour {
     /// Learns from the `agreements` of soft values with the code bits that have these `signs`.
-    pub fn measure(&mut self, agreements: &[[i8; 2]], signs: &[[i8; 2]]) {
-        let (agreements, signs) = (agreements.as_flattened(), signs.as_flattened());
-        let sum =
-            |term: fn(i32) -> i32| agreements.iter().map(|&it| term(it.into())).sum::<i32>() as f32;
+    pub fn measure(&mut self, level: Level, moments: Moments, agreements: &[i8], signs: &[i8]) {
         // At this scale the errors have nothing in common with the values.
-        let scale = sum(|it| it) / sum(|it| it * it).max(1.0);
-        let error = |(&agreement, &sign): (&i8, &i8)| {
-            (f32::from(agreement) * scale - 1.0) * f32::from(sign)
-        };
-        self.errors.clear();
-        self.errors.extend([0.0; 2 * LAGS]);
-        self.errors.extend(agreements.iter().zip(signs).map(error));
-        self.errors.extend([0.0; 2 * LAGS]);
-
+        let scale = (16.0 * UNIT * moments.sum as f32 / moments.squares.max(1) as f32) as i16;
+        let (scale, count) = (scale.clamp(0, 512), signs.len());
+        self.errors.resize(count + 2 * PADDING, 0);
+        self.errors[PADDING + count..].fill(0);
+        let errors = &mut self.errors[PADDING..];
+        dispatch!(level, _ => {
+            let (errors, agreements) = (&mut errors[..count], &agreements[..count]);
+            for n in 0..count {
+                errors[n] = (((i16::from(agreements[n]) * scale + 8) >> 4) - UNIT as i16) * i16::from(signs[n]);
+            }
+        });
         let covariances: [Complex64; LAGS + 1] = std::array::from_fn(|lag| {
-            let (early, late) =
-                (self.errors.as_chunks::<16>().0, self.errors[2 * lag..].as_chunks::<16>().0);
-            let add = |sums: [f32; 16], (a, b): (&[f32; 16], &[f32; 16])| {
-                std::array::from_fn(|n| sums[n] + a[n] * b[n])
-            };
-            let total: f32 = early.iter().zip(late).fold([0.0; 16], add).into_iter().sum();
-            f64::from(total / agreements.len().max(1) as f32).into()
+            let products = measured(count).map(|run| {
+                let (early, late) = (&errors[run.clone()], &errors[run.start + 2 * lag..]);
+                f64::from(dispatch!(level, simd => dot(simd, early, late)))
+            });
+            (products.sum::<f64>() / f64::from(UNIT * UNIT) / moments.count.max(1) as f64).into()
         });
         let first: [Complex64; LAGS + 1] = std::array::from_fn(|n| f64::from(n == 0).into());
         let filter = toeplitz::solve(&covariances, &first).unwrap_or(first.into());
@@ -55,25 +99,41 @@ impl Colour {
     }
 
     /// The logarithm of the odds against `event`.
-    pub fn cost(&self, event: ErrorEvent, signs: &[[i8; 2]]) -> f32 {
-        let mut cost = 0.0;
-        // The signs of the code bits that it has changed in the steps after this one, on each rail.
-        let mut later = [[0.0; LAGS]; 2];
-        for back in 0..=event.changes.ilog2() as usize {
-            let (code, step) = (code_bits((event.changes >> back) as u8 & 0x7F), event.end - back);
-            for (rail, later) in later.iter_mut().enumerate() {
-                let sign = f32::from(signs[step][rail]) * f32::from(code >> (1 - rail) & 1);
-                let error = |symbol: usize| self.errors[2 * symbol + rail];
-                let mut weighted = self.weights[0] * (error(step + LAGS) + sign);
-                for (lag, later) in (1..).zip(*later) {
-                    weighted += self.weights[lag]
-                        * (error(step + LAGS - lag) + error(step + LAGS + lag) + 2.0 * later);
+    #[inline(always)]
+    pub fn cost(&self, event: ErrorEvent, signs: &[i8]) -> f32 {
+        // For each lag, the sum over the changed code bits of their signs times what lies so far off.
+        let mut sums = [0; LAGS + 1];
+        for (rail, taps) in [G1, G2].into_iter().enumerate() {
+            let delays = (0..7).filter(|delay| taps >> delay & 1 == 1);
+            let changed = delays.fold(0, |changed, delay| changed ^ event.changes >> delay);
+            let mut negative = 0;
+            for back in members(changed) {
+                let place = 2 * (event.end - back) + rail;
+                let (sign, near) = (i32::from(signs[place]), &self.errors[PADDING + place - 2 * LAGS..][..4 * LAGS + 1]);
+                for (lag, sum) in sums.iter_mut().enumerate() {
+                    *sum += sign * i32::from(near[2 * (LAGS - lag)] + near[2 * (LAGS + lag)]);
                 }
-                cost += 2.0 * sign * weighted;
-                later.rotate_right(1);
-                later[0] = sign;
+                negative |= u64::from(sign < 0) << back;
+            }
+            for (lag, sum) in sums.iter_mut().enumerate() {
+                let both = changed & changed >> lag;
+                let unlike = both & (negative ^ negative >> lag);
+                *sum += 2 * UNIT as i32 * (both.count_ones() as i32 - 2 * unlike.count_ones() as i32);
             }
         }
-        cost
+        // The lag of zero has been counted on both sides.
+        let total: f32 = sums.iter().zip(self.weights).map(|(&sum, weight)| sum as f32 * weight).sum();
+        (2.0 * total - sums[0] as f32 * self.weights[0]) / UNIT
     }
+}
+
+/// The sum of products over the whole vectors of `a`.
+#[inline(always)]
+fn dot<S: Simd>(simd: S, a: &[i16], b: &[i16]) -> i32 {
+    let (lanes, mut sums) = (S::i16s::LEN, S::i32s::splat(simd, 0));
+    for at in (0..a.len() / lanes).map(|n| n * lanes) {
+        let a = S::i16s::from_slice(simd, &a[at..][..lanes]);
+        sums += a.pairwise_dot_product(S::i16s::from_slice(simd, &b[at..][..lanes]));
+    }
+    sums.reduce_sum()
 }

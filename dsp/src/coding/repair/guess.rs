@@ -27,6 +27,9 @@ const MOST_DEMANDED: f32 = 0.9;
 /// The share of frames taken to be damaged by something that the soft values do not show.
 const UNFORESEEN: f32 = 0.002;
 
+/// [`Guesses::hopeless`] with the fullest account.
+pub(super) const HOPELESS: f32 = 2.0 / LEAST_CHANCE;
+
 /// A set of doubts, one for each bit.
 pub(super) type Set = u64;
 
@@ -119,19 +122,26 @@ impl Guesses {
 
 /// The members of `set`.
 pub(super) fn members(set: Set) -> impl Iterator<Item = usize> {
-    (0..MOST_DOUBTS).filter(move |n| set >> n & 1 == 1)
+    let rests = std::iter::successors(Some(set), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
 }
 
 /// The factor from a soft value to the logarithm of its odds, where `agreements` are soft values
 /// that are positive if they agree with what was decoded.
 pub(super) fn reliability(agreements: impl ExactSizeIterator<Item = i8>) -> f32 {
-    let count = agreements.len().max(1) as f32;
+    let count = agreements.len();
     let (sum, squares) = agreements
         .map(i32::from)
         .fold((0, 0), |(sum, squares), value| (sum + value, squares + (value * value) as u64));
-    let mean = sum as f32 / count;
+    reliability_of(count, sum as f32, squares as f32)
+}
+
+/// The same from the `sum` of so many agreements, and that of their `squares`.
+pub(super) fn reliability_of(count: usize, sum: f32, squares: f32) -> f32 {
+    let count = count.max(1) as f32;
+    let mean = sum / count;
     // Rounding alone leaves a variance of a twelfth.
-    2.0 * mean / (squares as f32 / count - mean * mean).max(0.1)
+    2.0 * mean / (squares / count - mean * mean).max(0.1)
 }
 
 #[cfg(test)]

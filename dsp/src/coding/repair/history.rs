@@ -2,9 +2,13 @@
 
 use std::ops::Range;
 
+use fearless_simd::{Level, i8x16, prelude::*, u16x8};
+
 use crate::coding::convolutional::code_bits;
 use crate::coding::viterbi::Batch;
+use crate::kernels::event_ends::SLACK;
 use crate::kernels::trellis::Pairing;
+use crate::kernels::{dispatch, normalise};
 
 #[derive(Debug, Default)]
 pub(super) struct History {
@@ -14,6 +18,7 @@ pub(super) struct History {
     soft: Vec<i8>,
     bits: Vec<u8>,
     pairings: Vec<Pairing>,
+    is_scaled: Vec<bool>,
 }
 
 impl History {
@@ -26,6 +31,8 @@ impl History {
         self.soft.drain(..2 * steps);
         self.bits.drain(..steps / 8);
         self.pairings.drain(..spent);
+        self.is_scaled.drain(..spent);
+        self.is_scaled.extend_from_slice(batch.is_scaled);
         self.soft.extend_from_slice(batch.soft);
         self.bits.extend_from_slice(batch.bits);
         self.pairings.extend_from_slice(batch.pairings);
@@ -37,49 +44,76 @@ impl History {
         let skipped = batch.pairings.len().saturating_sub(kept.div_ceil(batch.segment) + 1);
         let steps = skipped * batch.segment;
         let (soft, bits) = (&batch.soft[2 * steps..], &batch.bits[steps / 8..]);
-        let end = Batch { soft, bits, pairings: &batch.pairings[skipped..], ..batch };
+        let (pairings, is_scaled) = (&batch.pairings[skipped..], &batch.is_scaled[skipped..]);
+        let end = Batch { soft, bits, pairings, is_scaled, ..batch };
         self.add(end, if skipped > 0 { 0 } else { kept });
         self.origin += steps as u64;
     }
 
     /// The soft values of G1 and G2 in as many of `steps` as have come, each positive if it agrees
-    /// with the decoded bits, and the signs of those code bits. The first six steps only fill the encoder, and are left out.
+    /// with the decoded bits, and the signs of those code bits. The first six steps only fill the
+    /// encoder. Returns where the others lie in both lists, whose other entries mean nothing.
     pub fn agreements(
-        &self,
+        &mut self,
+        level: Level,
         steps: Range<u64>,
         output: &mut Vec<[i8; 2]>,
-        sent: &mut Vec<[i8; 2]>,
-    ) {
-        /// For each of the encoder's registers, the signs that it gives G1 and G2.
-        static SIGNS: [[i8; 2]; 128] = {
-            let (mut signs, mut register) = ([[0; 2]; 128], 0);
-            while register < 128 {
-                let code = code_bits(register as u8) as i8;
-                signs[register] = [(code & 2) - 1, 2 * (code & 1) - 1];
-                register += 1;
-            }
-            signs
-        };
-        output.clear();
-        sent.clear();
-        let Some(first) = steps.start.checked_sub(self.origin) else { return };
+        signs: &mut Vec<[i8; 2]>,
+    ) -> Option<Range<usize>> {
+        let first = steps.start.checked_sub(self.origin)? as usize;
         let end = (8 * self.bits.len()).min((steps.end - self.origin) as usize);
-        let (mut start, mut register) = (first as usize, 0);
-        while start < end {
-            let Pairing { odd, far, swapped, inverted } = self.pairings[start / self.segment];
-            let places = [usize::from(odd), usize::from(odd) + if far { 3 } else { 1 }];
-            let (g1, g2) = (places[usize::from(swapped)], places[usize::from(!swapped)]);
-            let steps = start..end.min((start + 1).next_multiple_of(self.segment));
-            start = steps.end;
-            output.extend(steps.map(|step| {
-                register = register << 1 | self.bits[step / 8] >> (7 - step % 8) & 1;
-                let soft = |place: usize| self.soft.get(2 * step + place).copied().unwrap_or(0);
-                let signs = SIGNS[usize::from(register & 0x7F)];
-                sent.push(signs);
-                [soft(g1) * signs[0], soft(g2) * if inverted { -signs[1] } else { signs[1] }]
-            }));
+        if end <= first + 6 {
+            return None;
         }
-        output.drain(..output.len().min(6));
-        sent.drain(..sent.len().min(6));
+        for n in first / self.segment..self.pairings.len().min((end + 2) / self.segment + 1) {
+            let values = self.soft.chunks_mut(2 * self.segment).nth(n);
+            if let Some(values) = values.filter(|_| !std::mem::replace(&mut self.is_scaled[n], true)) {
+                normalise(level, values);
+            }
+        }
+        let (octets, held) = (first / 8..end.div_ceil(8), self.soft.len());
+        self.soft.resize(held + 20, 0);
+        output.resize(8 * octets.len() + SLACK, [0; 2]);
+        signs.resize(8 * octets.len(), [0; 2]);
+        let (all_agreements, all_signs) = (output.as_flattened_mut(), signs.as_flattened_mut());
+        dispatch!(level, simd => self.kernel(simd, octets, all_agreements, all_signs));
+        self.soft.truncate(held);
+        Some(first % 8 + 6..end - first / 8 * 8)
+    }
+
+    #[inline(always)]
+    fn kernel<S: Simd>(&self, simd: S, octets: Range<usize>, agreements: &mut [i8], signs: &mut [i8]) {
+        let (mut before, per_segment) = (0, self.segment / 8);
+        let mut outputs = agreements.chunks_exact_mut(16).zip(signs.chunks_exact_mut(16));
+        for n in octets.start / per_segment..octets.end.div_ceil(per_segment) {
+            let Pairing { odd, far, swapped, inverted } = self.pairings[n];
+            let run = octets.start.max(n * per_segment)..octets.end.min((n + 1) * per_segment);
+            let inversion: i8x16<S> = u16x8::splat(simd, if inverted { 0xFF00 } else { 0 }).bitcast();
+            for (at, (agreements, signs)) in run.zip(&mut outputs) {
+                let (octet, soft) = (self.bits[at], &self.soft[16 * at + usize::from(odd)..][..18]);
+                let near: u16x8<S> = i8x16::from_slice(simd, &soft[..16]).bitcast();
+                let second: u16x8<S> = i8x16::from_slice(simd, &soft[2 * usize::from(far)..][..16]).bitcast();
+                let pairs = if swapped { near << 8 | second >> 8 } else { near & 0xFF | second & 0xFF00 };
+                // The code is linear, so each of the two octets gives its own share.
+                let ones = i8x16::from_slice(simd, &SHARES[0][usize::from(before)])
+                    ^ i8x16::from_slice(simd, &SHARES[1][usize::from(octet)]);
+                let negates = !ones ^ inversion;
+                ((pairs.bitcast::<i8x16<S>>() ^ negates) - negates).store_slice(agreements);
+                (!ones | 1).store_slice(signs);
+                before = octet;
+            }
+        }
     }
 }
+
+/// The code bits of eight steps as masks: what the octet before them gives, and what their own does.
+static SHARES: [[[i8; 16]; 256]; 2] = {
+    let (mut shares, mut n) = ([[[0; 16]; 256]; 2], 0);
+    while n < 2 * 256 * 16 {
+        let (is_own, octet, place) = (n / 16 / 256, n / 16 % 256, n % 16);
+        let register = octet << (8 - 8 * is_own) >> (7 - place / 2) & 0x7F;
+        shares[is_own][octet][place] = -((code_bits(register as u8) >> (1 - place % 2) & 1) as i8);
+        n += 1;
+    }
+    shares
+};

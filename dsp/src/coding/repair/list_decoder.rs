@@ -1,22 +1,31 @@
 //! Repairs convolutionally coded frames by trying the next likeliest paths through the trellis.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use downrange_protocols::crc;
 use fearless_simd::Level;
 
 use super::LONGEST_FRAME;
-use super::coloured::Colour;
-use super::guess::{Guesses, Outcome, members, reliability};
+use super::coloured::{Colour, Moments};
+use super::doubts::{Doubt, Repairer};
+use super::guess::HOPELESS;
 use super::history::History;
 use crate::coding::viterbi::Batch;
 use crate::coding::{Ambiguity, Codeblock, DecodedFrame, Deframer, Viterbi};
-use crate::kernels::error_events::{self, ErrorEvent};
+use crate::kernels::dispatch;
+use crate::kernels::error_events::{ErrorEvent, Search};
+use crate::kernels::event_ends::{EventEnds, RUN_UP, SLACK};
 
 /// An error event whose odds have a larger logarithm is not listed.
 const SURE: f32 = 9.0;
 /// The dearest error event that the 8-bit metrics find for certain.
 const DEAREST: f32 = 60.0;
+/// Only so many of the places where error events end are followed up, as more gain nothing.
+const LISTED_ENDS: usize = 36;
+/// How much dearer than in the last frame those are looked for.
+const LIMIT_MARGIN: i8 = 4;
+/// A frame with more error events than this is given up.
+const MOST_EVENTS: usize = 2000;
 /// Steps of the ASM that are searched with a frame, after the six that fill the encoder.
 const LEAD: usize = 32 - 6;
 /// Steps after a frame in which an error event from its last bits may end.
@@ -41,15 +50,24 @@ impl CodedDeframer {
             span: 8 * code.cadu_length(),
             nrzm,
             history: History::default(),
+            ends: EventEnds::default(),
+            usual_limit: i8::MAX,
+            search: Box::default(),
+            colour: Colour::default(),
             agreements: Vec::new(),
             signs: Vec::new(),
-            colour: Colour::default(),
-            error_events: Vec::new(),
-            odds: Vec::new(),
-            guesses: Guesses::thrifty(),
-            frame: Vec::new(),
+            doubts: Vec::new(),
+            repairer: Some(Repairer::default()),
         });
         Self { viterbi, deframer: Deframer::new(code, nrzm, Ambiguity::Polarity), list_decoder }
+    }
+
+    /// The same for a piece of a stream, which may begin `midway`. Its damaged frames come with
+    /// their doubts, for one [`Repairer`] of all the pieces.
+    #[doc(hidden)]
+    pub fn of_piece(mut self, is_midway: bool) -> Self {
+        self.list_decoder.iter_mut().for_each(|it| it.repairer = None);
+        Self { deframer: if is_midway { self.deframer.midway() } else { self.deframer }, ..self }
     }
 
     /// The coding of its frames.
@@ -99,9 +117,13 @@ fn repaired<'a>(
 ) -> DecodedFrame<'a> {
     // A frame whose CRC holds may still have been refused, for want of an ASM.
     let list_decoder = list_decoder.as_mut().filter(|_| !frame.intact && !crc::holds(frame.bytes));
-    list_decoder
-        .and_then(|list_decoder| list_decoder.repair(bit, frame.bytes))
-        .map_or(frame, DecodedFrame::repaired)
+    let Some(list_decoder) = list_decoder else { return frame };
+    list_decoder.list(bit, frame.bytes.len());
+    let ListDecoder { doubts, repairer, .. } = list_decoder;
+    match repairer {
+        Some(repairer) => repairer.repair(frame.bytes, doubts).map_or(frame, DecodedFrame::repaired),
+        None => DecodedFrame { doubts, ..frame },
+    }
 }
 
 #[derive(Debug)]
@@ -111,91 +133,99 @@ struct ListDecoder {
     span: usize,
     nrzm: bool,
     history: History,
+    ends: EventEnds,
+    /// The dearest of them that the next frame is likely to list.
+    usual_limit: i8,
+    search: Box<Search>,
+    colour: Colour,
     agreements: Vec<[i8; 2]>,
     signs: Vec<[i8; 2]>,
-    colour: Colour,
-    /// Each with the logarithm of the odds against it.
-    error_events: Vec<(f32, ErrorEvent)>,
-    odds: Vec<f32>,
-    guesses: Guesses,
-    frame: Vec<u8>,
+    /// Those of the last frame, from the likeliest down.
+    doubts: Vec<Doubt>,
+    repairer: Option<Repairer>,
 }
 
 impl ListDecoder {
-    /// The `damaged` frame whose ASM starts at `bit`, if a likely path makes its CRC hold.
-    fn repair(&mut self, bit: u64, damaged: &[u8]) -> Option<&[u8]> {
-        self.history.agreements(
-            bit..bit + (self.span + TRAIL) as u64,
-            &mut self.agreements,
-            &mut self.signs,
-        );
-        let factor = reliability(self.agreements.as_flattened().iter().copied());
-        let odds = |error_event: &ErrorEvent| (-error_event.cost.max(0) as f32 * factor).exp();
-        let (limit, mut doubt) = ((SURE / factor).clamp(0.0, DEAREST) as i8, 1.0);
-        let hopeless = self.guesses.hopeless();
-        self.error_events.clear();
-        let mut list = |error_event: ErrorEvent| {
-            if places(error_event, self.nrzm, damaged.len()).next().is_some() {
-                self.error_events.push((0.0, error_event));
-                doubt *= 1.0 + odds(&error_event);
-            }
-            if doubt < hopeless { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    /// Lists the doubts of the frame of so many `octets` whose ASM starts at `bit`.
+    fn list(&mut self, bit: u64, octets: usize) {
+        self.doubts.clear();
+        let steps = bit..bit + (self.span + TRAIL) as u64;
+        let (level, agreements, signs) = (self.level, &mut self.agreements, &mut self.signs);
+        let Some(steps) = self.history.agreements(level, steps, agreements, signs) else { return };
+        let moments = Moments::of(level, agreements[steps.clone()].as_flattened());
+        let Some(events) = self.error_events(steps.clone(), moments.reliability(), octets) else {
+            return;
         };
-        error_events::find(self.level, &self.agreements, limit, &mut list).continue_value()?;
-        self.colour.measure(&self.agreements, &self.signs);
-        self.error_events.iter_mut().for_each(|it| it.0 = self.colour.cost(it.1, &self.signs));
-        self.error_events.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        let signs = self.signs[steps.clone()].as_flattened();
+        self.colour.measure(level, moments, self.agreements[steps].as_flattened(), signs);
+        // Each with the logarithm of the odds against it.
+        let mut events = Vec::from_iter(events.into_iter().map(|event| (0.0f32, event, false)));
+        dispatch!(level, _ => {
+            for (cost, event, _) in &mut events {
+                *cost = self.colour.cost(*event, signs);
+            }
+        });
+        events.sort_by(|a, b| a.0.total_cmp(&b.0));
 
         // Those that prove likelier than the decoded path are taken at first, and are then in doubt
         // the other way. Of two that overlap, only one can be right.
-        let change = |frame: &mut [u8], error_event| {
-            for place in places(error_event, self.nrzm, damaged.len()) {
-                frame[place / 8] ^= 0x80 >> (place % 8);
-            }
-        };
-        damaged.clone_into(&mut self.frame);
         let mut taken: Vec<(f32, ErrorEvent)> = Vec::new();
-        for (cost, error_event) in &mut self.error_events {
-            match taken.iter().find(|it| it.1.overlaps(*error_event)) {
-                Some(&(gain, other)) => {
-                    (*cost, *error_event) = (*cost - gain, error_event.with(other))
-                }
+        for (cost, event, is_taken) in &mut events {
+            match taken.iter().find(|it| it.1.overlaps(*event)) {
+                Some(&(gain, other)) => (*cost, *event) = (*cost - gain, event.with(other)),
                 None if *cost < 0.0 => {
-                    taken.push((*cost, *error_event));
-                    change(&mut self.frame, *error_event);
-                    *cost = -*cost;
+                    taken.push((*cost, *event));
+                    (*cost, *is_taken) = (-*cost, true);
                 }
                 None => {}
             }
         }
-        self.error_events.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        self.odds.clear();
-        self.odds.extend(self.error_events.iter().map(|it| (-it.0).exp()));
+        events.sort_by(|a, b| a.0.total_cmp(&b.0));
+        self.doubts.extend(events.into_iter().map(|(cost, event, is_taken)| Doubt {
+            odds: (-cost).exp().to_bits(),
+            is_taken,
+            ..doubt(event, self.nrzm)
+        }));
+    }
 
-        let is_odd =
-            |frame: &[u8]| frame.iter().fold(0, |all, octet| all ^ octet).count_ones() % 2 == 1;
-        let attempt = |set| {
-            let apply =
-                |frame: &mut [u8]| members(set).for_each(|n| change(frame, self.error_events[n].1));
-            apply(&mut self.frame);
-            let outcome = match () {
-                // The CRC holds only for an even number of ones.
-                () if is_odd(&self.frame) => Outcome::Void,
-                () if crc::holds(&self.frame) => return Outcome::Found(()),
-                () => Outcome::Wrong,
+    /// The likely error events within the frame, unless they are too many for any try to succeed.
+    /// `factor` turns a cost into the logarithm of its odds.
+    fn error_events(&mut self, steps: Range<usize>, factor: f32, octets: usize) -> Option<Vec<ErrorEvent>> {
+        let mut limit = ((SURE / factor).clamp(0.0, DEAREST) as i8).min(self.usual_limit);
+        let agreements = &self.agreements[steps.start..steps.end + SLACK];
+        self.ends.find(self.level, agreements, limit);
+        let ends = &mut self.ends.found;
+        // The next frame will be much like this one, so it need not look much further.
+        self.usual_limit = if ends.len() < LISTED_ENDS / 2 { i8::MAX } else { limit + LIMIT_MARGIN };
+        if ends.len() > LISTED_ENDS {
+            limit = ends.select_nth_unstable_by_key(LISTED_ENDS, |it| it.1).1.1;
+            self.usual_limit = limit.max(0) + LIMIT_MARGIN;
+            ends.retain(|it| it.1 <= limit);
+        }
+        let inside = LEAD + 6..LEAD + 8 * octets;
+        let costs = ends.iter().filter(|it| inside.contains(&it.0)).map(|it| it.1.max(0));
+        if costs.map(|cost| 1.0 + (-f32::from(cost) * factor).exp()).product::<f32>() > HOPELESS {
+            return None;
+        }
+        ends.sort_unstable_by_key(|it| it.0);
+        let mut events = Vec::new();
+        for run in ends.chunk_by(|a, b| b.0 <= a.0 + RUN_UP) {
+            let (first, last) = (run[0].0.saturating_sub(RUN_UP), run[run.len() - 1].0);
+            let mut keep = |event: ErrorEvent| {
+                let event = ErrorEvent { end: first + event.end, ..event };
+                events.extend(doubt(event, self.nrzm).places(octets).next().map(|_| event));
+                if events.len() < MOST_EVENTS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             };
-            apply(&mut self.frame);
-            outcome
-        };
-        self.guesses.first(&self.odds, !taken.is_empty(), attempt).map(|()| &self.frame[..])
+            self.search.run(self.level, &agreements[first..=last], limit, &mut keep).continue_value()?;
+        }
+        Some(events)
     }
 }
 
-/// The bits that `error event` changes in a frame of so many `octets`.
-fn places(error_event: ErrorEvent, nrzm: bool, octets: usize) -> impl Iterator<Item = usize> {
-    let changes = error_event.changes ^ if nrzm { error_event.changes >> 1 } else { 0 };
-    let steps = (0..64).filter(move |n| changes >> n & 1 == 1).map(move |n| error_event.end - n);
-    steps.filter_map(move |step| step.checked_sub(LEAD).filter(|&place| place < 8 * octets))
+/// What `event` changes in a frame.
+fn doubt(event: ErrorEvent, nrzm: bool) -> Doubt {
+    let changes = event.changes ^ if nrzm { event.changes >> 1 } else { 0 };
+    Doubt { odds: 0, is_taken: false, last: event.end as isize - LEAD as isize, changes }
 }
 
 #[cfg(test)]

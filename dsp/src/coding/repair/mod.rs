@@ -5,12 +5,14 @@
 
 mod bit_flipper;
 mod coloured;
+mod doubts;
 mod flips;
 mod guess;
 mod history;
 mod list_decoder;
 
 pub use bit_flipper::HdlcDeframer;
+pub use doubts::{Doubt, Repairer};
 pub use flips::{Flips, llr_scale};
 pub use list_decoder::CodedDeframer;
 

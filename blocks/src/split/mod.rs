@@ -1,0 +1,160 @@
+//! A receiver that splits time across cores.
+//!
+//! The samples are cut into pieces at fixed places. Each piece is received from scratch on some
+//! thread, from a little before its start until its last frame has ended, and the frames are merged
+//! in order. So the output depends on neither the number of threads nor their speed.
+//!
+//! ```text
+//!          ,> piece 0: read > demodulator > deframer -.
+//! feeder -+-> piece 1: read > demodulator > deframer -+-> merge > frames
+//!          `> piece 2: ...                           -'
+//! ```
+
+mod feeder;
+mod merge;
+mod piece;
+
+use std::num::NonZeroUsize;
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use futuresdr::runtime::dev::prelude::*;
+
+pub use feeder::Deferring;
+use feeder::Feeder;
+use merge::Merge;
+pub use piece::{MakePiece, Piece};
+use piece::{Worker, Yield};
+
+use crate::{Event, Failure, Frame, Meter, StreamTags, batch};
+
+/// How long the block waits for frames before it looks at its inbox again.
+const PATIENCE: Duration = Duration::from_millis(100);
+/// The most events in a message.
+const POSTED: usize = 64;
+
+/// Where a stream is cut, in samples.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cuts {
+    /// Samples a second.
+    pub rate: f64,
+    /// From one piece to the next. It is several times the other lengths.
+    pub length: u64,
+    /// What a piece is given before its start, to lock on, and after its end, for its last frame.
+    pub lead: u64,
+    /// See `lead`.
+    pub trail: u64,
+    /// How far two pieces may disagree on where a frame starts.
+    pub slack: u64,
+}
+
+impl Cuts {
+    /// All that piece `n` is given.
+    fn given(&self, n: u64) -> Range<u64> {
+        (n * self.length).saturating_sub(self.lead)..(n + 1) * self.length + self.trail
+    }
+
+    fn seconds(&self, samples: u64) -> f64 {
+        samples as f64 / self.rate
+    }
+}
+
+/// A block that receives a stream of samples in pieces, and posts its frames on `out`.
+#[derive(Block)]
+#[blocking]
+#[message_outputs(out)]
+pub struct SplitReceiver {
+    /// Starts the threads, and gives what comes of each piece in turn.
+    start: Option<Box<dyn FnOnce() -> Result<Receiver<Receiver<Yield>>, Failure> + Send>>,
+    pieces: Receiver<Receiver<Yield>>,
+    piece: Option<Receiver<Yield>>,
+    merge: Merge,
+    events: Vec<Event>,
+    meter: Meter,
+}
+
+impl SplitReceiver {
+    /// A receiver of `samples`, which note their losses and shifts in `tags`. `make` gives the
+    /// stages of each piece, and `screen` sees each frame before it is counted.
+    pub fn new<S: Deferring>(
+        (samples, tags): (S, &StreamTags),
+        (cuts, threads): (Cuts, NonZeroUsize),
+        make: Arc<MakePiece<S::Out>>,
+        screen: Box<dyn Fn(&mut Frame) + Send>,
+        meter: &Meter,
+    ) -> Self {
+        let worker = Worker::<S> { cuts, make, tags: tags.clone(), meter: meter.clone() };
+        let start = move || {
+            let (jobs, waiting) = crossbeam_channel::unbounded();
+            // One piece waits, so that no thread has to.
+            let (order, pieces) = crossbeam_channel::bounded(threads.get());
+            for _ in 0..threads.get() {
+                let (worker, waiting) = (worker.clone(), waiting.clone());
+                spawn("piece", move || worker.work(&waiting))?;
+            }
+            let feeder = Feeder::new(cuts, threads, jobs, order, &worker.meter);
+            spawn("feeder", move || feeder.feed(samples))?;
+            Ok(pieces)
+        };
+        Self {
+            start: Some(Box::new(start)),
+            pieces: crossbeam_channel::never(),
+            piece: None,
+            merge: Merge::new(cuts.seconds(cuts.slack), screen, meter),
+            events: Vec::new(),
+            meter: meter.clone(),
+        }
+    }
+
+    /// Takes what comes next, if it comes soon. Returns false once all pieces have ended.
+    fn advance(&mut self) -> bool {
+        match &self.piece {
+            None => match self.pieces.recv_timeout(PATIENCE) {
+                Ok(piece) => self.piece = Some(piece),
+                Err(error) => return error.is_timeout(),
+            },
+            Some(piece) => match piece.recv_timeout(PATIENCE) {
+                Ok(next) => self.merge.take(next, &mut self.events),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => {
+                    self.merge.end_piece();
+                    self.piece = None;
+                }
+            },
+        }
+        true
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for SplitReceiver {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        ports: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        if self.meter.control.holds(io) {
+            return Ok(());
+        }
+        if let Some(start) = self.start.take() {
+            self.pieces = self.meter.control.check(start()).unwrap_or(crossbeam_channel::bounded(0).1);
+        }
+        (io.finished, io.call_again) = (!self.advance(), true);
+        batch::post(&mut self.events, POSTED, ports).await
+    }
+}
+
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<(), Failure> {
+    let spawned = std::thread::Builder::new().name(name.into()).spawn(work);
+    spawned.map(drop).map_err(|error| Failure::Runtime(format!("a thread cannot be started: {error}; try fewer with --threads")))
+}
+
+/// Runs `work`, and makes its failure or its panic that of the graph.
+fn guarded(meter: &Meter, work: impl FnOnce() -> Result<(), Failure>) {
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    meter.control.check(outcome.unwrap_or_else(|panic| Err(Failure::of_panic("SplitReceiver", &*panic))));
+}
