@@ -85,12 +85,12 @@ pub use radio_sink::RadioSink;
 pub use recording_sink::RecordingSink;
 pub use samples::Samples;
 pub use security::{Custody, SecurityStage, Verify};
+#[doc(hidden)]
+pub use shell::in_series;
 pub use shell::{
     Detect, Detector, Handle, Relay, Source, Stage, Stream, Supply, WaitingSource,
     woken_after_unlocking,
 };
-#[doc(hidden)]
-pub use shell::in_series;
 pub use slicer::{Slicer, Unpacker};
 pub use stream_tags::StreamTags;
 pub use stream_to_pdu::StreamToPdu;

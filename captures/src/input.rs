@@ -230,7 +230,11 @@ impl Input {
     pub(crate) fn extent(&self, most: usize, size: usize) -> Option<Extent> {
         let Source::File(file, length) = &self.source else { return None };
         let length = length.saturating_sub(self.position).min(most as u64) as usize / size * size;
-        (cfg!(unix) && length > 0).then(|| Extent { file: file.clone(), start: self.position, length })
+        (cfg!(unix) && length > 0).then(|| Extent {
+            file: file.clone(),
+            start: self.position,
+            length,
+        })
     }
 
     /// The `N` octets that lie `distance` ahead, without moving on.

@@ -63,7 +63,7 @@ pub use info::{Hints, Info};
 pub use live::{Fed, Feed};
 pub use marks::{Cause, Mark, Track};
 pub use recorder::Recorder;
-pub use stored::Stored;
 pub use recording::Recording;
+pub use stored::Stored;
 pub use text::{TextError, decode_text, read_text};
 pub use writer::{RecordingWriter, Target};

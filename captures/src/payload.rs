@@ -89,7 +89,11 @@ impl Payload {
     }
 
     /// As [`Body::defer`], for so many samples.
-    pub(crate) fn defer(&mut self, most: usize, size: usize) -> Result<Option<Extent>, CaptureError> {
+    pub(crate) fn defer(
+        &mut self,
+        most: usize,
+        size: usize,
+    ) -> Result<Option<Extent>, CaptureError> {
         match self.start == self.held.len() {
             true => self.body.defer(most.saturating_mul(size), size),
             false => Ok(None),

@@ -218,7 +218,8 @@ impl Recording {
         if self.tee.is_some() || self.left_only {
             return Ok(None);
         }
-        let Some(extent) = payload.defer(most.min(self.course.clear_run()), self.format.size())? else {
+        let Some(extent) = payload.defer(most.min(self.course.clear_run()), self.format.size())?
+        else {
             return Ok(None);
         };
         let stored = Stored { extent, format: self.format, name: self.warnings.name().clone() };

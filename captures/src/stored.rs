@@ -38,11 +38,19 @@ impl Stored {
     }
 
     /// The same as [`crate::Recording::read_whole`] would.
-    pub fn read_whole(&self, first: usize, samples: &mut [Complex<i16>]) -> Result<(), CaptureError> {
+    pub fn read_whole(
+        &self,
+        first: usize,
+        samples: &mut [Complex<i16>],
+    ) -> Result<(), CaptureError> {
         self.read_as(first, samples)
     }
 
-    fn read_as<T: Value>(&self, first: usize, samples: &mut [Complex<T>]) -> Result<(), CaptureError> {
+    fn read_as<T: Value>(
+        &self,
+        first: usize,
+        samples: &mut [Complex<T>],
+    ) -> Result<(), CaptureError> {
         let size = self.format.size();
         if self.format.is_native(T::SCALAR) {
             return self.octets(first * size, bytemuck::cast_slice_mut(samples));
@@ -63,7 +71,9 @@ impl Stored {
             false => Err(io::ErrorKind::InvalidInput.into()),
         };
         read.map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => io::Error::other("it has become shorter since it was opened"),
+            io::ErrorKind::UnexpectedEof => {
+                io::Error::other("it has become shorter since it was opened")
+            }
             _ => error,
         })
         .map_err(|error| self.name.error(Problem::Read(error)))

@@ -9,7 +9,9 @@ use std::hash::{DefaultHasher, Hasher};
 use std::io::Read;
 use std::time::{Duration, Instant};
 
-use downrange_dsp::coding::{Ambiguity, Codeblock, Convention, CodedDeframer, DecodedFrame, Viterbi};
+use downrange_dsp::coding::{
+    Ambiguity, Codeblock, CodedDeframer, Convention, DecodedFrame, Viterbi,
+};
 use downrange_dsp::psk::{Constellation, Psk, PskDemodulator};
 use downrange_dsp::{Demodulate, Pulse, VectorPath};
 use downrange_protocols::Demultiplexer;
@@ -39,8 +41,7 @@ fn receive(mut capture: File, rate: f64) -> Result<Value, Box<dyn Error>> {
     let layout = FrameLayout::new(Standard::Tm { merged_count: true }, FRAME_OCTETS, true, false)?;
     let mut demultiplexer = Demultiplexer::new(layout);
 
-    let [mut reading, mut demodulating, mut decoding, mut extracting] =
-        [Duration::ZERO; 4];
+    let [mut reading, mut demodulating, mut decoding, mut extracting] = [Duration::ZERO; 4];
     let mut samples = vec![Complex::<i16>::ZERO; PIECE + demodulator.look_ahead()];
     let (mut soft, mut frames) = (Vec::new(), Vec::new());
     let (mut held, mut count, mut checksum, mut last) = (0, 0, DefaultHasher::new(), false);

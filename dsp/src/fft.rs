@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftDirection, FftPlannerAvx};
 
+use crate::memo::Memo;
+
 /// The general planner would add a set of SSE transforms that few CPUs need, and that is a sixth
 /// of this crate's build. The compiler vectorises the plain ones in part.
 #[cfg(target_arch = "x86_64")]
@@ -46,10 +48,12 @@ impl Planner {
     }
 
     fn plan(&mut self, length: usize, direction: FftDirection) -> Arc<dyn Fft<f32>> {
-        match self {
+        static SHORT: Memo<(usize, FftDirection), Arc<dyn Fft<f32>>> = Memo::new(16);
+        let mut plan = || match self {
             Self::Avx(planner) => planner.plan_fft(length, direction),
             Self::Other(planner) => planner.plan_fft(length, direction),
-        }
+        };
+        if length <= 1 << 14 { SHORT.get((length, direction), plan) } else { plan() }
     }
 }
 

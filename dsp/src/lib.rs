@@ -12,6 +12,7 @@ mod fft;
 mod kernels;
 mod line;
 mod llr;
+mod memo;
 mod modem;
 pub mod ofdm;
 pub mod orbit;

@@ -98,7 +98,8 @@ impl SignalStatus {
         Self {
             locked: later.locked,
             locked_s,
-            esn0_db: (locked_s > 0.0).then(|| 10.0 * ((share(self) + share(later)) / locked_s).log10()),
+            esn0_db: (locked_s > 0.0)
+                .then(|| 10.0 * ((share(self) + share(later)) / locked_s).log10()),
             interference: self.interference.followed_by(later.interference),
             ..latest
         }

@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
-use fearless_simd::{Level};
+use fearless_simd::Level;
 use num_complex::Complex32;
 
 use crate::Sample;
-use crate::kernels::{Planes, dispatch};
 use crate::kernels::mixer::{self, GRAIN, Oscillator};
+use crate::kernels::{Planes, dispatch};
 
 /// How long one frequency is held, about, and for how many samples at most. At the 4 kHz/s of X
 /// band the phase then strays from that of a smooth sweep by a fifth of a degree.

@@ -271,7 +271,10 @@ impl Front<'_> {
     }
 
     /// A tuner to its own band, and what comes out of that.
-    fn tuner<T: IqSample>(&self, band: Band) -> Result<(BoxedStage<T, Complex32>, Band, Tuned), Error> {
+    fn tuner<T: IqSample>(
+        &self,
+        band: Band,
+    ) -> Result<(BoxedStage<T, Complex32>, Band, Tuned), Error> {
         let (half_band_hz, blanked) = (self.link.modem.half_band_hz(), Blanked::default());
         let (tuner, rate) = T::tuner(band.rate, band.offset_hz, half_band_hz, &blanked)?;
         Ok((tuner, Band { rate, offset_hz: 0.0, ..band }, (band.offset_hz, Some(blanked))))

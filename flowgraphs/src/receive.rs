@@ -108,7 +108,8 @@ impl Receiver {
             }
             Input::MergedFrames(frames) => merged_events(link, frames, meter),
             Input::Recording(recording, tuning)
-                if to >= Tap::Cadus && let Some(cuts) = split::cuts(link, recording.info()) =>
+                if to >= Tap::Cadus
+                    && let Some(cuts) = split::cuts(link, recording.info()) =>
             {
                 split::frames(self.front(), (recording, tuning), cuts)?
             }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use downrange_blocks::split::{Cuts, Deferring, Piece, SplitReceiver};
-use downrange_blocks::{BoxedStage, Failure, IqSample, Meter, Samples, StreamTags, Timeline, in_series};
+use downrange_blocks::{
+    BoxedStage, Failure, IqSample, Meter, Samples, StreamTags, Timeline, in_series,
+};
 use downrange_captures::{Info, Recording};
 use downrange_dsp::Llr;
 use downrange_framings::FrameLength;
@@ -58,7 +60,9 @@ pub(crate) fn frames(
         true => wire::<Complex<i16>>(front, (recording, tuning), cuts, |front, band, tags| {
             front.whole_number_stages(band, tags)
         }),
-        false => wire::<Complex32>(front, (recording, tuning), cuts, |front, band, tags| front.stages(band, tags)),
+        false => wire::<Complex32>(front, (recording, tuning), cuts, |front, band, tags| {
+            front.stages(band, tags)
+        }),
     }
 }
 
@@ -85,7 +89,8 @@ where
             false => untracked(&front, band, tags),
         }?;
         let deframer = link.framing.piece_deframer(&link.stream, link.repairs, is_midway);
-        let (is_checked, symbols_per_bit) = (link.framing.is_checked(), link.stream.symbols_per_bit());
+        let (is_checked, symbols_per_bit) =
+            (link.framing.is_checked(), link.stream.symbols_per_bit());
         let deframer = deframer.ok_or_else(no_symbols)?;
         Ok::<_, Error>(Piece { demodulator, timeline, deframer, is_checked, symbols_per_bit })
     };
@@ -94,7 +99,8 @@ where
     let make = move |tags: &StreamTags, meter: &Meter, is_midway| -> Result<_, Failure> {
         piece(tags, meter, is_midway).map_err(Error::into_failure)
     };
-    let (samples, link) = (Samples::new(recording, &tags).surveyed_for(scene, front.meter), front.link.clone());
+    let (samples, link) =
+        (Samples::new(recording, &tags).surveyed_for(scene, front.meter), front.link.clone());
     let screen = Box::new(move |frame: &mut _| screen::screen(&link, frame));
     let split = (cuts, runtime::threads());
     let receiver = SplitReceiver::new((samples, &tags), split, Arc::new(make), screen, front.meter);

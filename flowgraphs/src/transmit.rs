@@ -275,6 +275,8 @@ pub(crate) fn modulate(
         }
     };
     let channel = Channel::new(impairments, signal.rate, link.bit_rate())?;
+    // A seed alone changes nothing.
+    impairments.seed = 0;
     Ok(bits
         .then(modulator)
         .maybe((impairments != Impairments::default()).then_some(channel))

@@ -74,7 +74,8 @@ impl Meter {
 
     /// A meter of its own for a piece of the same link, which is watched if this one is.
     pub(crate) fn of_piece(&self) -> Self {
-        let meter = Self { control: self.control.clone(), log: self.log.clone(), ..Self::default() };
+        let meter =
+            Self { control: self.control.clone(), log: self.log.clone(), ..Self::default() };
         if self.monitor.is_watched() {
             meter.monitor.watch();
         }

@@ -122,7 +122,9 @@ impl<T: Copy + Default> Feeder<T> {
         while filled < BUFFER && matches!(count, Ok(1..)) {
             count = match self.meter.control.is_stopped() && !supply.is_midway() {
                 true => Ok(0),
-                false => self.meter.control.ask(|| supply.fill(&mut samples[filled..], &self.meter)),
+                false => {
+                    self.meter.control.ask(|| supply.fill(&mut samples[filled..], &self.meter))
+                }
             };
             filled += count.as_ref().unwrap_or(&0);
         }

@@ -88,6 +88,7 @@ impl SplitReceiver {
     ) -> Self {
         let worker = Worker::<S> { cuts, make, tags: tags.clone(), meter: meter.clone() };
         let start = move || {
+            keep_freed_memory();
             let (jobs, waiting) = crossbeam_channel::unbounded();
             // One piece waits, so that no thread has to.
             let (order, pieces) = crossbeam_channel::bounded(threads.get());
@@ -141,20 +142,31 @@ impl Kernel for SplitReceiver {
             return Ok(());
         }
         if let Some(start) = self.start.take() {
-            self.pieces = self.meter.control.check(start()).unwrap_or(crossbeam_channel::bounded(0).1);
+            self.pieces =
+                self.meter.control.check(start()).unwrap_or(crossbeam_channel::bounded(0).1);
         }
         (io.finished, io.call_again) = (!self.advance(), true);
         batch::post(&mut self.events, POSTED, ports).await
     }
 }
 
+/// Each piece frees a megabyte or two that the next needs again. glibc would give that back to the
+/// system each time, unless it has once seen a larger block freed.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(3 << 20)));
+}
+
 fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<(), Failure> {
     let spawned = std::thread::Builder::new().name(name.into()).spawn(work);
-    spawned.map(drop).map_err(|error| Failure::Runtime(format!("a thread cannot be started: {error}; try fewer with --threads")))
+    spawned.map(drop).map_err(|error| {
+        Failure::Runtime(format!("a thread cannot be started: {error}; try fewer with --threads"))
+    })
 }
 
 /// Runs `work`, and makes its failure or its panic that of the graph.
 fn guarded(meter: &Meter, work: impl FnOnce() -> Result<(), Failure>) {
     let outcome = catch_unwind(AssertUnwindSafe(work));
-    meter.control.check(outcome.unwrap_or_else(|panic| Err(Failure::of_panic("SplitReceiver", &*panic))));
+    meter
+        .control
+        .check(outcome.unwrap_or_else(|panic| Err(Failure::of_panic("SplitReceiver", &*panic))));
 }

@@ -37,7 +37,8 @@ pub struct Piece<T> {
 
 /// Makes the stages of a piece whose samples have these tags, and that counts on this meter. It is
 /// told whether another piece comes before.
-pub type MakePiece<T> = dyn Fn(&StreamTags, &Meter, bool) -> Result<Piece<T>, Failure> + Send + Sync;
+pub type MakePiece<T> =
+    dyn Fn(&StreamTags, &Meter, bool) -> Result<Piece<T>, Failure> + Send + Sync;
 
 pub(super) struct Job<T> {
     pub number: u64,
@@ -70,7 +71,12 @@ pub(super) struct Worker<S: Deferring> {
 
 impl<S: Deferring> Clone for Worker<S> {
     fn clone(&self) -> Self {
-        Self { cuts: self.cuts, make: self.make.clone(), tags: self.tags.clone(), meter: self.meter.clone() }
+        Self {
+            cuts: self.cuts,
+            make: self.make.clone(),
+            tags: self.tags.clone(),
+            meter: self.meter.clone(),
+        }
     }
 }
 
@@ -85,10 +91,12 @@ impl<S: Deferring> Worker<S> {
     fn receive(&self, job: &Job<S::Out>, window: &mut Vec<S::Out>) -> Result<(), Failure> {
         let Cuts { length, slack, .. } = self.cuts;
         let first = self.cuts.given(job.number).start;
-        let [start_s, from_s, to_s, slack_s] = [first, job.number * length - first, (job.number + 1) * length - first, slack]
-            .map(|samples| self.cuts.seconds(samples));
+        let [start_s, from_s, to_s, slack_s] =
+            [first, job.number * length - first, (job.number + 1) * length - first, slack]
+                .map(|samples| self.cuts.seconds(samples));
         let meter = self.meter.of_piece();
-        let piece = (self.make)(&self.tags.of_piece(start_s, from_s..to_s), &meter, job.number > 0)?;
+        let piece =
+            (self.make)(&self.tags.of_piece(start_s, from_s..to_s), &meter, job.number > 0)?;
         let Piece { mut demodulator, timeline, mut deframer, is_checked, symbols_per_bit } = piece;
         let mut harvest = Harvest {
             stamp: Stamp::new(is_checked, symbols_per_bit, &timeline, &meter),
@@ -102,27 +110,31 @@ impl<S: Deferring> Worker<S> {
 
         let (intake, mut held, mut soft) = (INTAKE / size_of::<S::Out>(), 0, Vec::new());
         window.resize(demodulator.look_ahead() + intake, S::Out::default());
-        let mut demodulate = |window: &mut [S::Out], held: usize, last: bool, soft: &mut Vec<Llr>| {
-            let mut spent = 0;
-            soft.clear();
-            while let Some(more) = demodulator.step(&window[spent..held], last, soft) {
-                spent += more;
-            }
-            if last {
-                demodulator.finish(soft);
-            }
-            window.copy_within(spent..held, 0);
-            held - spent
-        };
+        let mut demodulate =
+            |window: &mut [S::Out], held: usize, last: bool, soft: &mut Vec<Llr>| {
+                let mut spent = 0;
+                soft.clear();
+                while let Some(more) = demodulator.step(&window[spent..held], last, soft) {
+                    spent += more;
+                }
+                if last {
+                    demodulator.finish(soft);
+                }
+                window.copy_within(spent..held, 0);
+                held - spent
+            };
         while let Some((run, mut share)) = harvest.wait(&job.samples) {
             while !share.is_empty() {
                 let count = share.len().min(window.len() - held);
                 let room = &mut window[held..held + count];
                 match &run {
                     Run::Stored(stored) => S::load(stored, share.start, room)?,
-                    Run::Read(buffer) => room.copy_from_slice(&buffer.samples[share.start..][..count]),
+                    Run::Read(buffer) => {
+                        room.copy_from_slice(&buffer.samples[share.start..][..count])
+                    }
                 }
-                (share.start, harvest.unsent) = (share.start + count, harvest.unsent + count as u64);
+                (share.start, harvest.unsent) =
+                    (share.start + count, harvest.unsent + count as u64);
                 held = demodulate(window, held + count, false, &mut soft);
                 deframer.push(&soft, &mut |frame| harvest.keep(frame));
                 if self.cuts.seconds(harvest.unsent) > GATHERED_S && !harvest.send() {
@@ -162,7 +174,8 @@ impl Harvest<'_> {
 
     /// Says whether anyone still listens.
     fn send(&mut self) -> bool {
-        let (frames, snapshots) = (std::mem::take(&mut self.frames), self.meter.monitor.take_snapshots());
+        let (frames, snapshots) =
+            (std::mem::take(&mut self.frames), self.meter.monitor.take_snapshots());
         self.unsent = 0;
         self.yields.send(Yield { frames, snapshots, status: self.meter.totals().signal }).is_ok()
     }

@@ -12,8 +12,8 @@ use crate::container::Contents;
 use crate::error::{CaptureError, Name, Problem};
 use crate::facts::Given;
 use crate::input::Input;
-use crate::stored;
 use crate::payload::Body;
+use crate::stored;
 
 /// The most recordings that an error names.
 const MAX_NAMED: usize = 20;

@@ -14,7 +14,6 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::error::{ConfigError, within};
-use crate::kernels::bank::Bank;
 use crate::pulse::low_pass;
 use crate::resampler::Resampler;
 pub use others::{Cw, Impulses, Neighbour};
@@ -27,7 +26,7 @@ pub use tilt::Tilt;
 pub const TRANSMIT_RMS: f32 = 0.3;
 
 /// Samples between exact evaluations of the carrier and the fade.
-const RUN: u64 = 64;
+const RUN: usize = 64;
 const INTERPOLATOR_TAPS: usize = 32;
 const FULL_SCALE: f32 = 16_384.0;
 
@@ -112,8 +111,8 @@ pub struct Channel {
     rng: Xoshiro256PlusPlus,
     samples: u64,
     wander_rad: f64,
-    phasor: Complex64,
-    turn: Complex64,
+    /// The carrier, with its level, at each sample of this run.
+    carrier: [Complex32; RUN],
     /// The samples on the second path, with its gain now and its turn for each sample.
     echo: Option<(VecDeque<Complex32>, Complex64, Complex64)>,
     slope: Option<Slope>,
@@ -158,9 +157,7 @@ impl Channel {
             let tap = |n: usize| low_pass(n as f64 - time, 0.5, INTERPOLATOR_TAPS as f64);
             (0..INTERPOLATOR_TAPS).map(tap).collect()
         };
-        let clock = || {
-            Resampler::new(Bank::new(INTERPOLATOR_TAPS, 9, interpolator), 1.0 + clock_ppm * 1e-6)
-        };
+        let clock = || Resampler::new(INTERPOLATOR_TAPS, 1.0 + clock_ppm * 1e-6, interpolator);
         Ok(Self {
             impairments,
             sample_rate,
@@ -174,8 +171,7 @@ impl Channel {
             rng: Xoshiro256PlusPlus::seed_from_u64(impairments.seed),
             samples: 0,
             wander_rad: 0.0,
-            phasor: Complex64::ONE,
-            turn: Complex64::ONE,
+            carrier: [Complex32::ONE; RUN],
         })
     }
 
@@ -205,30 +201,36 @@ impl Channel {
         self.impair(&mut output[start..]);
     }
 
-    fn impair(&mut self, samples: &mut [Complex32]) {
-        for sample in samples {
-            if self.samples.is_multiple_of(RUN) {
+    fn impair(&mut self, mut samples: &mut [Complex32]) {
+        while !samples.is_empty() {
+            let done = (self.samples % RUN as u64) as usize;
+            if done == 0 {
                 self.plan_run();
             }
-            self.samples += 1;
+            let run;
+            (run, samples) = samples.split_at_mut(samples.len().min(RUN - done));
+            self.samples += run.len() as u64;
             if let Some((line, gain, turn)) = &mut self.echo {
-                line.push_back(*sample);
-                *sample += line.pop_front().unwrap_or_default()
-                    * Complex32::new(gain.re as f32, gain.im as f32);
-                *gain *= *turn;
+                for sample in &mut *run {
+                    line.push_back(*sample);
+                    *sample += line.pop_front().unwrap_or_default()
+                        * Complex32::new(gain.re as f32, gain.im as f32);
+                    *gain *= *turn;
+                }
             }
-            *sample *= Complex32::new(self.phasor.re as f32, self.phasor.im as f32);
-            self.phasor *= self.turn;
+            run.iter_mut()
+                .zip(&self.carrier[done..])
+                .for_each(|(sample, carrier)| *sample *= carrier);
             if self.noise > 0.0 {
-                *sample += gaussian(&mut self.rng) * self.noise;
+                run.iter_mut().for_each(|sample| *sample += gaussian(&mut self.rng) * self.noise);
             }
             if let Some((others, amplitude)) = &mut self.others {
-                *sample += others.sample() * *amplitude;
+                run.iter_mut().for_each(|sample| *sample += others.sample() * *amplitude);
             }
         }
     }
 
-    /// Sets the carrier's level and phase now, and the step that leads to its phase after the run.
+    /// Sets the carrier from its level and phase now, in even steps to its phase after the run.
     fn plan_run(&mut self) {
         let Impairments { offset_hz, doppler_hz_per_s, phase_rad, linewidth_hz, fades, .. } =
             self.impairments;
@@ -237,11 +239,19 @@ impl Channel {
         let faded = |f: &Fades| (now % f.period_s - f.period_s / 2.0).abs() < f.length_s / 2.0;
         let fade = fades.filter(faded).map_or(1.0, |fades| 10f64.powf(-fades.depth_db / 20.0));
         let phase = TAU * cycles(now).fract() + phase_rad + self.wander_rad;
-        self.phasor = Complex64::from_polar(self.signal_gain * fade, phase);
+        let phasor = Complex64::from_polar(self.signal_gain * fade, phase);
         let wander =
             (TAU * linewidth_hz * length).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
         self.wander_rad += wander;
-        self.turn =
+        let mut turn =
             Complex64::cis((TAU * (cycles(now + length) - cycles(now)) + wander) / RUN as f64);
+        // Each round doubles what is known, so that no product waits for the one before.
+        self.carrier[0] = Complex32::new(phasor.re as f32, phasor.im as f32);
+        for known in (0..RUN.ilog2()).map(|round| 1 << round) {
+            let (early, late) = self.carrier.split_at_mut(known);
+            let step = Complex32::new(turn.re as f32, turn.im as f32);
+            late.iter_mut().zip(early).for_each(|(late, early)| *late = *early * step);
+            turn *= turn;
+        }
     }
 }

@@ -66,14 +66,17 @@ impl Interference {
     }
 
     pub(crate) fn since(mut self, earlier: Self) -> Self {
-        (self.impulses, self.blanked_s) = (self.impulses - earlier.impulses, self.blanked_s - earlier.blanked_s);
+        (self.impulses, self.blanked_s) =
+            (self.impulses - earlier.impulses, self.blanked_s - earlier.blanked_s);
         self.carriers.take_off(earlier.carriers);
         self.neighbours.take_off(earlier.neighbours);
         self
     }
 
     pub(crate) fn followed_by(mut self, later: Self) -> Self {
-        for (list, later) in [(&mut self.carriers, later.carriers), (&mut self.neighbours, later.neighbours)] {
+        for (list, later) in
+            [(&mut self.carriers, later.carriers), (&mut self.neighbours, later.neighbours)]
+        {
             later.entries.into_iter().for_each(|seen| list.note(seen, later.same_hz));
         }
         self.after(later)
@@ -100,15 +103,19 @@ impl List {
     }
 
     fn nearest(&mut self, seen: Interferer) -> Option<&mut Interferer> {
-        let (distance, same_hz) = (|it: &Interferer| (it.offset_hz - seen.offset_hz).abs(), self.same_hz);
-        let known = self.entries.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);
+        let (distance, same_hz) =
+            (|it: &Interferer| (it.offset_hz - seen.offset_hz).abs(), self.same_hz);
+        let known =
+            self.entries.iter_mut().filter(|it| it.duration_s > 0.0 && distance(it) < same_hz);
         known.min_by(|a, b| distance(a).total_cmp(&distance(b)))
     }
 
     /// Shortens each by as long as it had lasted `earlier`.
     fn take_off(&mut self, earlier: Self) {
         for seen in earlier.entries {
-            self.nearest(seen).into_iter().for_each(|it| it.duration_s = (it.duration_s - seen.duration_s).max(0.0));
+            self.nearest(seen)
+                .into_iter()
+                .for_each(|it| it.duration_s = (it.duration_s - seen.duration_s).max(0.0));
         }
     }
 }

@@ -36,28 +36,39 @@ pub(crate) const fn code_bits(register: u8) -> u8 {
 /// Encodes a stream, starting from the all-zero state.
 #[derive(Clone, Debug)]
 pub struct ConvolutionalEncoder {
-    symbols: [u8; 128],
-    register: u8,
+    convention: Convention,
+    /// The last octet.
+    before: u8,
 }
+
+/// The code bits of eight steps, G1 first: what the octet before them gives, and what their own
+/// does. The code is linear, so the two add up.
+pub(crate) static SHARES: [[u16; 256]; 2] = {
+    let (mut shares, mut n) = ([[0; 256]; 2], 0);
+    while n < 2 * 256 * 8 {
+        let (is_own, octet, step) = (n / 8 / 256, n / 8 % 256, n % 8);
+        let register = octet << (8 - 8 * is_own) >> (7 - step) & 0x7F;
+        shares[is_own][octet] |= (code_bits(register as u8) as u16) << (14 - 2 * step);
+        n += 1;
+    }
+    shares
+};
 
 impl ConvolutionalEncoder {
     /// An encoder for one convention.
     pub fn new(convention: Convention) -> Self {
-        let symbols = std::array::from_fn(|register| {
-            let code = code_bits(register as u8) ^ u8::from(convention.inverted());
-            if convention.swapped() { code >> 1 | (code & 1) << 1 } else { code }
-        });
-        Self { symbols, register: 0 }
+        Self { convention, before: 0 }
     }
 
     /// Turns eight bits into sixteen.
+    #[inline]
     pub fn encode(&mut self, octet: u8) -> [u8; 2] {
-        let mut coded = 0u16;
-        for shift in (0..8).rev() {
-            self.register = (self.register << 1 | octet >> shift & 1) & 0x7F;
-            coded = coded << 2 | u16::from(self.symbols[usize::from(self.register)]);
-        }
-        coded.to_be_bytes()
+        const SECOND: u16 = 0x5555;
+        let before = std::mem::replace(&mut self.before, octet);
+        let plain = SHARES[0][usize::from(before)] ^ SHARES[1][usize::from(octet)];
+        let coded = if self.convention.inverted() { plain ^ SECOND } else { plain };
+        let swapped = coded >> 1 & SECOND | (coded & SECOND) << 1;
+        if self.convention.swapped() { swapped } else { coded }.to_be_bytes()
     }
 }
 

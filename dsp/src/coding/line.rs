@@ -20,8 +20,13 @@ impl NrzmEncoder {
 
 /// Undoes NRZ-M in place, given the level before the first bit.
 pub(crate) fn nrzm_decode(octets: &mut [u8], level: bool) {
-    let mut previous = u8::from(level);
-    for octet in octets {
+    let (mut previous, (words, rest)) = (u64::from(level), octets.as_chunks_mut());
+    for octets in words {
+        let word = u64::from_be_bytes(*octets);
+        (*octets, previous) = ((word ^ (word >> 1 | previous << 63)).to_be_bytes(), word);
+    }
+    let mut previous = previous as u8;
+    for octet in rest {
         (*octet, previous) = (*octet ^ (*octet >> 1 | previous << 7), *octet);
     }
 }

@@ -1,10 +1,10 @@
 //! The punctured code on a stream, whose decoder must find where the pattern starts and how the
 //! rails lie.
 
-use fearless_simd::{Level};
+use fearless_simd::Level;
 
-use crate::kernels::normalise;
 use super::{ASM, Ambiguity, Convention, ConvolutionalEncoder, Rate};
+use crate::kernels::normalise;
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
 use crate::sync::{Reading, SyncWord};
 

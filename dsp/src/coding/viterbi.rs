@@ -5,11 +5,11 @@
 //! Other pairings are tried only on segments that fit it poorly. On a fast link the trellis runs
 //! only where the signs alone leave a doubt.
 
-use fearless_simd::{Level};
+use fearless_simd::Level;
 
+use super::{Ambiguity, Convention};
 use crate::kernels::normalise;
 use crate::kernels::syndrome::{HardDecoder, WORD};
-use super::{Ambiguity, Convention};
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
 use crate::sync::Reading;
 
@@ -21,10 +21,9 @@ const BATCH_S: f64 = 0.05;
 /// Steps in a segment of a slow link, and of a fast one.
 const SHORT_SEGMENT: usize = 256;
 const SEGMENT: usize = 1024;
-/// Ones in the syndrome of such a segment: the most for errors that may stand alone, the most that
-/// prove a pairing right, and the least that a wrong one may have.
+/// Ones in the syndrome of such a segment: the most for errors that may stand alone, and the least
+/// that a wrong pairing is likely to have.
 const SPARSE: usize = 160;
-const PROVING: usize = 440;
 const SUSPECT: usize = 472;
 /// Words of a segment that are decoded one by one at most, and the steps round each.
 const MOST_PATCHES: usize = 5;
@@ -164,7 +163,7 @@ impl Viterbi {
         const WORDS: usize = SEGMENT / WORD;
         let words = |n: usize| 1 + n * WORDS..1 + (n + 1) * WORDS;
         let mut weights = self.load_signs(segments);
-        if weights.iter().all(|&weight| weight >= SUSPECT) {
+        if weights.iter().sum::<usize>() >= segments * (SUSPECT + SEGMENT / 2) / 2 {
             self.guess_pairing(segments);
             weights = self.load_signs(segments);
         }
@@ -201,12 +200,16 @@ impl Viterbi {
         self.hard.weights(self.level, SEGMENT / WORD)
     }
 
-    /// Takes the pairing that the syndromes of the first segment and the last prove right, if any.
+    /// Takes the pairing that the syndromes of the first segment and the last both speak for, if any.
     fn guess_pairing(&mut self, segments: usize) {
         let ends = [0, segments - 1];
-        let proven = (1..self.pairings.len())
-            .find(|&pairing| ends.iter().all(|&n| self.weight(n, pairing) <= PROVING));
-        self.pairings.swap(0, proven.unwrap_or(0));
+        let weights = (1..self.pairings.len())
+            .map(|pairing| (ends.map(|n| self.weight(n, pairing)), pairing));
+        let best = weights.min_by_key(|(weights, _)| weights[0] + weights[1]);
+        if let Some((_, pairing)) = best.filter(|(weights, _)| weights[0].max(weights[1]) < SUSPECT)
+        {
+            self.pairings.swap(0, pairing);
+        }
     }
 
     /// The weight of segment `n`'s syndrome under one of the pairings. Silence proves none.

@@ -78,13 +78,17 @@ impl Search {
         self.metrics[0][0] = 0;
         // Among many ties, few walks may reach their start.
         let (mut from, mut steps_left) = (0, 16 * (agreements.len() + 4 * LONGEST));
-        while let Some(end) = dispatch!(level, simd => self.advance(simd, agreements, limit, from)) {
+        while let Some(end) = dispatch!(level, simd => self.advance(simd, agreements, limit, from))
+        {
             self.forks.clear();
             self.forks.push((end, 0, ErrorEvent { cost: 0, end, changes: 0 }));
             while let Some(fork) = self.forks.pop() {
-                let Some(left) = steps_left.checked_sub(LONGEST / 4) else { return ControlFlow::Break(()) };
+                let Some(left) = steps_left.checked_sub(LONGEST / 4) else {
+                    return ControlFlow::Break(());
+                };
                 steps_left = left;
-                self.walk(agreements, limit, fork).map_or(ControlFlow::Continue(()), &mut *found)?;
+                self.walk(agreements, limit, fork)
+                    .map_or(ControlFlow::Continue(()), &mut *found)?;
             }
             from = end + 1;
         }
@@ -93,7 +97,13 @@ impl Search {
 
     /// Runs from step `from` through the next one that ends a cheap error event, and returns that.
     #[inline(always)]
-    fn advance<S: Simd>(&mut self, simd: S, agreements: &[[i8; 2]], limit: i8, from: usize) -> Option<usize> {
+    fn advance<S: Simd>(
+        &mut self,
+        simd: S,
+        agreements: &[[i8; 2]],
+        limit: i8,
+        from: usize,
+    ) -> Option<usize> {
         let taps = |bit: u8| i8x32::from_fn(simd, |n| -i8::from(code_bits(2 * n as u8) & bit != 0));
         let (g1_taps, g2_taps) = (taps(2), taps(1));
         let all_but_zero = i8x32::from_fn(simd, |n| -i8::from(n != 0));
@@ -145,10 +155,15 @@ impl Search {
             let upper = way(before + 32, g1 + g2 - straight);
             // State zero is only ever the lower, and a walk that reaches it has no fork to go on from.
             let is_lower = (lower.0 <= upper.0) | (before == 0) & (lower.0 <= limit.into());
-            let (best, other) = std::hint::select_unpredictable(is_lower, (lower, upper), (upper, lower));
+            let (best, other) =
+                std::hint::select_unpredictable(is_lower, (lower, upper), (upper, lower));
             let is_last = step == 0 || event.end - step == LONGEST - 1;
             if other.0 <= limit.into() && !is_last {
-                self.forks.push((step - 1, other.1, ErrorEvent { cost: event.cost + other.2, ..event }));
+                self.forks.push((
+                    step - 1,
+                    other.1,
+                    ErrorEvent { cost: event.cost + other.2, ..event },
+                ));
             }
             (state, event.cost) = (best.1, event.cost + best.2);
             if best.0 > limit.into() || state == 0 || is_last {
@@ -208,8 +223,8 @@ mod tests {
 
     #[test]
     fn silence_in_which_every_path_ties_ends_the_search() {
-        let ran =
-            Search::default().run(crate::kernels::level(), &[[0; 2]; 9000], 10, &mut |_| ControlFlow::Continue(()));
+        let ran = Search::default()
+            .run(crate::kernels::level(), &[[0; 2]; 9000], 10, &mut |_| ControlFlow::Continue(()));
         assert!(ran.is_break());
     }
 }

@@ -208,8 +208,10 @@ mod tests {
         let dc = Complex32::new(3.0, -2.0);
         for (level, size) in every_level().flat_map(|level| [(level, 9000), (level, 20)]) {
             let input = Vec::from_iter((0..992).map(|n| Complex::new(n * n % size, -n % size)));
-            let input = Vec::from_iter(input.iter().map(|z| Complex::new(z.re as i16, z.im as i16)));
-            let floats = Vec::from_iter(input.iter().map(|z| Complex32::new(z.re.into(), z.im.into())));
+            let input =
+                Vec::from_iter(input.iter().map(|z| Complex::new(z.re as i16, z.im as i16)));
+            let floats =
+                Vec::from_iter(input.iter().map(|z| Complex32::new(z.re.into(), z.im.into())));
             let mut out = Planes::default();
             let parted = part(level, &input, dc, &mut out);
             assert_eq!(parted.gain == 1.0, size == 9000);

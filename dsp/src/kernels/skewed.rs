@@ -46,8 +46,8 @@ impl SkewedBank {
         design: impl Fn(f64) -> Vec<f64>,
     ) -> Self {
         let lanes = dispatch!(level, simd => lanes_of(simd));
-        // The lanes' phases fall between those of the vector, and are rounded to a finer grid.
-        let fine = 3 * phases;
+        // The lanes' phases fall between those of the vector, so a coarse grid is refined for them.
+        let fine = phases * if phases < 32 { 3 } else { 1 };
         let filters = Bank::filters(length, fine, design);
         let gain = gain_of(&filters);
         // Where an output's taps start, and which they are.
@@ -66,7 +66,8 @@ impl SkewedBank {
         let outputs = || (0..phases * lanes * 2).map(|n| (n / 2 / lanes, n / 2 % lanes, n % 2));
         let start = |(phase, lane, late)| place(phase, lane, late).0 - lane_start(phase, lane);
         let first = outputs().map(start).min().unwrap_or(0);
-        let pairs = ((outputs().map(start).max().unwrap_or(0) - first) as usize + length).div_ceil(2);
+        let pairs =
+            ((outputs().map(start).max().unwrap_or(0) - first) as usize + length).div_ceil(2);
         let (mut taps, mut fetched) = (Plane::default(), Plane::default());
         taps.resize(phases * pairs * 4 * lanes);
         for output @ (phase, lane, late) in outputs() {
@@ -81,11 +82,6 @@ impl SkewedBank {
         }
         let (lead, scale) = (first.unsigned_abs(), gain.recip() as f32);
         Self { level, taps, fetched, phases, pairs, lead, scale }
-    }
-
-    /// Samples that may be read on each side of an output's time.
-    pub fn reach(&self) -> usize {
-        2 * self.pairs + if self.fetched.is_empty() { 0 } else { 2 * WIDE + 4 }
     }
 
     /// Fills `early` with `count` values for the times `start`, `start + step` and so on, and
@@ -183,7 +179,8 @@ impl<S: Simd> Outputs<'_, S> {
             for (n, taps) in taps.chunks(FETCHED_PAIRS * 2 * lanes).enumerate() {
                 let span = at + 2 * FETCHED_PAIRS * n..at + 2 * FETCHED_PAIRS * n + 2 * lanes;
                 let (re, im) = (octets(simd, &self.re[span.clone()]), octets(simd, &self.im[span]));
-                let mut fetched = S::u8s::from_slice(simd, &self.fetched[2 * lanes * phase..][..2 * lanes]);
+                let mut fetched =
+                    S::u8s::from_slice(simd, &self.fetched[2 * lanes * phase..][..2 * lanes]);
                 for taps in taps.chunks_exact(2 * lanes) {
                     let re = re.0.concat_swizzle_dyn(re.1, fetched).bitcast();
                     let im = im.0.concat_swizzle_dyn(im.1, fetched).bitcast();
@@ -199,7 +196,8 @@ impl<S: Simd> Outputs<'_, S> {
                 // SAFETY: both were cut for this many pairs just above, which the compiler cannot
                 // see.
                 #[allow(unsafe_code)]
-                let (re, im) = unsafe { (re.get_unchecked(samples.clone()), im.get_unchecked(samples)) };
+                let (re, im) =
+                    unsafe { (re.get_unchecked(samples.clone()), im.get_unchecked(samples)) };
                 let samples = [S::i16s::from_slice(simd, re), S::i16s::from_slice(simd, im)];
                 add_products(simd, samples, taps, &mut sums);
             }
@@ -233,6 +231,7 @@ pub(crate) fn lanes_of<S: Simd>(_: S) -> usize {
 mod tests {
     use super::*;
     use crate::kernels::every_level;
+    use crate::kernels::polyphase::Polyphase;
     use crate::pulse::low_pass;
 
     #[test]
@@ -247,7 +246,7 @@ mod tests {
             for level in every_level() {
                 let bank = SkewedBank::new(level, step, (length, 128), design);
                 let [mut early, mut late] = Default::default();
-                let (start, step) = (bank.reach() as f64 + 0.207, step * 1.0001);
+                let (start, step) = (Polyphase::reach(length) as f64 + 0.207, step * 1.0001);
                 bank.resample_twice(&input, (start, step), 64, [&mut early, &mut late]);
                 for n in 0..128 {
                     let time = start + n as f64 * step / 2.0;

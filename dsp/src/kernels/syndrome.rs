@@ -47,7 +47,8 @@ impl HardDecoder {
     #[inline(always)]
     fn kernel<S: Simd>(&mut self, simd: S, soft: &[i8], pairing: Pairing) {
         let [g1, g2] = &mut self.rails;
-        let (first, second) = if pairing.swapped { (&mut *g2, &mut *g1) } else { (&mut *g1, &mut *g2) };
+        let (first, second) =
+            if pairing.swapped { (&mut *g2, &mut *g1) } else { (&mut *g1, &mut *g2) };
         let (soft, lanes) = (&soft[usize::from(pairing.odd)..], S::i8s::LEN);
         let apart = if pairing.far { 2 } else { 0 };
         for n in 0..first.len() {
@@ -66,9 +67,11 @@ impl HardDecoder {
             *word ^= inversion;
         }
         let words = g1.len();
-        let (g1, g2, syndrome, data) = (&g1[..], &g2[..words], &mut self.syndrome[..words], &mut self.data[..words]);
+        let (g1, g2, syndrome, data) =
+            (&g1[..], &g2[..words], &mut self.syndrome[..words], &mut self.data[..words]);
         // The first word has nothing before it, so only its second half counts.
-        syndrome[0] = (filtered([0, g1[0]], TRACES[0]) ^ filtered([0, g2[0]], TRACES[1])) >> 32 << 32;
+        syndrome[0] =
+            (filtered([0, g1[0]], TRACES[0]) ^ filtered([0, g2[0]], TRACES[1])) >> 32 << 32;
         for n in 1..words {
             let (g1, g2) = ([g1[n - 1], g1[n]], [g2[n - 1], g2[n]]);
             syndrome[n] = filtered(g1, TRACES[0]) ^ filtered(g2, TRACES[1]);
@@ -202,7 +205,13 @@ mod tests {
             let mut soft = vec![0; 2 * WORD * WORDS + 4];
             for n in 0..2 * WORD * WORDS {
                 let one = (coded[n / 8] << (n % 8) >= 0x80) ^ (inverted && n % 2 == 1);
-                let late = if (n % 2 == 1) == swapped { 0 } else if far { 3 } else { 1 };
+                let late = if (n % 2 == 1) == swapped {
+                    0
+                } else if far {
+                    3
+                } else {
+                    1
+                };
                 let sign = if one ^ rng.random_bool(error_rate) { 1 } else { -1 };
                 soft[n / 2 * 2 + usize::from(odd) + late] = sign * rng.random_range(1..=127);
             }
@@ -212,7 +221,10 @@ mod tests {
             decoder.correct();
             decoder.pack(level, &mut bits);
             let words = bits.chunks(8).zip(data[8..].chunks(8)).zip(&decoder.unsure()[1..]);
-            assert!(words.into_iter().all(|((ours, sent), &unsure)| unsure || ours == sent), "{case}");
+            assert!(
+                words.into_iter().all(|((ours, sent), &unsure)| unsure || ours == sent),
+                "{case}"
+            );
             let unsure = decoder.unsure().iter().filter(|&&it| it).count() - 18;
             assert!((unsure as f64) < most_unsure * WORDS as f64, "{unsure} in case {case}");
         }

@@ -69,7 +69,14 @@ impl Trellis {
 
     /// One with another `head` and `tail`.
     pub fn with_overlap(level: Level, segment: usize, (head, tail): (usize, usize)) -> Self {
-        Self { level, segment, head, tail, columns: Columns::default(), decisions: Columns::default() }
+        Self {
+            level,
+            segment,
+            head,
+            tail,
+            columns: Columns::default(),
+            decisions: Columns::default(),
+        }
     }
 
     /// Decodes each job. Appends its packed bits to `bits`, and to `costs` the sum of the soft
@@ -127,30 +134,32 @@ impl Trellis {
         let mut metrics = [[S::u8s::splat(simd, 0); STATES]; 2];
         let [old, new] = &mut metrics;
         let (mut old, mut new) = (old, new);
-        for step in 0..self.steps() {
-            let values = self.columns.at::<S>(2 * step..2 * step + 4);
-            let (first, near) = (load(simd, values, 0).cast_signed(), load(simd, values, 1).cast_signed());
-            let second = far.select(load(simd, values, 3).cast_signed(), near);
-            let (g1, g2) = (swapped.select(second, first), swapped.select(first, second));
-            let g2 = inverted.select(-g2, g2);
-            // What it costs to assume a zero, or a one.
-            let g1 = [g1.max(0).cast_unsigned(), (-g1).max(0).cast_unsigned()];
-            let g2 = [g2.max(0).cast_unsigned(), (-g2).max(0).cast_unsigned()];
-            let branches = [g1[0] + g2[0], g1[0] + g2[1], g1[1] + g2[0], g1[1] + g2[1]];
-
-            // The head's decisions are never traced, so the segment's first step overwrites them.
-            let first = 8 * step.saturating_sub(self.head);
-            let decisions = self.decisions.at_mut::<S>(first..first + 8);
-            macro_rules! groups {
-                ($($group:literal)*) => {$(
-                    let taken = butterflies::<S, $group>(simd, &branches, &bits, old, new);
-                    taken.store_slice(&mut decisions[$group * S::u8s::LEN..][..S::u8s::LEN]);
-                )*};
+        for step in (0..self.steps()).step_by(2) {
+            let values = self.columns.at::<S>(2 * step..2 * step + 6);
+            let mut branches = [[S::u8s::splat(simd, 0); 4]; 2];
+            for (n, branches) in branches.iter_mut().enumerate() {
+                let first = load(simd, values, 2 * n).cast_signed();
+                let near = load(simd, values, 2 * n + 1).cast_signed();
+                let second = far.select(load(simd, values, 2 * n + 3).cast_signed(), near);
+                let (g1, g2) = (swapped.select(second, first), swapped.select(first, second));
+                let g2 = inverted.select(-g2, g2);
+                // What it costs to assume a zero, or a one.
+                let g1 = [g1.max(0).cast_unsigned(), (-g1).max(0).cast_unsigned()];
+                let g2 = [g2.max(0).cast_unsigned(), (-g2).max(0).cast_unsigned()];
+                *branches = [g1[0] + g2[0], g1[0] + g2[1], g1[1] + g2[0], g1[1] + g2[1]];
             }
-            groups!(0 1 2 3 4 5 6 7);
+
+            // The head's decisions are never traced, so the segment's first steps overwrite them.
+            let first = 8 * step.saturating_sub(self.head);
+            let decisions = self.decisions.at_mut::<S>(first..first + 16);
+            let steps = Steps { simd, branches: &branches, bits: &bits };
+            steps.quarter::<0>(old, new, decisions);
+            steps.quarter::<1>(old, new, decisions);
+            steps.quarter::<2>(old, new, decisions);
+            steps.quarter::<3>(old, new, decisions);
             std::mem::swap(&mut old, &mut new);
 
-            if (step + 1).is_multiple_of(STEPS_PER_RESCALE) {
+            if (step + 2).is_multiple_of(STEPS_PER_RESCALE) {
                 let mut best = old[0];
                 for metric in old.iter() {
                     best = best.min(*metric);
@@ -207,29 +216,62 @@ impl Trellis {
     }
 }
 
-/// Updates the eight states from `8 * GROUP` on. A bit of the result is set where that state's
-/// survivor came from the lower half of the states.
-#[inline(always)]
-fn butterflies<S: Simd, const GROUP: usize>(
+/// Two steps at a time. Four states lead to four others, so those between stay in the registers.
+struct Steps<'a, S: Simd> {
     simd: S,
-    branches: &[S::u8s; 4],
-    bits: &[S::u8s; 8],
-    old: &[S::u8s; STATES],
-    new: &mut [S::u8s; STATES],
-) -> S::u8s {
-    let mut taken = S::u8s::splat(simd, 0);
-    for pair in 0..4 {
-        let from = (old[4 * GROUP + pair], old[4 * GROUP + pair + STATES / 2]);
-        for n in [2 * pair, 2 * pair + 1] {
-            // Both generators tap the oldest bit, so the other way in carries the opposite symbols.
-            let code = usize::from(code_bits((8 * GROUP + n) as u8));
-            let lower = from.0.saturating_add(branches[code]);
-            let best = lower.min(from.1.saturating_add(branches[3 - code]));
-            new[8 * GROUP + n] = best;
-            taken = with_decision(simd, taken, best.simd_eq(lower), bits[n]);
+    /// For each step, what each pair of code bits costs.
+    branches: &'a [[S::u8s; 4]; 2],
+    bits: &'a [S::u8s; 8],
+}
+
+impl<S: Simd> Steps<'_, S> {
+    /// Updates the 16 states from `16 * QUARTER` on. Each vector of `decisions` has a bit for each
+    /// of eight states, which is set where its survivor came from the lower half of the states.
+    #[inline(always)]
+    fn quarter<const QUARTER: usize>(
+        &self,
+        old: &[S::u8s; STATES],
+        new: &mut [S::u8s; STATES],
+        decisions: &mut [u8],
+    ) {
+        let mut taken = [S::u8s::splat(self.simd, 0); 4];
+        macro_rules! fours {
+            ($($n:literal)*) => {$(
+                let n = 4 * QUARTER + $n;
+                let low = self.butterfly(0, 2 * n, [old[n], old[n + 32]], &mut taken[0]);
+                let high = self.butterfly(0, 2 * n + 32, [old[n + 16], old[n + 48]], &mut taken[1]);
+                let taken_later = &mut taken[2 + $n / 2];
+                [new[4 * n], new[4 * n + 1]] = self.butterfly(1, 4 * n, [low[0], high[0]], taken_later);
+                [new[4 * n + 2], new[4 * n + 3]] = self.butterfly(1, 4 * n + 2, [low[1], high[1]], taken_later);
+            )*};
+        }
+        fours!(0 1 2 3);
+        let groups = [QUARTER, QUARTER + 4, 8 + 2 * QUARTER, 9 + 2 * QUARTER];
+        for n in 0..4 {
+            taken[n].store_slice(&mut decisions[groups[n] * S::u8s::LEN..][..S::u8s::LEN]);
         }
     }
-    taken
+
+    /// The metrics of `state` and the next after `step`, `from` those of the two that lead there.
+    #[inline(always)]
+    fn butterfly(
+        &self,
+        step: usize,
+        state: usize,
+        from: [S::u8s; 2],
+        taken: &mut S::u8s,
+    ) -> [S::u8s; 2] {
+        let mut to = from;
+        for (n, best) in to.iter_mut().enumerate() {
+            // Both generators tap the oldest bit, so the other way in carries the opposite symbols.
+            let code = usize::from(code_bits((state + n) as u8));
+            let lower = from[0].saturating_add(self.branches[step][code]);
+            *best = lower.min(from[1].saturating_add(self.branches[step][3 - code]));
+            *taken =
+                with_decision(self.simd, *taken, best.simd_eq(lower), self.bits[(state + n) % 8]);
+        }
+        to
+    }
 }
 
 /// `taken` with its next `bit` set where `decision` holds.
@@ -240,7 +282,8 @@ fn with_decision<S: Simd>(simd: S, taken: S::u8s, decision: S::mask8s, bit: S::u
     #[cfg(target_arch = "x86_64")]
     if let Level::Avx2(avx2) = simd.level() {
         let mask = decision.select(!zero, zero);
-        let (a, b) = (u8x32::from_slice(avx2, taken.as_slice()), u8x32::from_slice(avx2, mask.as_slice()));
+        let (a, b) =
+            (u8x32::from_slice(avx2, taken.as_slice()), u8x32::from_slice(avx2, mask.as_slice()));
         return S::u8s::from_slice(simd, mean(avx2, a, b).as_slice());
     }
     taken + decision.select(bit, zero)

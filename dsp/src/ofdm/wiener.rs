@@ -1,6 +1,6 @@
 //! The best linear estimate of a channel between its pilots, for a given spread and noise.
 
-use fearless_simd::{Level};
+use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use crate::kernels::dispatch;

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use crate::Modulate;
 use crate::channel::TRANSMIT_RMS;
 use crate::kernels::Planes;
-use crate::kernels::bank::{Bank, GRAIN};
+use crate::kernels::bank::GRAIN;
 use crate::pulse::gaussian_step;
 use crate::resampler::Resampler;
 use crate::series::{angle, phasor};
@@ -41,7 +41,7 @@ impl FmModulator {
         };
         let design = |time: f64| (0..GRAIN).map(|n| pulse(time - n as f64)).collect();
         Self {
-            shaper: Resampler::new(Bank::new(GRAIN, 9, design), samples_per_symbol.recip()),
+            shaper: Resampler::new(GRAIN, samples_per_symbol.recip(), design),
             samples_per_symbol,
             deviation_rad: TAU * deviation,
             tone_rad: tones

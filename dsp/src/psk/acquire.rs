@@ -6,15 +6,15 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fearless_simd::{Level};
+use fearless_simd::Level;
 use num_complex::Complex32;
 
-use crate::kernels::dispatch;
 use super::Constellation;
 use super::coarse::Coarse;
 use super::front::{Front, Sync};
 use super::tone::Spectrum;
 use crate::kernels::bank::GRAIN;
+use crate::kernels::dispatch;
 use crate::kernels::{Planes, Sample};
 
 /// Symbols looked at. Their lines stand some 18 dB over the noise at the code's threshold.
@@ -137,7 +137,8 @@ impl Acquirer {
         self.values.resize(count, Complex32::ZERO);
         let (quarters, values) = (&self.quarters, &mut self.values[..]);
         dispatch!(level, _ => {
-            let [a, b, c, d] = quarters.each_ref().map(|q| (&q.re[..count], &q.im[..count]));
+            let parts = |n: usize| (&quarters[n].re[..count], &quarters[n].im[..count]);
+            let (a, b, c, d) = (parts(0), parts(1), parts(2), parts(3));
             for (n, value) in values[..count].iter_mut().enumerate() {
                 let at = |(re, im): (&[f32], &[f32])| f(Complex32::new(re[n], im[n]) * SCALE);
                 let (even, odd) = (at(a) - at(c), (at(b) - at(d)) * turn);

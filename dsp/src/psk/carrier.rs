@@ -6,16 +6,16 @@
 use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
-use crate::kernels::dispatch;
 use super::Constellation;
 use super::rails::Stretch;
+use crate::kernels::dispatch;
 use crate::kernels::mixer::{Oscillator, multiply};
 
 /// The loop's settings.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct CarrierLoop {
     pub constellation: Constellation,
-    /// Symbols between updates, a multiple of 16.
+    /// Symbols between updates, a multiple of 16 up to 128.
     pub block: usize,
     /// The share of the phase error that is corrected at each symbol.
     pub gain: f32,
@@ -35,6 +35,9 @@ pub(super) enum Pass {
     DryForward,
     Backward,
 }
+
+/// Those in the longest block, of the narrowest kind.
+const MOST_VECTORS: usize = 128 / 4;
 
 /// The real and the imaginary parts of a vector of values.
 type Values<S> = (<S as Simd>::f32s, <S as Simd>::f32s);
@@ -62,21 +65,22 @@ impl CarrierLoop {
         state: Residual,
         pass: Pass,
     ) -> Residual {
-        let count = stretch.on_time.re.len();
+        let (count, lanes) = (stretch.on_time.re.len(), S::f32s::LEN);
+        let mut planes = stretch.planes(count);
         let last = (pass == Pass::Backward).then_some(count - self.block);
         let mut follower = Follower::new(simd, self, known, state, last);
         for offset in (0..count).step_by(self.block) {
             let first = last.map_or(offset, |last| last - offset);
             follower.begin_block(1.0);
-            for planes in stretch.vectors(S::f32s::LEN, first..first + self.block) {
-                let mut values = [S::f32s::splat(simd, 0.0); 4];
+            for n in 0..self.block / lanes {
+                let (at, mut values) = (first + n * lanes, [S::f32s::splat(simd, 0.0); 4]);
                 for (value, plane) in values.iter_mut().zip(&planes) {
-                    *value = S::f32s::from_slice(simd, plane);
+                    *value = S::f32s::from_slice(simd, &plane[at..][..lanes]);
                 }
-                let values = follower.turn(values);
+                let values = follower.turn(n, values);
                 if pass != Pass::DryForward {
-                    for (value, plane) in values.into_iter().zip(planes) {
-                        value.store_slice(plane);
+                    for (value, plane) in values.into_iter().zip(&mut planes) {
+                        value.store_slice(&mut plane[at..][..lanes]);
                     }
                 }
             }
@@ -98,13 +102,10 @@ pub(super) struct Follower<S: Simd> {
     turn: f32,
     /// What takes the whole carrier off the block's first symbol.
     phasor: Complex32,
-    /// What takes the known carrier off from there to each lane, over half a symbol, over a vector
-    /// and over a block.
-    by_lane: Values<S>,
-    by_half: Values<S>,
-    by_vector: Values<S>,
+    /// What takes the known carrier off from there to each symbol, and to each time between them.
+    within: [[Values<S>; 2]; MOST_VECTORS],
     by_block: Complex32,
-    /// What takes the whole carrier off the next vector.
+    /// `phasor` for the block that is being turned.
     rotation: Values<S>,
     /// The block's sums of the error, and of the magnitude.
     error: S::f32s,
@@ -133,6 +134,11 @@ impl<S: Simd> Follower<S> {
         }
         let [re, im] = [&by_lane[0][..S::f32s::LEN], &by_lane[1][..S::f32s::LEN]];
         let by_lane = (S::f32s::from_slice(simd, re), S::f32s::from_slice(simd, im));
+        let (mut within, mut early) = ([[by_lane; 2]; MOST_VECTORS], by_lane);
+        for entry in &mut within[..block / S::f32s::LEN] {
+            *entry = [early, multiply(early, splat(simd, by_half))];
+            early = multiply(early, splat(simd, by_vector));
+        }
         let known_rad = known.phase_rad + known.step_rad * last.unwrap_or(0) as f64;
         Self {
             simd,
@@ -142,9 +148,7 @@ impl<S: Simd> Follower<S> {
             phase,
             turn,
             phasor: Complex32::cis(-phase - known_rad as f32),
-            by_lane,
-            by_half: splat(simd, by_half),
-            by_vector: splat(simd, by_vector),
+            within,
             by_block: Complex32::cis(-length * known.step_rad as f32),
             rotation: by_lane,
             error: by_lane.0,
@@ -155,17 +159,19 @@ impl<S: Simd> Follower<S> {
     /// Starts a block, whose values are also to be multiplied by `scale`.
     #[inline(always)]
     pub fn begin_block(&mut self, scale: f32) {
-        self.rotation = multiply(self.by_lane, splat(self.simd, self.phasor * scale));
+        self.rotation = splat(self.simd, self.phasor * scale);
         (self.error, self.size) = splat(self.simd, Complex32::new(0.0, 1e-9));
     }
 
-    /// Takes the carrier off the next vector of symbols and of the values between them.
+    /// Takes the carrier off vector `n` of the block: off its symbols, and the values between them.
     #[inline(always)]
-    pub fn turn(&mut self, [on_re, on_im, off_re, off_im]: [S::f32s; 4]) -> [S::f32s; 4] {
-        let early @ (i, beside_i) = multiply((on_re, on_im), self.rotation);
-        let late = multiply((off_re, off_im), multiply(self.rotation, self.by_half));
-        self.rotation = multiply(self.rotation, self.by_vector);
-        let (beside_q, q) = if self.constellation == Constellation::Oqpsk { late } else { early };
+    pub fn turn(&mut self, n: usize, values: [S::f32s; 4]) -> [S::f32s; 4] {
+        let values @ [i, beside_i, late_re, late_im] = self.turn_blindly(n, values);
+        let (beside_q, q) = if self.constellation == Constellation::Oqpsk {
+            (late_re, late_im)
+        } else {
+            (i, beside_i)
+        };
         if self.constellation == Constellation::Bpsk {
             self.error += signed::<S>(beside_i, i);
             self.size += i.abs();
@@ -173,9 +179,23 @@ impl<S: Simd> Follower<S> {
             self.error += signed::<S>(beside_i, i) - signed::<S>(beside_q, q);
             self.size += i.abs() + q.abs();
         }
+        values
+    }
+
+    /// The same without learning from them.
+    #[inline(always)]
+    pub fn turn_blindly(
+        &self,
+        n: usize,
+        [on_re, on_im, off_re, off_im]: [S::f32s; 4],
+    ) -> [S::f32s; 4] {
+        let [early, late] = self.within[n % MOST_VECTORS];
+        let early = multiply((on_re, on_im), multiply(early, self.rotation));
+        let late = multiply((off_re, off_im), multiply(late, self.rotation));
         [early.0, early.1, late.0, late.1]
     }
 
+    /// Corrects the next block by what has been learnt in this one.
     #[inline(always)]
     pub fn end_block(&mut self) {
         let error = (self.error.reduce_sum() / self.size.reduce_sum()).clamp(-0.5, 0.5);

@@ -185,6 +185,9 @@ impl<T: Sample> PskDemodulator<T> {
         }
         let plan = self.front.cleaned.examine(input, self.sync.time as isize);
         if plan.is_empty() && !self.front.cleaned.has_plan() {
+            if !is_poor && self.is_plain(attempt, index) {
+                self.examinations[0].settle();
+            }
             return first;
         }
         let least = match locked && !self.stretches[index].is_unmodulated() {
@@ -203,6 +206,11 @@ impl<T: Sample> PskDemodulator<T> {
         first
     }
 
+    /// Whether a stretch is so good and even that what it does not show is not worth much search.
+    fn is_plain(&self, attempt: Attempt, index: usize) -> bool {
+        Strength::of(attempt.quality.snr) != Strength::Weak && self.stretches[index].is_even()
+    }
+
     /// Teaches the equaliser if that is due, and tries the stretch again while it learns much.
     fn equalised(&mut self, input: &[T], mut attempt: Attempt, index: usize) -> Attempt {
         let wait = if self.equaliser.is_active() { ACTIVE_WAIT } else { IDLE_WAIT };
@@ -216,6 +224,9 @@ impl<T: Sample> PskDemodulator<T> {
             }
             self.lessons = Backoff::DUE;
             attempt = self.attempt(input, attempt.start, index);
+        }
+        if !self.equaliser.is_active() && self.is_plain(attempt, index) {
+            self.lessons.settle();
         }
         attempt
     }
@@ -335,7 +346,9 @@ impl<T: Sample> PskDemodulator<T> {
             return self.doze.wake();
         }
         let place = |stretches: usize| {
-            input.len().min((self.sync.time + (stretches * STRETCH) as f64 * self.sync.period) as usize)
+            input
+                .len()
+                .min((self.sync.time + (stretches * STRETCH) as f64 * self.sync.period) as usize)
         };
         let ahead = T::wrap(&input[place(1)..place(2)]);
         self.doze.duty(|| variance(self.front.level, ahead))
@@ -343,18 +356,30 @@ impl<T: Sample> PskDemodulator<T> {
 
     /// Appends a stretch, where so many symbols are `left`, and returns the lines of the next.
     /// Appends nothing if it was only to be searched, and holds no signal.
-    fn next_stretch(&mut self, input: &[T], left: f64, duty: Duty, soft: &mut Vec<i8>) -> Option<Sync> {
+    fn next_stretch(
+        &mut self,
+        input: &[T],
+        left: f64,
+        duty: Duty,
+        soft: &mut Vec<i8>,
+    ) -> Option<Sync> {
         if duty == Duty::Search {
             self.searched_ahead = 0;
         }
         let held = self.held_attempt(input, soft);
-        let (mut attempt, index, locked) = held.map_or_else(|| self.cleanest_attempt(input), |it| (it, 0, true));
+        let (mut attempt, index, locked) =
+            held.map_or_else(|| self.cleanest_attempt(input), |it| (it, 0, true));
         let is_given = locked || duty == Duty::Awake;
         if held.is_none() && is_given {
             if locked && left > STRETCH as f64 {
                 attempt = self.equalised(input, attempt, index);
             }
-            self.stretches[index].soften(self.front.level, self.constellation, attempt.quality, soft);
+            self.stretches[index].soften(
+                self.front.level,
+                self.constellation,
+                attempt.quality,
+                soft,
+            );
         }
         (self.latest, self.magnitude) = (index, attempt.magnitude);
         self.record(&attempt, locked, left.min(STRETCH as f64));

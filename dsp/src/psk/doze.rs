@@ -49,7 +49,8 @@ impl Doze {
         let power = power();
         let usual = self.usual_power.unwrap_or(power);
         let is_calm = power <= usual * self.rise && power >= usual / self.rise;
-        self.usual_power = Some(if is_calm { usual + (power - usual) / AWAKE as f32 } else { power });
+        self.usual_power =
+            Some(if is_calm { usual + (power - usual) / AWAKE as f32 } else { power });
         self.calm = if is_calm { self.calm.wrapping_add(1) } else { 0 };
         match self.calm.checked_sub(AWAKE) {
             None => Duty::Awake,

@@ -7,10 +7,10 @@
 use fearless_simd::{Level, f32x16, prelude::*};
 use num_complex::Complex32;
 
-use crate::kernels::dispatch;
 use super::Constellation;
 use super::rails::{Quality, Stretch};
 use crate::kernels::Planes;
+use crate::kernels::dispatch;
 use crate::kernels::mixer::multiply;
 
 /// Taps to each side of the middle.

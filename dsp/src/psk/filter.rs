@@ -3,19 +3,12 @@
 //! For a root-raised-cosine pulse this is the matched filter. For a Butterworth pulse it also
 //! takes out most of the intersymbol interference, which is worth a third of a decibel.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use fearless_simd::Level;
-
-use crate::kernels::Planes;
-use crate::kernels::bank::{Bank, GRAIN};
-use crate::kernels::skewed::SkewedBank;
+use crate::kernels::polyphase::Polyphase;
+use crate::memo::Memo;
 use crate::pulse::{HALF_SPAN, Shape};
 use crate::{Pulse, VectorPath};
-
-/// Designs that are kept, because each piece of a split stream asks for the same ones.
-const KEPT: usize = 12;
 
 /// The signals that a filter is made for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +31,7 @@ impl Strength {
     /// The signal-to-noise ratio of the design, and its timing steps in a symbol.
     fn design(self) -> (f64, f64) {
         match self {
-            Self::Weak => (2.8, 64.0),
+            Self::Weak => (2.8, 128.0),
             Self::Fair => (12.0, 32.0),
             Self::Strong => (100.0, 64.0),
         }
@@ -52,12 +45,6 @@ pub(super) struct Specification {
     pub pulse: Pulse,
     pub samples_per_symbol: f64,
     pub strength: Strength,
-}
-
-#[derive(Debug)]
-pub(super) enum Filter {
-    Skewed(SkewedBank),
-    Plain(Level, Bank),
 }
 
 impl Specification {
@@ -74,56 +61,20 @@ impl Specification {
 
     /// Samples that it may read on each side of a symbol, at any strength.
     pub fn reach(&self) -> usize {
-        let longest = Self { strength: Strength::Weak, ..*self }.length();
-        longest + 4 * GRAIN
+        Polyphase::reach(Self { strength: Strength::Weak, ..*self }.length())
     }
 
-    pub fn filter(self) -> Arc<Filter> {
-        static DESIGNED: Mutex<VecDeque<(Specification, Arc<Filter>)>> =
-            Mutex::new(VecDeque::new());
-        let mut designed = DESIGNED.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, filter)) = designed.iter().find(|it| it.0 == self) {
-            return filter.clone();
-        }
-        let filter = Arc::new(self.design());
-        designed.truncate(KEPT - 1);
-        designed.push_front((self, filter.clone()));
-        filter
+    pub fn filter(self) -> Arc<Polyphase> {
+        static DESIGNED: Memo<Specification, Arc<Polyphase>> = Memo::new(12);
+        DESIGNED.get(self, || Arc::new(self.design()))
     }
 
-    fn design(self) -> Filter {
+    fn design(self) -> Polyphase {
         let Self { path, pulse, samples_per_symbol, strength } = self;
-        let (level, shape, (snr, steps)) = (path.or_portable(), pulse.shape(), strength.design());
-        let phases = (steps / samples_per_symbol).ceil() as usize;
-        if SkewedBank::STEPS.contains(&samples_per_symbol) {
-            let length = self.length();
-            let design = |time| taps(&shape, samples_per_symbol, length, snr, time);
-            let bank = SkewedBank::new(level, samples_per_symbol, (length, phases), design);
-            debug_assert!(bank.reach() <= self.reach());
-            return Filter::Skewed(bank);
-        }
-        let length = self.length().next_multiple_of(GRAIN);
-        let design = |time| taps(&shape, samples_per_symbol, length, snr, time);
-        Filter::Plain(level, Bank::new(length, phases.ilog2().max(1) + 1, design))
-    }
-}
-
-impl Filter {
-    /// As [`SkewedBank::resample_twice`].
-    pub fn apply(
-        &self,
-        input: &Planes<i16>,
-        (start, step): (f64, f64),
-        count: usize,
-        [early, late]: [&mut Planes<f32>; 2],
-    ) {
-        match self {
-            Self::Skewed(bank) => bank.resample_twice(input, (start, step), count, [early, late]),
-            Self::Plain(level, bank) => {
-                bank.resample(*level, input, (start, step), count, early);
-                bank.resample(*level, input, (start + step / 2.0, step), count, late);
-            }
-        }
+        let (shape, (snr, steps)) = (pulse.shape(), strength.design());
+        let size = (self.length(), (steps / samples_per_symbol).ceil() as usize);
+        let design = |length, time| taps(&shape, samples_per_symbol, length, snr, time);
+        Polyphase::new(path.or_portable(), samples_per_symbol, size, design)
     }
 }
 

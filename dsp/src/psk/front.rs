@@ -5,17 +5,18 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use num_complex::Complex32;
 
+use super::Psk;
 use super::acquire::WINDOW;
 use super::cleaned::Cleaned;
 use super::equaliser::EDGE;
-use super::Psk;
-use super::filter::{Filter, Specification, Strength};
+use super::filter::{Specification, Strength};
+use crate::VectorPath;
 use crate::clean::blanker::SUSPECT_PEAK;
 use crate::clean::{Cleaner, Wanted};
 use crate::kernels::mixer::{self, Oscillator};
+use crate::kernels::polyphase::Polyphase;
 use crate::kernels::skewed::SkewedBank;
 use crate::kernels::{Planes, Sample};
-use crate::VectorPath;
 
 /// The DC estimate follows over some sixteen calls.
 const DC_GAIN: f32 = 1.0 / 16.0;
@@ -49,7 +50,7 @@ pub(super) struct Front<T> {
     /// The peak of recent samples without impulses, beyond their DC.
     usual_peak: f32,
     specification: Specification,
-    filter: Arc<Filter>,
+    filter: Arc<Polyphase>,
     dc: Complex32,
     padded: Vec<T>,
     mixed: Planes<i16>,
@@ -63,7 +64,8 @@ impl<T: Sample> Front<T> {
     pub fn new(signal: &Psk, wanted: Wanted) -> Self {
         let samples_per_symbol = wanted.samples_per_symbol;
         let (path, strength) = (VectorPath::current(), Strength::Weak);
-        let specification = Specification { path, pulse: signal.pulse, samples_per_symbol, strength };
+        let specification =
+            Specification { path, pulse: signal.pulse, samples_per_symbol, strength };
         let margin = specification.reach() + mixer::GRAIN;
         let longest = ((WINDOW + 64) as f64 * samples_per_symbol) as usize + 2 * margin;
         Self {
@@ -124,8 +126,9 @@ impl<T: Sample> Front<T> {
             Some(clean) => {
                 let mut dc = Complex32::ZERO;
                 let peak;
-(peak, self.gain) = mix_without_dc(self.level, clean, &mut dc, carrier, &mut self.mixed);
-peak
+                (peak, self.gain) =
+                    mix_without_dc(self.level, clean, &mut dc, carrier, &mut self.mixed);
+                peak
             }
             None => self.mix_as_it_is(input, length, carrier),
         };
@@ -144,8 +147,9 @@ peak
             &self.padded
         });
         let peak;
-(peak, self.gain) = mix_without_dc(self.level, samples, &mut self.dc, carrier, &mut self.mixed);
-peak
+        (peak, self.gain) =
+            mix_without_dc(self.level, samples, &mut self.dc, carrier, &mut self.mixed);
+        peak
     }
 
     /// The samples of the last [`Self::mix`].
@@ -156,7 +160,12 @@ peak
     /// Filters what was last mixed at `symbols` times from `lag` symbols after `sync` on, and
     /// again half a symbol after each.
     pub fn filter(&self, sync: Sync, lag: f64, symbols: usize, outputs: [&mut Planes<f32>; 2]) {
-        self.filter.apply(&self.mixed, self.times(sync.after(lag * sync.period)), symbols, outputs);
+        self.filter.resample_twice(
+            &self.mixed,
+            self.times(sync.after(lag * sync.period)),
+            symbols,
+            outputs,
+        );
     }
 
     /// The time of `sync` among the samples that were last mixed, and its period.
@@ -166,7 +175,7 @@ peak
 
     /// Its filter, if that can be part of a fused pass.
     pub fn skewed(&self) -> Option<&SkewedBank> {
-        if let Filter::Skewed(bank) = &*self.filter { Some(bank) } else { None }
+        if let Polyphase::Skewed(bank) = &*self.filter { Some(bank) } else { None }
     }
 }
 

@@ -8,7 +8,7 @@ use fearless_simd::{Level, prelude::*};
 use super::Constellation;
 use super::carrier::{CarrierLoop, Follower, Residual};
 use super::filter::Strength;
-use super::rails::{Quality, Stretch, Sums};
+use super::rails::{Quality, RUN, Stretch, Sums};
 use crate::kernels::mixer::Oscillator;
 use crate::kernels::skewed::{SkewedBank, lanes_of};
 use crate::kernels::{Planes, dispatch};
@@ -67,19 +67,35 @@ impl FusedPass<'_> {
         let mut follower = Follower::new(simd, carrier, self.known, Residual::default(), None);
         let mut sums = Sums::new(simd);
         let blocks = soft.chunks_exact_mut(block * constellation.bits_per_symbol());
+        // Of a signal that is not weak, the start of each block tells the loops enough.
+        let measured = if self.strength == Strength::Weak { block } else { block / 4 + RUN };
         for (n, soft) in blocks.enumerate() {
-            let places = n * block % SHOWN..n * block % SHOWN + block;
+            let (first, lanes) = (n * block % SHOWN, S::f32s::LEN);
             follower.begin_block(self.bank.scale());
-            for planes in latest.vectors(S::f32s::LEN, places.clone()) {
-                let values = follower.turn(outputs.next());
-                for (value, plane) in values.into_iter().zip(planes) {
-                    value.store_slice(plane);
-                }
+            let [on_re, on_im, off_re, off_im] = latest.planes(SHOWN);
+            // The mask changes nothing, and shows the compiler that the places are in range.
+            let places = |n: usize| {
+                let at = (first + n * lanes) & (SHOWN - lanes);
+                at..at + lanes
+            };
+            for n in 0..measured / lanes {
+                let [i, beside_i, late_re, late_im] = follower.turn(n, outputs.next());
+                i.store_slice(&mut on_re[places(n)]);
+                beside_i.store_slice(&mut on_im[places(n)]);
+                late_re.store_slice(&mut off_re[places(n)]);
+                late_im.store_slice(&mut off_im[places(n)]);
             }
             follower.end_block();
-            let rails = latest.rails(constellation, places);
-            sums.add(&rails, self.strength);
-            rails.quantise(simd, self.magnitude, soft);
+            for n in measured / lanes..block / lanes {
+                let [i, beside_i, _, late_im] = follower.turn_blindly(n, outputs.next());
+                i.store_slice(&mut on_re[places(n)]);
+                match constellation {
+                    Constellation::Oqpsk => late_im.store_slice(&mut off_im[places(n)]),
+                    _ => beside_i.store_slice(&mut on_im[places(n)]),
+                }
+            }
+            sums.add(&latest.rails(constellation, first..first + measured));
+            latest.rails(constellation, first..first + block).quantise(simd, self.magnitude, soft);
         }
         (follower.state(), sums.quality(constellation))
     }

@@ -1,11 +1,12 @@
 //! The PSK transmitter.
 
+use std::array::from_fn;
+
 use num_complex::Complex32;
 
 use super::{Constellation, Psk};
 use crate::channel::TRANSMIT_RMS;
 use crate::kernels::Planes;
-use crate::kernels::bank::Bank;
 use crate::pulse::HALF_SPAN;
 use crate::resampler::Resampler;
 use crate::{ConfigError, Modulate};
@@ -18,6 +19,8 @@ pub struct PskModulator {
     constellation: Constellation,
     /// Its input is impulses on a grid of half symbols.
     resampler: Resampler,
+    /// Those of each octet on I and on Q, eight at a time.
+    impulses: Box<[[[[i16; 8]; 2]; 256]; 2]>,
     gain: f32,
     samples_per_symbol: f64,
 }
@@ -31,25 +34,38 @@ impl PskModulator {
         let rails = signal.constellation.bits_per_symbol() as f32;
         Ok(Self {
             constellation: signal.constellation,
-            resampler: Resampler::new(Bank::new(length, 9, design), 2.0 / samples_per_symbol),
+            resampler: Resampler::new(length, 2.0 / samples_per_symbol, design),
+            impulses: Box::new(
+                [0, 1]
+                    .map(|rail| from_fn(|octet| impulses(signal.constellation, rail, octet as u8))),
+            ),
             gain: TRANSMIT_RMS / rails.sqrt() / f32::from(IMPULSE),
             samples_per_symbol,
         })
     }
 }
 
+/// The impulses of `octet` on one rail. With two bits a symbol they fill only the first eight.
+fn impulses(constellation: Constellation, rail: usize, octet: u8) -> [[i16; 8]; 2] {
+    let (mut impulses, bits) = ([[0; 8]; 2], constellation.bits_per_symbol());
+    let late = usize::from(constellation == Constellation::Oqpsk) * rail;
+    for bit in (0..8).filter(|bit| bit % bits == rail) {
+        let level = if octet << bit & 0x80 != 0 { IMPULSE } else { -IMPULSE };
+        impulses.as_flattened_mut()[bit / bits * 2 + late] = level;
+    }
+    impulses
+}
+
 impl Modulate for PskModulator {
     fn push(&mut self, bits: &[u8], output: &mut Vec<Complex32>) {
         let Planes { re, im } = self.resampler.input();
-        for &octet in bits {
-            let level = |n: usize| if octet << n & 0x80 != 0 { IMPULSE } else { -IMPULSE };
-            for n in (0..8).step_by(self.constellation.bits_per_symbol()) {
-                re.extend([level(n), 0]);
-                im.extend(match self.constellation {
-                    Constellation::Bpsk => [0, 0],
-                    Constellation::Qpsk => [level(n + 1), 0],
-                    Constellation::Oqpsk => [0, level(n + 1)],
-                });
+        let (first, length) = (re.len(), 16 / self.constellation.bits_per_symbol());
+        for (plane, impulses) in [re, im].into_iter().zip(&*self.impulses) {
+            plane.resize(first + length * bits.len());
+            for (eighth, part) in plane[first..].as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                let (octet, half) =
+                    if length == 8 { (eighth, 0) } else { (eighth / 2, eighth % 2) };
+                *part = impulses[usize::from(bits[octet])][half];
             }
         }
         self.resampler.run(self.gain, output);

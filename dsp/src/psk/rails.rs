@@ -6,17 +6,15 @@ use std::ops::Range;
 use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
-
 use super::Constellation;
 use super::carrier::signed;
-use super::filter::Strength;
 use crate::kernels::{Planes, ROUNDER, dispatch};
 use crate::snapshot::normalised;
 
 /// The mean magnitude of the soft values.
 const MEAN_SOFT: f32 = 40.0;
-/// Symbols in a row that are measured.
-const RUN: usize = 16;
+/// Symbols that are measured at a time. The last so many only follow the others.
+pub(super) const RUN: usize = 16;
 
 /// The filter's output at the symbols of I, and half a symbol after each.
 #[derive(Debug, Default)]
@@ -74,25 +72,17 @@ impl Stretch {
         self.rails(constellation, 0..self.on_time.re.len())
     }
 
-    /// The four parts of the values at `places`, so many `lanes` at a time.
+    /// The real and imaginary parts of the first `count` symbols, and of the values between them.
     #[inline(always)]
-    pub fn vectors(
-        &mut self,
-        lanes: usize,
-        places: Range<usize>,
-    ) -> impl Iterator<Item = [&mut [f32]; 4]> {
-        let Self { on_time, between } = self;
-        let on_re = on_time.re[places.clone()].chunks_exact_mut(lanes);
-        let on_im = on_time.im[places.clone()].chunks_exact_mut(lanes);
-        let off_re = between.re[places.clone()].chunks_exact_mut(lanes);
-        let off_im = between.im[places].chunks_exact_mut(lanes);
-        on_re.zip(on_im).zip(off_re.zip(off_im)).map(|((a, b), (c, d))| [a, b, c, d])
+    pub fn planes(&mut self, count: usize) -> [&mut [f32]; 4] {
+        let Self { on_time: on, between: off } = self;
+        [&mut on.re[..count], &mut on.im[..count], &mut off.re[..count], &mut off.im[..count]]
     }
 
     pub fn measure(&self, level: Level, constellation: Constellation) -> Quality {
         dispatch!(level, simd => {
             let mut sums = Sums::new(simd);
-            sums.add(&self.all(constellation), Strength::Weak);
+            sums.add(&self.all(constellation));
             sums.quality(constellation)
         })
     }
@@ -100,11 +90,7 @@ impl Stretch {
     /// Whether each symbol mostly follows from the last, as on a bare carrier at any frequency.
     pub fn is_unmodulated(&self) -> bool {
         let symbols = || {
-            self.on_time
-                .re
-                .iter()
-                .zip(&self.on_time.im)
-                .map(|(&re, &im)| Complex32::new(re, im))
+            self.on_time.re.iter().zip(&self.on_time.im).map(|(&re, &im)| Complex32::new(re, im))
         };
         let turn: Complex32 =
             symbols().skip(1).zip(symbols()).map(|(late, early)| late * early.conj()).sum();
@@ -176,23 +162,23 @@ impl<S: Simd> Sums<S> {
         Self { simd, sums: [S::f32s::splat(simd, 0.0); 5], count: 0 }
     }
 
-    /// Of a signal that is not weak, a quarter of the symbols tell enough.
     #[inline(always)]
-    pub fn add(&mut self, rails: &Rails<'_>, strength: Strength) {
-        let stride = if strength == Strength::Weak { RUN } else { 4 * RUN };
-        self.add_rail(&rails.i, rails.is_diagonal, stride);
+    pub fn add(&mut self, rails: &Rails<'_>) {
+        self.add_rail(&rails.i, rails.is_diagonal);
         if let Some(q) = &rails.q {
-            self.add_rail(q, rails.is_diagonal, stride);
+            self.add_rail(q, rails.is_diagonal);
         }
     }
 
     #[inline(always)]
-    fn add_rail(&mut self, rail: &Rail<'_>, is_diagonal: bool, stride: usize) {
+    fn add_rail(&mut self, rail: &Rail<'_>, is_diagonal: bool) {
         let (simd, sums, lanes, mut first) = (self.simd, &mut self.sums, S::f32s::LEN, 0);
         while first + RUN < rail.symbols.len() {
-            let (symbols, next) = (&rail.symbols[first..][..RUN], &rail.symbols[first + 1..][..RUN]);
-            let (beside, midpoints) = (&rail.beside[first..][..RUN], &rail.midpoints[first..][..RUN]);
-            (first, self.count) = (first + stride, self.count + RUN);
+            let (symbols, next) =
+                (&rail.symbols[first..][..RUN], &rail.symbols[first + 1..][..RUN]);
+            let (beside, midpoints) =
+                (&rail.beside[first..][..RUN], &rail.midpoints[first..][..RUN]);
+            (first, self.count) = (first + RUN, self.count + RUN);
             for at in (0..RUN / lanes).map(|n| n * lanes) {
                 let symbol = S::f32s::from_slice(simd, &symbols[at..][..lanes]);
                 let next = S::f32s::from_slice(simd, &next[at..][..lanes]);
@@ -280,7 +266,13 @@ mod tests {
         for level in every_level() {
             let mut ours = stretch();
             let carrier = CarrierLoop { constellation: Constellation::Qpsk, block: 32, gain: 0.01 };
-            let end = carrier.run(level, &mut ours, Default::default(), Residual::default(), Pass::Forward);
+            let end = carrier.run(
+                level,
+                &mut ours,
+                Default::default(),
+                Residual::default(),
+                Pass::Forward,
+            );
             assert!((end.phase_rad - 0.305).abs() < 0.02, "{end:?}");
             assert!(plain.iter().zip(&ours.on_time.im).all(|(z, im)| (z.im - im).abs() < 1.0));
         }

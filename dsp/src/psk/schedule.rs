@@ -1,5 +1,7 @@
 //! When to do work that is seldom of use.
 
+const SETTLED_WAIT: u32 = 1024;
+
 /// Spaces tries ever further apart for as long as they find nothing.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Backoff {
@@ -15,6 +17,11 @@ impl Backoff {
     /// Whether a try will be due at the next stretch.
     pub fn is_near(&self, longest: u32) -> bool {
         self.waited.saturating_add(1) >= self.wait.min(longest)
+    }
+
+    /// Leaves out the early tries, which are for a signal whose first stretch may not tell.
+    pub fn settle(&mut self) {
+        self.wait = self.wait.max(SETTLED_WAIT);
     }
 
     /// Counts a stretch in which no try is made.

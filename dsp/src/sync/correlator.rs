@@ -1,9 +1,9 @@
 //! A stretch of hard bits, compared with a sync word at any place and under any reading.
 
-use fearless_simd::{Level};
+use fearless_simd::Level;
 
-use crate::kernels::dispatch;
 use super::{Ambiguity, Reading, SyncWord};
+use crate::kernels::dispatch;
 
 /// Octets kept on both sides of the stream, so that reads of whole words need no special cases.
 pub(crate) const MARGIN: usize = 16;

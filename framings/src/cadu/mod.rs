@@ -103,7 +103,12 @@ impl Cadu {
 
     /// The rate 1/2 decoder is fused with the deframer, which repairs frames from its soft values.
     /// For a `piece` of a stream, it is told whether that begins midway.
-    fn streaming_deframer(&self, stream: &SymbolStream, repairs: bool, piece: Option<bool>) -> Option<Box<dyn Deframe>> {
+    fn streaming_deframer(
+        &self,
+        stream: &SymbolStream,
+        repairs: bool,
+        piece: Option<bool>,
+    ) -> Option<Box<dyn Deframe>> {
         let (ambiguity, nrzm) = (stream.bit_ambiguity(), self.is_differential);
         Some(match (self.codeblock(), stream.code) {
             (Some(code), Some(InnerCode::RateHalf(convention))) => {
@@ -144,15 +149,23 @@ impl Framing for Cadu {
 
     fn deframer(&self, stream: &SymbolStream, repairs: bool) -> Option<Box<dyn Deframe>> {
         let streaming = self.streaming_deframer(stream, repairs, None)?;
-        let is_slow = stream.ambiguity == Ambiguity::Polarity && stream.symbol_rate <= BURST_SYMBOL_RATE;
+        let is_slow =
+            stream.ambiguity == Ambiguity::Polarity && stream.symbol_rate <= BURST_SYMBOL_RATE;
         let bursts = match (self.reed_solomon.clone().filter(|_| is_slow), stream.code) {
-            (Some(outer), Some(InnerCode::RateHalf(it))) => Some(coded_marker::deframer(self, it, outer)),
+            (Some(outer), Some(InnerCode::RateHalf(it))) => {
+                Some(coded_marker::deframer(self, it, outer))
+            }
             _ => None,
         };
         Some(Merged::of(bursts.into_iter().chain([streaming])))
     }
 
-    fn piece_deframer(&self, stream: &SymbolStream, repairs: bool, is_midway: bool) -> Option<Box<dyn Deframe>> {
+    fn piece_deframer(
+        &self,
+        stream: &SymbolStream,
+        repairs: bool,
+        is_midway: bool,
+    ) -> Option<Box<dyn Deframe>> {
         self.streaming_deframer(stream, repairs, Some(is_midway))
     }
 

@@ -1,6 +1,9 @@
 //! Shortened Reed-Solomon codes over octets, with errors and erasures.
 
+use std::sync::OnceLock;
+
 use crate::coding::galois::Field;
+use crate::kernels::field_matrix::{FieldMatrix, GRAIN};
 
 /// The most check symbols in a codeword.
 pub(crate) const MOST_CHECKS: usize = 64;
@@ -17,6 +20,10 @@ pub(crate) struct Code {
     /// The generator without its leading term, times each symbol, highest term first. There is a
     /// table for each 16 terms.
     feedback: Box<[[u128; 256]; MOST_CHECKS / 16]>,
+    /// What each symbol of a word of full length gives to each syndrome.
+    syndrome_terms: OnceLock<FieldMatrix>,
+    /// What each term of a locator gives at each place, counted from the word's end.
+    locator_terms: OnceLock<FieldMatrix>,
 }
 
 impl Code {
@@ -36,7 +43,8 @@ impl Code {
                 *entry = u128::from_be_bytes(std::array::from_fn(term));
             }
         }
-        Self { field, first_root, step, checks, feedback }
+        let (syndrome_terms, locator_terms) = Default::default();
+        Self { field, first_root, step, checks, feedback, syndrome_terms, locator_terms }
     }
 
     /// Check symbols in a codeword.
@@ -78,18 +86,30 @@ impl Code {
     pub(super) fn syndromes(&self, codeword: &[u8]) -> Option<Syndromes> {
         let Self { field, first_root, step, checks, .. } = *self;
         let (data, received) = codeword.split_at(codeword.len().checked_sub(checks)?);
-        let mut remainder = self.parity(data.iter().copied());
-        if remainder[..checks] == *received {
-            return Some(Syndromes::Clean);
+        let (level, mut word) = (crate::kernels::level(), codeword);
+        let mut remainder;
+        if !FieldMatrix::is_fast(level) {
+            // The word's remainder has the same syndromes as the word, and is far shorter.
+            remainder = self.parity(data.iter().copied());
+            if remainder[..checks] == *received {
+                return Some(Syndromes::Clean);
+            }
+            remainder.iter_mut().zip(received).for_each(|(ours, theirs)| *ours ^= theirs);
+            word = &remainder[..checks];
         }
-        // The word's remainder has the same syndromes as the word, and is far shorter.
-        remainder.iter_mut().zip(received).for_each(|(ours, theirs)| *ours ^= theirs);
-        remainder[..checks].reverse();
+        let term = |place: usize, j: usize| match j < checks {
+            true => field.power(step * (first_root + j) * (254 - place)),
+            false => 0,
+        };
+        let terms =
+            self.syndrome_terms.get_or_init(|| FieldMatrix::new(field, (255, checks), term));
         let mut syndromes = [0; MOST_CHECKS];
-        for (j, syndrome) in syndromes[..checks].iter_mut().enumerate() {
-            *syndrome = field.evaluate(&remainder[..checks], field.power(step * (first_root + j)));
-        }
-        Some(Syndromes::Of(syndromes))
+        terms.product(level, 255usize.checked_sub(word.len())?, word, syndromes.as_chunks_mut().0);
+        Some(if syndromes == [0; MOST_CHECKS] {
+            Syndromes::Clean
+        } else {
+            Syndromes::Of(syndromes)
+        })
     }
 
     /// Corrects a word of which nothing is known at the places `erased`, or changes nothing.
@@ -114,17 +134,20 @@ impl Code {
 
         // Chien's search and Forney's formula. A root in the shortened part leaves `found` short.
         let (mut changes, mut found) = ([(0, 0); MOST_CHECKS], 0);
-        for degree in 0..codeword.len() {
+        let term = |n: usize, degree: usize| field.power(n * (255 - step * degree % 255));
+        let terms =
+            self.locator_terms.get_or_init(|| FieldMatrix::new(field, (checks + 1, 256), term));
+        let mut values = [[0; GRAIN]; 256 / GRAIN];
+        let needed = &mut values[..codeword.len().div_ceil(GRAIN)];
+        terms.product(crate::kernels::level(), 0, &locator[..=count], needed);
+        for degree in (0..codeword.len()).filter(|&it| values.as_flattened()[it] == 0) {
             let exponent = 255 - step * degree % 255;
             let x = field.power(exponent);
-            if field.evaluate(&locator[..=count], x) == 0 {
-                let slope = Some(field.evaluate(&derivative[..count], x)).filter(|&it| it != 0)?;
-                let size = field.evaluate(&evaluator[..count], x);
-                let value = field.multiply(size, field.power(exponent * (first_root + 254)));
-                *changes.get_mut(found)? =
-                    (codeword.len() - 1 - degree, field.divide(value, slope));
-                found += 1;
-            }
+            let slope = Some(field.evaluate(&derivative[..count], x)).filter(|&it| it != 0)?;
+            let size = field.evaluate(&evaluator[..count], x);
+            let value = field.multiply(size, field.power(exponent * (first_root + 254)));
+            *changes.get_mut(found)? = (codeword.len() - 1 - degree, field.divide(value, slope));
+            found += 1;
         }
         if found != count {
             return None;
@@ -147,12 +170,16 @@ impl Code {
         for n in erased.len()..syndromes.len() {
             let discrepancy =
                 (0..=degree).fold(0, |sum, k| sum ^ field.multiply(locator[k], syndromes[n - k]));
+            if discrepancy == 0 {
+                shift += 1;
+                continue;
+            }
             let (before, factor) = (locator, field.divide(discrepancy, earlier_discrepancy));
-            for (term, &old) in locator[..=syndromes.len()].iter_mut().skip(shift).zip(&earlier) {
+            for (term, &old) in locator[..=n + 1].iter_mut().skip(shift).zip(&earlier) {
                 *term ^= field.multiply(factor, old);
             }
             shift += 1;
-            if discrepancy != 0 && 2 * degree <= n + erased.len() {
+            if 2 * degree <= n + erased.len() {
                 (earlier, earlier_discrepancy, shift, degree) =
                     (before, discrepancy, 1, n + 1 + erased.len() - degree);
             }

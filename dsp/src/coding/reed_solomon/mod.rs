@@ -92,14 +92,15 @@ impl ReedSolomon {
     pub(super) fn correct(&self, block: &mut [u8]) -> (usize, bool) {
         let (depth, mut corrected) = (self.depth, 0);
         let codeword = &mut [0; MAX_DATA + PARITY][..block.len() / depth];
+        let Ccsds { code, to_dual, from_dual } = &*CCSDS;
         for first in 0..depth {
-            for (symbol, &octet) in codeword.iter_mut().zip(block[first..].iter().step_by(depth)) {
-                *symbol = octet;
+            for (n, symbol) in codeword.iter_mut().enumerate() {
+                *symbol = self.basis.convert(from_dual, block[first + n * depth]);
             }
-            let Some(count) = correct(self.basis, codeword) else { return (corrected, false) };
+            let Some(count) = code.correct(codeword) else { return (corrected, false) };
             corrected += count;
-            for (octet, &symbol) in block[first..].iter_mut().step_by(depth).zip(&*codeword) {
-                *octet = symbol;
+            for (n, &symbol) in codeword.iter().enumerate().take_while(|_| count > 0) {
+                block[first + n * depth] = self.basis.convert(to_dual, symbol);
             }
         }
         (corrected, true)
@@ -142,15 +143,6 @@ fn parity(basis: Basis, data: impl Iterator<Item = u8>) -> [u8; PARITY] {
     std::array::from_fn(|n| basis.convert(to_dual, parity[n]))
 }
 
-/// As [`Code::correct`], for a CCSDS codeword.
-fn correct(basis: Basis, codeword: &mut [u8]) -> Option<usize> {
-    let Ccsds { code, to_dual, from_dual } = &*CCSDS;
-    codeword.iter_mut().for_each(|octet| *octet = basis.convert(from_dual, *octet));
-    let corrected = code.correct(codeword);
-    codeword.iter_mut().for_each(|symbol| *symbol = basis.convert(to_dual, *symbol));
-    corrected
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -179,7 +171,8 @@ mod tests {
             let mut word = sent.clone();
             errors.iter().for_each(|(place, error)| *place.get_mut(&mut word) ^= error);
             let (damaged, wrong) = (word.clone(), word.iter().zip(&sent).filter(|(a, b)| a != b).count());
-            prop_assert_eq!(correct(basis, &mut word), (wrong <= 16).then_some(wrong));
+            let code = ReedSolomon::new(basis, 1, data.len()).unwrap();
+            prop_assert_eq!(code.correct(&mut word), if wrong <= 16 { (wrong, true) } else { (0, false) });
             prop_assert_eq!(word, if wrong <= 16 { sent } else { damaged });
         }
     }

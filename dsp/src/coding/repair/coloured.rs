@@ -83,13 +83,16 @@ impl Colour {
                 errors[n] = (((i16::from(agreements[n]) * scale + 8) >> 4) - UNIT as i16) * i16::from(signs[n]);
             }
         });
-        let covariances: [Complex64; LAGS + 1] = std::array::from_fn(|lag| {
-            let products = measured(count).map(|run| {
-                let (early, late) = (&errors[run.clone()], &errors[run.start + 2 * lag..]);
-                f64::from(dispatch!(level, simd => dot(simd, early, late)))
-            });
-            (products.sum::<f64>() / f64::from(UNIT * UNIT) / moments.count.max(1) as f64).into()
+        let mut sums = [0.0; LAGS + 1];
+        dispatch!(level, simd => {
+            for run in measured(count) {
+                for (lag, sum) in sums.iter_mut().enumerate() {
+                    *sum += f64::from(dot(simd, &errors[run.clone()], &errors[run.start + 2 * lag..]));
+                }
+            }
         });
+        let covariances = sums
+            .map(|sum| Complex64::from(sum / f64::from(UNIT * UNIT) / moments.count.max(1) as f64));
         let first: [Complex64; LAGS + 1] = std::array::from_fn(|n| f64::from(n == 0).into());
         let filter = toeplitz::solve(&covariances, &first).unwrap_or(first.into());
         self.weights = std::array::from_fn(|lag| {
@@ -109,7 +112,10 @@ impl Colour {
             let mut negative = 0;
             for back in members(changed) {
                 let place = 2 * (event.end - back) + rail;
-                let (sign, near) = (i32::from(signs[place]), &self.errors[PADDING + place - 2 * LAGS..][..4 * LAGS + 1]);
+                let (sign, near) = (
+                    i32::from(signs[place]),
+                    &self.errors[PADDING + place - 2 * LAGS..][..4 * LAGS + 1],
+                );
                 for (lag, sum) in sums.iter_mut().enumerate() {
                     *sum += sign * i32::from(near[2 * (LAGS - lag)] + near[2 * (LAGS + lag)]);
                 }
@@ -118,11 +124,13 @@ impl Colour {
             for (lag, sum) in sums.iter_mut().enumerate() {
                 let both = changed & changed >> lag;
                 let unlike = both & (negative ^ negative >> lag);
-                *sum += 2 * UNIT as i32 * (both.count_ones() as i32 - 2 * unlike.count_ones() as i32);
+                *sum +=
+                    2 * UNIT as i32 * (both.count_ones() as i32 - 2 * unlike.count_ones() as i32);
             }
         }
         // The lag of zero has been counted on both sides.
-        let total: f32 = sums.iter().zip(self.weights).map(|(&sum, weight)| sum as f32 * weight).sum();
+        let total: f32 =
+            sums.iter().zip(self.weights).map(|(&sum, weight)| sum as f32 * weight).sum();
         (2.0 * total - sums[0] as f32 * self.weights[0]) / UNIT
     }
 }
@@ -131,6 +139,7 @@ impl Colour {
 #[inline(always)]
 fn dot<S: Simd>(simd: S, a: &[i16], b: &[i16]) -> i32 {
     let (lanes, mut sums) = (S::i16s::LEN, S::i32s::splat(simd, 0));
+    let b = &b[..a.len()];
     for at in (0..a.len() / lanes).map(|n| n * lanes) {
         let a = S::i16s::from_slice(simd, &a[at..][..lanes]);
         sums += a.pairwise_dot_product(S::i16s::from_slice(simd, &b[at..][..lanes]));

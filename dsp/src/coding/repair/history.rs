@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, i8x16, prelude::*, u16x8};
 
-use crate::coding::convolutional::code_bits;
+use crate::coding::convolutional::SHARES;
 use crate::coding::viterbi::Batch;
 use crate::kernels::event_ends::SLACK;
 use crate::kernels::trellis::Pairing;
@@ -67,7 +67,9 @@ impl History {
         }
         for n in first / self.segment..self.pairings.len().min((end + 2) / self.segment + 1) {
             let values = self.soft.chunks_mut(2 * self.segment).nth(n);
-            if let Some(values) = values.filter(|_| !std::mem::replace(&mut self.is_scaled[n], true)) {
+            if let Some(values) =
+                values.filter(|_| !std::mem::replace(&mut self.is_scaled[n], true))
+            {
                 normalise(level, values);
             }
         }
@@ -82,21 +84,29 @@ impl History {
     }
 
     #[inline(always)]
-    fn kernel<S: Simd>(&self, simd: S, octets: Range<usize>, agreements: &mut [i8], signs: &mut [i8]) {
+    fn kernel<S: Simd>(
+        &self,
+        simd: S,
+        octets: Range<usize>,
+        agreements: &mut [i8],
+        signs: &mut [i8],
+    ) {
         let (mut before, per_segment) = (0, self.segment / 8);
         let mut outputs = agreements.chunks_exact_mut(16).zip(signs.chunks_exact_mut(16));
         for n in octets.start / per_segment..octets.end.div_ceil(per_segment) {
             let Pairing { odd, far, swapped, inverted } = self.pairings[n];
             let run = octets.start.max(n * per_segment)..octets.end.min((n + 1) * per_segment);
-            let inversion: i8x16<S> = u16x8::splat(simd, if inverted { 0xFF00 } else { 0 }).bitcast();
+            let inversion: i8x16<S> =
+                u16x8::splat(simd, if inverted { 0xFF00 } else { 0 }).bitcast();
             for (at, (agreements, signs)) in run.zip(&mut outputs) {
                 let (octet, soft) = (self.bits[at], &self.soft[16 * at + usize::from(odd)..][..18]);
                 let near: u16x8<S> = i8x16::from_slice(simd, &soft[..16]).bitcast();
-                let second: u16x8<S> = i8x16::from_slice(simd, &soft[2 * usize::from(far)..][..16]).bitcast();
-                let pairs = if swapped { near << 8 | second >> 8 } else { near & 0xFF | second & 0xFF00 };
-                // The code is linear, so each of the two octets gives its own share.
-                let ones = i8x16::from_slice(simd, &SHARES[0][usize::from(before)])
-                    ^ i8x16::from_slice(simd, &SHARES[1][usize::from(octet)]);
+                let second: u16x8<S> =
+                    i8x16::from_slice(simd, &soft[2 * usize::from(far)..][..16]).bitcast();
+                let pairs =
+                    if swapped { near << 8 | second >> 8 } else { near & 0xFF | second & 0xFF00 };
+                let ones = i8x16::from_slice(simd, &MASKS[0][usize::from(before)])
+                    ^ i8x16::from_slice(simd, &MASKS[1][usize::from(octet)]);
                 let negates = !ones ^ inversion;
                 ((pairs.bitcast::<i8x16<S>>() ^ negates) - negates).store_slice(agreements);
                 (!ones | 1).store_slice(signs);
@@ -106,14 +116,13 @@ impl History {
     }
 }
 
-/// The code bits of eight steps as masks: what the octet before them gives, and what their own does.
-static SHARES: [[[i8; 16]; 256]; 2] = {
-    let (mut shares, mut n) = ([[[0; 16]; 256]; 2], 0);
+/// [`SHARES`] with a mask for each bit.
+static MASKS: [[[i8; 16]; 256]; 2] = {
+    let (mut masks, mut n) = ([[[0; 16]; 256]; 2], 0);
     while n < 2 * 256 * 16 {
         let (is_own, octet, place) = (n / 16 / 256, n / 16 % 256, n % 16);
-        let register = octet << (8 - 8 * is_own) >> (7 - place / 2) & 0x7F;
-        shares[is_own][octet][place] = -((code_bits(register as u8) >> (1 - place % 2) & 1) as i8);
+        masks[is_own][octet][place] = -((SHARES[is_own][octet] >> (15 - place) & 1) as i8);
         n += 1;
     }
-    shares
+    masks
 };

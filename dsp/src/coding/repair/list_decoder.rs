@@ -121,7 +121,9 @@ fn repaired<'a>(
     list_decoder.list(bit, frame.bytes.len());
     let ListDecoder { doubts, repairer, .. } = list_decoder;
     match repairer {
-        Some(repairer) => repairer.repair(frame.bytes, doubts).map_or(frame, DecodedFrame::repaired),
+        Some(repairer) => {
+            repairer.repair(frame.bytes, doubts).map_or(frame, DecodedFrame::repaired)
+        }
         None => DecodedFrame { doubts, ..frame },
     }
 }
@@ -190,13 +192,19 @@ impl ListDecoder {
 
     /// The likely error events within the frame, unless they are too many for any try to succeed.
     /// `factor` turns a cost into the logarithm of its odds.
-    fn error_events(&mut self, steps: Range<usize>, factor: f32, octets: usize) -> Option<Vec<ErrorEvent>> {
+    fn error_events(
+        &mut self,
+        steps: Range<usize>,
+        factor: f32,
+        octets: usize,
+    ) -> Option<Vec<ErrorEvent>> {
         let mut limit = ((SURE / factor).clamp(0.0, DEAREST) as i8).min(self.usual_limit);
         let agreements = &self.agreements[steps.start..steps.end + SLACK];
         self.ends.find(self.level, agreements, limit);
         let ends = &mut self.ends.found;
         // The next frame will be much like this one, so it need not look much further.
-        self.usual_limit = if ends.len() < LISTED_ENDS / 2 { i8::MAX } else { limit + LIMIT_MARGIN };
+        self.usual_limit =
+            if ends.len() < LISTED_ENDS / 2 { i8::MAX } else { limit + LIMIT_MARGIN };
         if ends.len() > LISTED_ENDS {
             limit = ends.select_nth_unstable_by_key(LISTED_ENDS, |it| it.1).1.1;
             self.usual_limit = limit.max(0) + LIMIT_MARGIN;
@@ -214,9 +222,15 @@ impl ListDecoder {
             let mut keep = |event: ErrorEvent| {
                 let event = ErrorEvent { end: first + event.end, ..event };
                 events.extend(doubt(event, self.nrzm).places(octets).next().map(|_| event));
-                if events.len() < MOST_EVENTS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                if events.len() < MOST_EVENTS {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                }
             };
-            self.search.run(self.level, &agreements[first..=last], limit, &mut keep).continue_value()?;
+            self.search
+                .run(self.level, &agreements[first..=last], limit, &mut keep)
+                .continue_value()?;
         }
         Some(events)
     }
