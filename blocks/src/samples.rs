@@ -121,7 +121,12 @@ impl<T> Samples<T> {
         let signal = sightings
             .find(|it| it.baud.is_some())
             .map(|it| (it.time_s * info.rate) as u64 * parts as u64);
-        let values = samples.iter().map(convert).flat_map(|z| [z.re, z.im].into_iter().take(parts));
+        let values = || match info.audio {
+            true => samples.iter().map(|sample| convert(sample).re).collect(),
+            false => {
+                Vec::from_iter(samples.iter().map(&convert).map(|z| [z.re, z.im])).into_flattened()
+            }
+        };
         source.excerpt.push(values, signal);
     }
 

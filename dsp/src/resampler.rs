@@ -46,7 +46,9 @@ impl Resampler {
 
     /// The time of the next output, in samples of `input`.
     fn time(&self) -> f64 {
-        self.made as f64 * self.step - self.dropped as f64 + Polyphase::reach(self.length) as f64
+        // So few bits of fraction are not rounded again, however much has been dropped.
+        let time = (self.made as f64 * self.step * 65_536.0).round() / 65_536.0;
+        time - self.dropped as f64 + Polyphase::reach(self.length) as f64
     }
 
     /// Samples from there on that count in a run.

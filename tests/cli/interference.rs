@@ -146,9 +146,11 @@ fn continuous_psk_is_found_on_a_slope_and_learns_a_long_echo() {
     for channel in
         ["--ebn0 6 --tilt 3", "--ebn0 6 --tilt=-6 --carrier-error 9k", "--ebn0 8 --echo 28us:-6:1"]
     {
-        let summary =
-            bench.summary(&format!("downrange loopback {link} --rate 288k --count 60 {channel}"));
-        assert!(number(&summary["lost_frames"]) <= 1.0, "{channel}: {summary}");
+        let lost = [1, 2, 3].map(|seed| {
+            let command = format!("downrange loopback {link} --rate 288k --count 60 --seed {seed}");
+            number(&bench.summary(&format!("{command} {channel}"))["lost_frames"])
+        });
+        assert!(lost.iter().sum::<f64>() <= 3.0, "{channel}: {lost:?}");
     }
 }
 

@@ -36,6 +36,7 @@ mod repair;
 mod satellites;
 mod satellites_reference;
 mod sensitivity;
+mod split;
 mod station;
 mod telecommand;
 mod telecommand_bench;

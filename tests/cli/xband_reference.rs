@@ -16,6 +16,11 @@ fn generated_captures_give_exactly_what_was_sent() {
         ("cf32", "40e6", "--pulse rrc --swap-iq --phase 4.7"),
         ("cs16", "56.123e6", "--offset-hz=-123e3 --clock-ppm 17 --phase 2.2"),
         ("cs16", "61.44e6", "--ebn0 inf --offset-hz 190e3"),
+        (
+            "cs16",
+            "50e6",
+            "--frames 300 --ebn0 6 --offset-hz 190e3 --doppler-rate=-4e3 --clock-ppm 30",
+        ),
         ("cs8", "200e6", "--offset-hz=-250e3 --clock-ppm 50 --frames 8"),
     ]
     .into_iter()

@@ -86,6 +86,7 @@ impl SplitReceiver {
         screen: Box<dyn Fn(&mut Frame) + Send>,
         meter: &Meter,
     ) -> Self {
+        meter.excerpt.fit(cuts.trail);
         let worker = Worker::<S> { cuts, make, tags: tags.clone(), meter: meter.clone() };
         let start = move || {
             keep_freed_memory();

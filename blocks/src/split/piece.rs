@@ -137,7 +137,10 @@ impl<S: Deferring> Worker<S> {
                     (share.start + count, harvest.unsent + count as u64);
                 held = demodulate(window, held + count, false, &mut soft);
                 deframer.push(&soft, &mut |frame| harvest.keep(frame));
-                if self.cuts.seconds(harvest.unsent) > GATHERED_S && !harvest.send() {
+                // A file does not keep anyone waiting for long.
+                let is_due =
+                    matches!(run, Run::Read(_)) && self.cuts.seconds(harvest.unsent) > GATHERED_S;
+                if is_due && !harvest.send() {
                     return Ok(());
                 }
             }

@@ -106,10 +106,18 @@ fn assert_damage_is_noticed(name: &str, whole: &[u8], step: usize) {
     }
 }
 
+/// All samples, of which every other run is deferred where that can be done.
 fn drain(recording: &mut Recording) -> Vec<(f32, f32)> {
     let (mut all, mut samples) = (Vec::new(), [Complex32::new(9.0, 9.0); 37]);
-    while let count @ 1.. = recording.read(&mut samples).unwrap() {
+    while let count @ 1.. =
+        recording.read(&mut samples[..if all.is_empty() { 1 } else { 37 }]).unwrap()
+    {
         all.extend(samples[..count].iter().map(|sample| (sample.re, sample.im)));
+        if let Some(stored) = recording.defer(23).unwrap() {
+            let (first, rest) = samples[..stored.count()].split_at_mut(stored.count() / 2);
+            stored.read(first.len(), rest).and_then(|()| stored.read(0, first)).unwrap();
+            all.extend(samples[..stored.count()].iter().map(|sample| (sample.re, sample.im)));
+        }
     }
     assert_eq!(recording.read(&mut samples).unwrap(), 0);
     all

@@ -141,3 +141,19 @@ fn other_kinds_of_file_are_not_taken_for_samples() {
         assert_refused(Recording::from_reader(name, trickle(head, 1), &hints("cs8")), false, words);
     }
 }
+
+#[test]
+#[cfg(unix)]
+fn deferred_samples_are_read_later_and_a_file_that_has_shrunk_says_so() {
+    let (_directory, path) =
+        super::file("a.cs8", &Vec::from_iter((0..100_000u32).map(|n| (n / 2) as u8)));
+    let mut recording = crate::Recording::open(&path, &super::hints("cs8")).unwrap();
+    let stored = recording.defer(usize::MAX).unwrap().unwrap();
+    assert!(stored.count() == 50_000 && recording.defer(1).unwrap().is_none());
+    let mut samples = vec![num_complex::Complex::<i16>::ZERO; 40_000];
+    stored.read_whole(10_000, &mut samples).unwrap();
+    assert!((10_000..).zip(&samples).all(|(n, sample)| sample.im == i16::from(n as u8) << 8));
+    super::assert_refused(stored.read_whole(10_001, &mut samples), false, "a.cs8");
+    std::fs::write(&path, [0; 10]).unwrap();
+    super::assert_refused(stored.read_whole(0, &mut samples), false, "has become shorter");
+}

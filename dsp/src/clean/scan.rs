@@ -152,7 +152,7 @@ impl Scan {
         // Noise stays under this in all but one bin in some millions.
         let chance = 1.0 + 6.0 / (self.segments as f32).sqrt() + 12.0 / self.segments as f32;
         let at = |bin: usize| self.powers[bin & (size - 1)];
-        let mut lines = Vec::new();
+        let (mut lines, mut medians) = (Vec::new(), vec![None; means.len() + 1]);
         for (bin, &peak) in self.powers.iter().enumerate() {
             // Medians take long, and the means beside most bins settle it.
             let beside =
@@ -160,8 +160,9 @@ impl Scan {
             if peak < 0.8 * least(&beside) * chance.max(LEAST_PROMINENCE) || peak < at(bin + 1) {
                 continue;
             }
-            let [below, above] =
-                [0, 1].map(|n| median(&self.powers, (bin / stride + n) * stride, SURROUND));
+            let [below, above] = [bin / stride, bin / stride + 1].map(|n| {
+                *medians[n].get_or_insert_with(|| median(&self.powers, n * stride, SURROUND))
+            });
             let floor = below.max(above);
             if peak < floor * chance.max(LEAST_PROMINENCE) {
                 continue;

@@ -431,6 +431,17 @@ mod tests {
     }
 
     #[test]
+    fn decoding_from_the_signs_loses_nothing_at_any_level_or_among_erasures() {
+        for ebn0_db in [6.0, 7.0, 8.0, 10.0] {
+            let (data, mut soft) = transmit(Convention::Ccsds, 100_000, ebn0_db);
+            // An impulse has blanked a few symbols now and then.
+            soft.chunks_mut(3001).for_each(|run| run[..6].fill(0));
+            let decoder = Viterbi::new(Convention::Ccsds, Ambiguity::StaggeredRails, 20e6);
+            assert!(decode(decoder, &soft, 5000)[1..] == data[1..], "{ebn0_db}");
+        }
+    }
+
+    #[test]
     fn every_pairing_is_found_also_when_it_changes_midway() {
         let (data, soft) = transmit(Convention::Ccsds, 4000, 7.0);
         let sent = bits(&data);

@@ -28,7 +28,16 @@ macro_rules! dispatch {
                 },
             )
         };
-        #[cfg(not(target_arch = "x86_64"))]
+        #[cfg(target_arch = "aarch64")]
+        let outcome = portable(
+            #[inline(always)]
+            || {
+                let Some(token) = level.as_neon() else { unreachable!("64-bit ARM has NEON") };
+                let $simd = token;
+                $body
+            },
+        );
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
         let outcome = portable(
             #[inline(always)]
             || fearless_simd::dispatch!(level, $simd => $body),

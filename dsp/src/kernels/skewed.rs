@@ -136,7 +136,7 @@ impl SkewedBank {
         (start, step): (f64, f64),
     ) -> Outputs<'a, S> {
         let lanes = S::i32s::LEN as f64;
-        let middle = start + (lanes - 1.0) / 2.0 * step - self.lead as f64;
+        let to_middle = ((lanes - 1.0) / 2.0 * step * ONE) as u64;
         Outputs {
             simd,
             re: &input.re,
@@ -145,7 +145,7 @@ impl SkewedBank {
             fetched: &self.fetched,
             phases: self.phases as u64,
             pairs,
-            time: (middle * ONE) as u64,
+            time: (start * ONE) as u64 + to_middle - ((self.lead as u64) << 32),
             stride: (lanes * step * ONE) as u64,
         }
     }
@@ -244,7 +244,7 @@ mod tests {
                 (0..length).map(|n| low_pass(n as f64 - time, 0.3, length as f64)).collect()
             };
             for level in every_level() {
-                let bank = SkewedBank::new(level, step, (length, 128), design);
+                let bank = SkewedBank::new(level, step, (length, 256), design);
                 let [mut early, mut late] = Default::default();
                 let (start, step) = (Polyphase::reach(length) as f64 + 0.207, step * 1.0001);
                 bank.resample_twice(&input, (start, step), 64, [&mut early, &mut late]);

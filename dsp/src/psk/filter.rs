@@ -16,12 +16,15 @@ pub(super) enum Strength {
     Weak,
     Fair,
     Strong,
+    /// So strong that only the long filter measures its Es/N0 truly.
+    Clear,
 }
 
 impl Strength {
     /// That of a rail with this signal-to-noise ratio.
     pub fn of(snr: f32) -> Self {
         match snr {
+            64.0.. => Self::Clear,
             16.0.. => Self::Strong,
             5.0.. => Self::Fair,
             _ => Self::Weak,
@@ -33,7 +36,8 @@ impl Strength {
         match self {
             Self::Weak => (2.8, 128.0),
             Self::Fair => (12.0, 32.0),
-            Self::Strong => (100.0, 64.0),
+            Self::Strong => (40.0, 64.0),
+            Self::Clear => (200.0, 128.0),
         }
     }
 }
@@ -52,8 +56,8 @@ impl Specification {
     /// of a decibel, is worth its speed.
     fn length(&self) -> usize {
         let symbols = match (self.strength, self.pulse.half_bandwidth() < 0.67) {
-            (Strength::Weak, true) => 11.5,
-            (Strength::Weak, false) | (_, true) => 7.9,
+            (Strength::Weak | Strength::Clear, true) => 11.5,
+            (Strength::Weak | Strength::Clear, false) | (_, true) => 7.9,
             (_, false) => 4.9,
         };
         (symbols * self.samples_per_symbol).round() as usize

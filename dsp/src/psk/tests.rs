@@ -109,7 +109,7 @@ fn every_constellation_and_pulse_works_at_any_sample_rate() {
     let rrc = |rolloff| Pulse::RootRaisedCosine { rolloff };
     for constellation in CONSTELLATIONS {
         for pulse in [BUTTERWORTH, rrc(0.2), rrc(0.5)] {
-            for (seed, samples_per_symbol) in (0..).zip([1.5, 2.0, 2.37, 7.1]) {
+            for (seed, samples_per_symbol) in (0..).zip([1.5, 2.0, 2.37, 3.072, 3.39, 4.19, 7.1]) {
                 let mut bench = Bench::new(constellation, pulse, samples_per_symbol);
                 (bench.channel.seed, bench.channel.phase_rad) = (seed, seed as f64);
                 bench.loses_nothing(&bench.transmit(0));
@@ -130,6 +130,41 @@ fn the_first_frame_is_kept_wherever_the_signal_starts_and_however_it_is_turned()
             }
             bench.loses_nothing(&samples);
         }
+    }
+}
+
+#[test]
+fn a_receiver_that_dozes_through_noise_keeps_the_first_frame() {
+    for (case, constellation) in (0..18).zip(CONSTELLATIONS.into_iter().cycle()) {
+        let mut bench = Bench::new(constellation, BUTTERWORTH, [2.0, 4.9][case % 2]);
+        bench.channel.seed = case as u64;
+        let silence = ((60_000 + 4_099 * case) as f64 * bench.sample_rate / BAUD) as usize;
+        let samples = bench.transmit(silence);
+        bench.loses_nothing(&samples);
+        let soft = bench.demodulate(&samples[..silence], false).0;
+        assert!(soft.iter().filter(|&&value| value == 0).count() > soft.len() / 2, "{bench:?}");
+    }
+}
+
+#[test]
+fn a_signal_that_comes_with_no_rise_in_power_is_found_by_the_next_search() {
+    let bench = Bench::new(Constellation::Oqpsk, BUTTERWORTH, 2.0);
+    let mut samples = bench.transmit(200_000);
+    let power = |samples: &[Complex32]| crate::series::power(&samples[..50_000]);
+    let gain = (power(&samples[200_000..]) / power(&samples)).sqrt();
+    samples[..200_000].iter_mut().for_each(|sample| *sample *= gain);
+    // A search is due every 32 stretches, which are eight of these frames.
+    assert!(bench.receive(&samples).ends_with(&[9, 10, 11]));
+}
+
+#[test]
+fn es_n0_is_read_truly_with_each_filter() {
+    for (ebn0_db, samples_per_symbol) in [(4.0, 2.0), (10.0, 3.072), (16.0, 1.536), (26.0, 2.5)] {
+        let pulse = Pulse::RootRaisedCosine { rolloff: 0.5 };
+        let mut bench = Bench::new(Constellation::Oqpsk, pulse, samples_per_symbol);
+        bench.channel.ebn0_db = Some(ebn0_db);
+        let status = bench.demodulate(&bench.transmit(0), false).1;
+        assert!((status.esn0_db.unwrap() - ebn0_db).abs() < 0.4, "{ebn0_db}: {status:?}");
     }
 }
 

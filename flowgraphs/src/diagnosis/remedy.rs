@@ -17,6 +17,8 @@ use crate::{Catalogue, Profile};
 const SEARCHED_S: f64 = 60.0;
 const MOST_SAMPLES: f64 = (1 << 25) as f64;
 const MOST_NOISE: f64 = (1 << 22) as f64;
+/// The last for a fast link, whose frames take few samples.
+const MOST_FAST_NOISE: f64 = (1 << 19) as f64;
 
 /// What is asked of a search for the cause.
 #[derive(Clone, Debug)]
@@ -104,10 +106,11 @@ impl<'a> Inquiry<'a> {
     /// The link that is likeliest to be meant, with its first frame.
     fn search(&self, mut recording: Recording) -> Option<(Arc<FoundLink>, Arc<[u8]>)> {
         let (rate, is_audio) = (recording.info().rate, recording.info().audio);
-        let length = (SEARCHED_S * rate).min(if self.sighted_s.is_some() {
-            MOST_SAMPLES
-        } else {
-            MOST_NOISE
+        let modem = &self.profile.link.modem;
+        let length = (SEARCHED_S * rate).min(match self.sighted_s {
+            Some(_) => MOST_SAMPLES,
+            None if modem.splits() && rate < 4.0 * modem.baud() => MOST_FAST_NOISE,
+            None => MOST_NOISE,
         });
         let start =
             self.sighted_s.map_or(0.0, |time_s| (time_s * rate - length / 3.0).max(0.0)) as usize;

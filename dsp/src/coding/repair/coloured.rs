@@ -146,3 +146,47 @@ fn dot<S: Simd>(simd: S, a: &[i16], b: &[i16]) -> i32 {
     }
     sums.reduce_sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::coding::convolutional::code_bits;
+    use crate::kernels::every_level;
+
+    #[test]
+    fn the_cost_is_what_the_event_adds_to_the_whitened_errors() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(4);
+        let signs = Vec::from_iter((0..8000).map(|_| if rng.random() { 1 } else { -1 }));
+        let noise = Vec::from_iter((0..8002).map(|_| rng.random_range(-6..=6i8)));
+        let agreements =
+            Vec::from_iter((0..8000).map(|n| 12 + signs[n] * (noise[n] + noise[n + 2])));
+        let event = ErrorEvent { cost: 0, end: 1000, changes: 0b10_1101 << 6 };
+        for level in every_level() {
+            let mut colour = Colour::default();
+            colour.measure(level, Moments::of(level, &agreements), &agreements, &signs);
+            assert!(colour.weights[1] < -0.3 * colour.weights[0], "{:?}", colour.weights);
+            let energy = |errors: &[f32]| -> f32 {
+                let pairs =
+                    (1900..2100).flat_map(|a| (a - 6..=a + 6).step_by(2).map(move |b| (a, b)));
+                pairs
+                    .map(|(a, b): (usize, usize)| {
+                        errors[a] * errors[b] * colour.weights[a.abs_diff(b) / 2]
+                    })
+                    .sum()
+            };
+            let before =
+                Vec::from_iter(colour.errors[PADDING..].iter().map(|&it| f32::from(it) / UNIT));
+            let mut after = before.clone();
+            for (back, rail) in (0..12).flat_map(|back| [(back, 0), (back, 1)]) {
+                let (code, place) =
+                    (code_bits((event.changes >> back) as u8 & 0x7F), 2 * (1000 - back) + rail);
+                after[place] += 2.0 * f32::from(signs[place]) * f32::from(code >> (1 - rail) & 1);
+            }
+            let plain = (energy(&after) - energy(&before)) / 2.0;
+            assert!((colour.cost(event, &signs) / plain - 1.0).abs() < 1e-3, "{level:?}");
+        }
+    }
+}
