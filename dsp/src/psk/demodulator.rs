@@ -402,7 +402,9 @@ impl<T: Sample> PskDemodulator<T> {
         recent.contrast += (attempt.quality.contrast - recent.contrast) / 8.0;
         recent.snr += (attempt.quality.snr - recent.snr) / 8.0;
         self.recent = locked.then_some(recent);
-        self.front.adapt(if locked { recent.snr } else { 0.0 });
+        // A fade gets its filter at once.
+        let has_faded = attempt.quality.snr < KEPT_SNR * recent.snr;
+        self.front.adapt(if locked && !has_faded { recent.snr } else { 0.0 });
         self.streak = match locked {
             true => self.streak.max(0).saturating_add(1),
             false => self.streak.min(0).saturating_sub(1),
