@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::Plane;
+use super::{Plane, avx2};
 
 /// The octets in the widest vector.
 pub(crate) const MAX_LANES: usize = 64;
@@ -42,7 +42,7 @@ impl Columns {
                 *row = S::u8s::from_slice(simd, &values[start + place..][..lanes]);
             }
             let columns = self.at_mut::<S>(place..place + lanes);
-            for (n, column) in transpose::<S>(&mut tiles).iter().enumerate() {
+            for (n, column) in transpose(simd, &mut tiles).iter().enumerate() {
                 column.store_slice(&mut columns[n * lanes..][..lanes]);
             }
         }
@@ -57,25 +57,38 @@ pub(super) fn load<S: Simd>(simd: S, octets: &[u8], index: usize) -> S::u8s {
 
 /// The columns of the square in the first of `tiles`. Both are overwritten.
 #[inline(always)]
-pub(super) fn transpose<S: Simd>(tiles: &mut [[S::u8s; MAX_LANES]; 2]) -> &[S::u8s] {
+pub(super) fn transpose<S: Simd>(simd: S, tiles: &mut [[S::u8s; MAX_LANES]; 2]) -> &[S::u8s] {
     let (lanes, [from, to]) = (S::u8s::LEN, tiles);
     let (mut from, mut to) = (from, to);
+    // AVX2 first exchanges the square's quarters, and then transposes them two at a time.
+    let mut side = lanes;
+    for n in 0..lanes / 2 {
+        if let Some(exchanged) = avx2::exchange_halves(simd, from[n], from[n + lanes / 2]) {
+            ((from[n], from[n + lanes / 2]), side) = (exchanged, lanes / 2);
+        }
+    }
     // Each round moves one bit of the row's number into the column's. Two rounds at a time stay in
     // the registers.
-    for _ in 0..lanes.ilog2() / 2 {
-        for n in 0..lanes / 4 {
-            let (a, b) = from[n].interleave(from[n + lanes / 2]);
-            let (c, d) = from[n + lanes / 4].interleave(from[n + 3 * lanes / 4]);
-            (to[4 * n], to[4 * n + 1]) = a.interleave(c);
-            (to[4 * n + 2], to[4 * n + 3]) = b.interleave(d);
+    for _ in 0..side.ilog2() / 2 {
+        for first in (0..lanes / side).map(|n| n * side) {
+            let (from, to) = (&from[first..][..side], &mut to[first..][..side]);
+            for n in 0..side / 4 {
+                let (a, b) = interleave(simd, from[n], from[n + side / 2]);
+                let (c, d) = interleave(simd, from[n + side / 4], from[n + 3 * side / 4]);
+                (to[4 * n], to[4 * n + 1]) = interleave(simd, a, c);
+                (to[4 * n + 2], to[4 * n + 3]) = interleave(simd, b, d);
+            }
         }
         std::mem::swap(&mut from, &mut to);
     }
-    if lanes.ilog2() % 2 == 0 {
-        return &from[..lanes];
+    debug_assert!(side.ilog2().is_multiple_of(2));
+    &from[..lanes]
+}
+
+#[inline(always)]
+fn interleave<S: Simd>(simd: S, a: S::u8s, b: S::u8s) -> (S::u8s, S::u8s) {
+    match avx2::interleave_halves(simd, a, b) {
+        Some(both) => both,
+        None => a.interleave(b),
     }
-    for n in 0..lanes / 2 {
-        (to[2 * n], to[2 * n + 1]) = from[n].interleave(from[n + lanes / 2]);
-    }
-    &to[..lanes]
 }

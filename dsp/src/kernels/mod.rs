@@ -1,6 +1,7 @@
 //! Vector kernels. Each is written once, compiled for every instruction set, and tested against a
 //! plain twin.
 
+mod avx2;
 pub(crate) mod bank;
 mod columns;
 mod dispatch;

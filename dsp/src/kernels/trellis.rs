@@ -6,13 +6,11 @@
 
 use std::hint::black_box;
 
-#[cfg(target_arch = "x86_64")]
-use fearless_simd::{Avx2, u8x32};
 use fearless_simd::{Level, prelude::*};
 
 pub(crate) use super::columns::MAX_LANES;
 use super::columns::{Columns, load, transpose};
-use super::dispatch;
+use super::{avx2, dispatch};
 use crate::coding::convolutional::code_bits;
 
 /// Steps decoded before a segment, for the path metrics to settle.
@@ -187,12 +185,12 @@ impl Trellis {
         let mut tiles = [[zero; MAX_LANES]; 2];
         for octet in (0..octets + self.tail / 8).rev() {
             let mut packed = zero;
+            let decisions = &self.decisions.at::<S>(64 * octet..64 * octet + 64)[..64 * lanes];
             for bit in 0..8 {
                 packed |= state[0].select(S::u8s::splat(simd, 1 << bit), zero);
-                let (mut groups, first) = ([zero; 8], 8 * (8 * octet + 7 - bit));
-                let decisions = self.decisions.at::<S>(first..first + 8);
+                let mut groups = [zero; 8];
                 for (n, group) in groups.iter_mut().enumerate() {
-                    *group = load(simd, decisions, n);
+                    *group = load(simd, decisions, 8 * (7 - bit) + n);
                 }
                 for (half, mask) in [(4, state[3]), (2, state[4]), (1, state[5])] {
                     for n in 0..half {
@@ -208,7 +206,7 @@ impl Trellis {
             tiles[0][octet % lanes] = packed;
             if octet < octets && octet.is_multiple_of(lanes) {
                 let count = lanes.min(octets - octet);
-                for (lane, row) in bits.chunks_exact_mut(octets).zip(transpose::<S>(&mut tiles)) {
+                for (lane, row) in bits.chunks_exact_mut(octets).zip(transpose(simd, &mut tiles)) {
                     lane[octet..][..count].copy_from_slice(&row.as_slice()[..count]);
                 }
             }
@@ -279,23 +277,11 @@ impl<S: Simd> Steps<'_, S> {
 fn with_decision<S: Simd>(simd: S, taken: S::u8s, decision: S::mask8s, bit: S::u8s) -> S::u8s {
     let zero = S::u8s::splat(simd, 0);
     // The mean with a mask of all ones or none shifts that in from the top, in one instruction.
-    #[cfg(target_arch = "x86_64")]
-    if let Level::Avx2(avx2) = simd.level() {
-        let mask = decision.select(!zero, zero);
-        let (a, b) =
-            (u8x32::from_slice(avx2, taken.as_slice()), u8x32::from_slice(avx2, mask.as_slice()));
-        return S::u8s::from_slice(simd, mean(avx2, a, b).as_slice());
+    match avx2::mean(simd, taken, decision.select(!zero, zero)) {
+        Some(taken) => taken,
+        None => taken + decision.select(bit, zero),
     }
-    taken + decision.select(bit, zero)
 }
-
-#[cfg(target_arch = "x86_64")]
-fearless_simd::kernel!(
-    #[inline(always)]
-    fn mean(avx2: Avx2, a: u8x32<Avx2>, b: u8x32<Avx2>) -> u8x32<Avx2> {
-        std::arch::x86_64::_mm256_avg_epu8(a.into(), b.into()).simd_into(avx2)
-    }
-);
 
 #[cfg(test)]
 pub(crate) mod tests {

@@ -57,7 +57,7 @@ impl Specification {
     fn length(&self) -> usize {
         let symbols = match (self.strength, self.pulse.half_bandwidth() < 0.67) {
             (Strength::Weak | Strength::Clear, true) => 11.5,
-            (Strength::Weak | Strength::Clear, false) | (_, true) => 7.9,
+            (Strength::Weak | Strength::Clear, false) | (_, true) => 7.5,
             (_, false) => 4.9,
         };
         (symbols * self.samples_per_symbol).round() as usize

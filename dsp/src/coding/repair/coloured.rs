@@ -15,7 +15,7 @@ use crate::toeplitz;
 
 /// Symbols on a rail over which errors are taken to be alike.
 const LAGS: usize = 3;
-/// Values in a row that are measured. Of a long frame, one such run in four tells enough.
+/// Values in a row that are measured.
 const RUN: usize = 1024;
 /// A code bit, in the units of an error.
 const UNIT: f32 = 128.0;
@@ -25,16 +25,20 @@ const PADDING: usize = 64;
 /// The level of a frame's soft values.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Moments {
+    /// From the start of one measured run to that of the next.
+    stride: usize,
     count: usize,
     sum: i32,
     squares: i32,
 }
 
 impl Moments {
-    /// Of soft values that are positive where they agree with the decoded code bits.
-    pub fn of(level: Level, agreements: &[i8]) -> Self {
-        let mut moments = Self { count: 0, sum: 0, squares: 0 };
-        for run in measured(agreements.len()).map(|run| &agreements[run]) {
+    /// Of soft values that are positive where they agree with the decoded code bits. Unless it
+    /// `is_thorough`, it takes only a quarter of a long frame.
+    pub fn of(level: Level, agreements: &[i8], is_thorough: bool) -> Self {
+        let stride = if is_thorough || agreements.len() <= 16 * RUN { RUN } else { 4 * RUN };
+        let mut moments = Self { stride, count: 0, sum: 0, squares: 0 };
+        for run in measured(agreements.len(), stride).map(|run| &agreements[run]) {
             moments.count += run.len();
             let (sum, squares) = dispatch!(level, _ => {
                 let (mut sum, mut squares) = (0, 0);
@@ -55,8 +59,7 @@ impl Moments {
     }
 }
 
-fn measured(count: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
-    let stride = if count > 16 * RUN { 4 * RUN } else { RUN };
+fn measured(count: usize, stride: usize) -> impl Iterator<Item = std::ops::Range<usize>> {
     (0..count).step_by(stride).map(move |first| first..count.min(first + RUN))
 }
 
@@ -85,7 +88,7 @@ impl Colour {
         });
         let mut sums = [0.0; LAGS + 1];
         dispatch!(level, simd => {
-            for run in measured(count) {
+            for run in measured(count, moments.stride) {
                 for (lag, sum) in sums.iter_mut().enumerate() {
                     *sum += f64::from(dot(simd, &errors[run.clone()], &errors[run.start + 2 * lag..]));
                 }
@@ -166,7 +169,7 @@ mod tests {
         let event = ErrorEvent { cost: 0, end: 1000, changes: 0b10_1101 << 6 };
         for level in every_level() {
             let mut colour = Colour::default();
-            colour.measure(level, Moments::of(level, &agreements), &agreements, &signs);
+            colour.measure(level, Moments::of(level, &agreements, true), &agreements, &signs);
             assert!(colour.weights[1] < -0.3 * colour.weights[0], "{:?}", colour.weights);
             let energy = |errors: &[f32]| -> f32 {
                 let pairs =

@@ -8,7 +8,7 @@ use fearless_simd::Level;
 use super::LONGEST_FRAME;
 use super::coloured::{Colour, Moments};
 use super::doubts::{Doubt, Repairer};
-use super::guess::HOPELESS;
+use super::effort::Effort;
 use super::history::History;
 use crate::coding::viterbi::Batch;
 use crate::coding::{Ambiguity, Codeblock, DecodedFrame, Deframer, Viterbi};
@@ -16,14 +16,6 @@ use crate::kernels::dispatch;
 use crate::kernels::error_events::{ErrorEvent, Search};
 use crate::kernels::event_ends::{EventEnds, RUN_UP, SLACK};
 
-/// An error event whose odds have a larger logarithm is not listed.
-const SURE: f32 = 9.0;
-/// The dearest error event that the 8-bit metrics find for certain.
-const DEAREST: f32 = 60.0;
-/// Only so many of the places where error events end are followed up, as more gain nothing.
-const LISTED_ENDS: usize = 36;
-/// How much dearer than in the last frame those are looked for.
-const LIMIT_MARGIN: i8 = 4;
 /// A frame with more error events than this is given up.
 const MOST_EVENTS: usize = 2000;
 /// Steps of the ASM that are searched with a frame, after the six that fill the encoder.
@@ -51,7 +43,7 @@ impl CodedDeframer {
             nrzm,
             history: History::default(),
             ends: EventEnds::default(),
-            usual_limit: i8::MAX,
+            effort: Effort::default(),
             search: Box::default(),
             colour: Colour::default(),
             agreements: Vec::new(),
@@ -136,8 +128,7 @@ struct ListDecoder {
     nrzm: bool,
     history: History,
     ends: EventEnds,
-    /// The dearest of them that the next frame is likely to list.
-    usual_limit: i8,
+    effort: Effort,
     search: Box<Search>,
     colour: Colour,
     agreements: Vec<[i8; 2]>,
@@ -154,7 +145,8 @@ impl ListDecoder {
         let steps = bit..bit + (self.span + TRAIL) as u64;
         let (level, agreements, signs) = (self.level, &mut self.agreements, &mut self.signs);
         let Some(steps) = self.history.agreements(level, steps, agreements, signs) else { return };
-        let moments = Moments::of(level, agreements[steps.clone()].as_flattened());
+        let moments =
+            Moments::of(level, agreements[steps.clone()].as_flattened(), self.effort.is_full());
         let Some(events) = self.error_events(steps.clone(), moments.reliability(), octets) else {
             return;
         };
@@ -198,23 +190,13 @@ impl ListDecoder {
         factor: f32,
         octets: usize,
     ) -> Option<Vec<ErrorEvent>> {
-        let mut limit = ((SURE / factor).clamp(0.0, DEAREST) as i8).min(self.usual_limit);
         let agreements = &self.agreements[steps.start..steps.end + SLACK];
-        self.ends.find(self.level, agreements, limit);
+        self.ends.find(self.level, agreements, self.effort.limit(factor));
         let ends = &mut self.ends.found;
-        // The next frame will be much like this one, so it need not look much further.
-        self.usual_limit =
-            if ends.len() < LISTED_ENDS / 2 { i8::MAX } else { limit + LIMIT_MARGIN };
-        if ends.len() > LISTED_ENDS {
-            limit = ends.select_nth_unstable_by_key(LISTED_ENDS, |it| it.1).1.1;
-            self.usual_limit = limit.max(0) + LIMIT_MARGIN;
-            ends.retain(|it| it.1 <= limit);
-        }
         let inside = LEAD + 6..LEAD + 8 * octets;
         let costs = ends.iter().filter(|it| inside.contains(&it.0)).map(|it| it.1.max(0));
-        if costs.map(|cost| 1.0 + (-f32::from(cost) * factor).exp()).product::<f32>() > HOPELESS {
-            return None;
-        }
+        let spread = costs.map(|cost| 1.0 + (-f32::from(cost) * factor).exp()).product();
+        let limit = self.effort.shorten(ends, spread, factor)?;
         ends.sort_unstable_by_key(|it| it.0);
         let mut events = Vec::new();
         for run in ends.chunk_by(|a, b| b.0 <= a.0 + RUN_UP) {

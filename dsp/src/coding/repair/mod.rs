@@ -6,6 +6,7 @@
 mod bit_flipper;
 mod coloured;
 mod doubts;
+mod effort;
 mod flips;
 mod guess;
 mod history;
