@@ -3,7 +3,7 @@
 
 Run it on a quiet machine. The reference folder holds the signal generators and the GNU Radio
 baseline, and the interpreter must have GNU Radio, numpy and scipy. All need GNU time. The X-band
-benchmark also needs zstd, those of packets and satellites gr-satellites and sox, that of
+benchmark also needs zstd and perf, those of packets and satellites gr-satellites and sox, that of
 interference Dire Wolf, the live one g++, SoapySDR and apt, those of beacons and noise Python's
 cryptography, and the network's nats-server. The archive's takes 7 GB in TMPDIR, which should be on
 the kind of disk that an archive would be.

@@ -23,7 +23,7 @@ const BAUD: f64 = 20e6;
 const SEARCH_HZ: f64 = 275e3;
 const FRAME_OCTETS: usize = 2048;
 /// Samples read at a time, as the program does.
-const PIECE: usize = 1 << 16;
+const INTAKE: usize = 48 << 10;
 
 fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
     let started = Instant::now();
@@ -37,16 +37,16 @@ fn receive(mut capture: File, rate: f64) -> Result<Value, Box<dyn Error>> {
     let mut demodulator = PskDemodulator::new(signal, rate, 0.0, SEARCH_HZ)?;
     let viterbi = Viterbi::new(Convention::Ccsds, Ambiguity::StaggeredRails, BAUD);
     let code = Codeblock::new(FRAME_OCTETS)?.with_randomizer(true).with_crc(true);
-    let mut deframer = CodedDeframer::new(viterbi, code, false, true);
+    let mut deframer = Some(CodedDeframer::new(viterbi, code, false, true));
     let layout = FrameLayout::new(Standard::Tm { merged_count: true }, FRAME_OCTETS, true, false)?;
     let mut demultiplexer = Demultiplexer::new(layout);
 
     let [mut reading, mut demodulating, mut decoding, mut extracting] = [Duration::ZERO; 4];
-    let mut samples = vec![Complex::<i16>::ZERO; PIECE + demodulator.look_ahead()];
+    let mut samples = vec![Complex::<i16>::ZERO; INTAKE + demodulator.look_ahead()];
     let (mut soft, mut frames) = (Vec::new(), Vec::new());
     let (mut held, mut count, mut checksum, mut last) = (0, 0, DefaultHasher::new(), false);
     while !last {
-        let room = bytemuck::cast_slice_mut(&mut samples[held..held + PIECE]);
+        let room = bytemuck::cast_slice_mut(&mut samples[held..held + INTAKE]);
         let read = timed(&mut reading, || capture.read(room))? / size_of::<Complex<i16>>();
         (held, last) = (held + read, read == 0);
         let mut spent = 0;
@@ -57,10 +57,13 @@ fn receive(mut capture: File, rate: f64) -> Result<Value, Box<dyn Error>> {
         });
         samples.copy_within(spent..held, 0);
         held -= spent;
-        let keep = |_, frame: DecodedFrame<'_>| {
+        let mut keep = |_, frame: DecodedFrame<'_>| {
             frames.extend_from_slice(if frame.intact { frame.bytes } else { &[] });
         };
-        timed(&mut decoding, || deframer.push(&soft, keep));
+        timed(&mut decoding, || {
+            deframer.iter_mut().for_each(|it| it.push(&soft, &mut keep));
+            deframer.take_if(|_| last).map(|it| it.finish(keep))
+        });
         for frame in frames.chunks(FRAME_OCTETS) {
             timed(&mut extracting, || demultiplexer.push(frame, |_| {}))?;
             checksum.write(frame);

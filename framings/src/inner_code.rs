@@ -89,9 +89,11 @@ impl SymbolStream {
     pub fn decoder(&self) -> Option<InnerDecoder> {
         let (ambiguity, bit_rate) = (self.ambiguity, self.bit_rate());
         Some(InnerDecoder(match self.code? {
-            InnerCode::RateHalf(it) => Decoder::RateHalf(Viterbi::new(it, ambiguity, bit_rate)),
+            InnerCode::RateHalf(it) => {
+                Decoder::RateHalf(Viterbi::new(it, ambiguity, bit_rate).into())
+            }
             InnerCode::Punctured(it) => {
-                Decoder::Punctured(PuncturedViterbi::new(it, ambiguity, bit_rate))
+                Decoder::Punctured(PuncturedViterbi::new(it, ambiguity, bit_rate).into())
             }
         }))
     }
@@ -122,8 +124,8 @@ pub struct InnerDecoder(Decoder);
 
 #[derive(Debug)]
 enum Decoder {
-    RateHalf(Viterbi),
-    Punctured(PuncturedViterbi),
+    RateHalf(Box<Viterbi>),
+    Punctured(Box<PuncturedViterbi>),
 }
 
 impl InnerDecoder {

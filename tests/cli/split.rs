@@ -131,3 +131,8 @@ fn a_number_of_threads_that_cannot_be_is_refused() {
         Bench::new().refuse(&format!("downrange demo --threads {threads}"), 2, "from 1 to 256");
     }
 }
+
+#[test]
+fn every_built_in_link_works_on_one_thread() {
+    Bench::new().run("downrange demo --threads 1");
+}

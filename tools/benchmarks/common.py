@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 PROJECT = Path(__file__).resolve().parents[2]
+TARGET = PROJECT / os.environ.get("CARGO_TARGET_DIR", "target")
 XBAND_RATE, XBAND_FRAME_OCTETS = 40e6, 2048
 CS16_OCTETS, CF32_OCTETS = 4, 8
 
@@ -38,7 +39,7 @@ class Setup:
 def build(*options: str) -> Path:
     """Make a release build, and return the folder that it is in."""
     subprocess.run(["cargo", "build", "--release", *options], cwd=PROJECT, check=True)
-    return PROJECT / os.environ.get("CARGO_TARGET_DIR", "target") / "release"
+    return TARGET / "release"
 
 
 def parse(parser: argparse.ArgumentParser) -> argparse.Namespace:

@@ -34,7 +34,8 @@ class Signal:
     ) -> "Signal":
         """Make `xband`, or bursts of `ax25-fsk` or `ax25-bpsk`, in place of the last such."""
         if link == "xband":
-            generator, name, octets, rate = "xband_signal.py", "x.cs16", CS16_OCTETS, XBAND_RATE
+            generator, name, octets = "xband_signal.py", "x.cs16", CS16_OCTETS
+            rate = rate or XBAND_RATE
         else:
             generator, name, octets = "ax25_signal.py", "bursts.cf32", CF32_OCTETS
             rate, more = rate or PACKET_RATE, ("--modulation", link[5:], "--gap-ms", 100, *more)

@@ -62,13 +62,15 @@ impl Cuts {
     }
 }
 
+/// Starts the threads, and gives what comes of each piece in turn.
+type Start = dyn FnOnce() -> Result<Receiver<Receiver<Yield>>, Failure> + Send;
+
 /// A block that receives a stream of samples in pieces, and posts its frames on `out`.
 #[derive(Block)]
 #[blocking]
 #[message_outputs(out)]
 pub struct SplitReceiver {
-    /// Starts the threads, and gives what comes of each piece in turn.
-    start: Option<Box<dyn FnOnce() -> Result<Receiver<Receiver<Yield>>, Failure> + Send>>,
+    start: Option<Box<Start>>,
     pieces: Receiver<Receiver<Yield>>,
     piece: Option<Receiver<Yield>>,
     merge: Merge,

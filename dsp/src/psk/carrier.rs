@@ -127,12 +127,12 @@ impl<S: Simd> Follower<S> {
         let turn = state.step_rad * length;
         let phase = state.phase_rad + turn / 2.0;
         let by_half = Complex32::cis(-0.5 * known.step_rad as f32);
-        let (mut by_lane, mut by_vector) = ([[0.0; 16]; 2], Complex32::ONE);
+        let (mut re, mut im, mut by_vector) = ([0.0; 16], [0.0; 16], Complex32::ONE);
+        let (re, im) = (&mut re[..S::f32s::LEN], &mut im[..S::f32s::LEN]);
         for lane in 0..S::f32s::LEN {
-            (by_lane[0][lane], by_lane[1][lane]) = (by_vector.re, by_vector.im);
+            (re[lane], im[lane]) = (by_vector.re, by_vector.im);
             by_vector *= by_half * by_half;
         }
-        let [re, im] = [&by_lane[0][..S::f32s::LEN], &by_lane[1][..S::f32s::LEN]];
         let by_lane = (S::f32s::from_slice(simd, re), S::f32s::from_slice(simd, im));
         let (mut within, mut early) = ([[by_lane; 2]; MOST_VECTORS], by_lane);
         for entry in &mut within[..block / S::f32s::LEN] {

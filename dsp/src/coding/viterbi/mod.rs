@@ -5,6 +5,10 @@
 //! Other pairings are tried only on segments that fit it poorly. On a fast link the trellis runs
 //! only where the signs alone leave a doubt.
 
+mod signs;
+#[cfg(test)]
+mod tests;
+
 use fearless_simd::Level;
 
 use super::{Ambiguity, Convention};
@@ -12,6 +16,7 @@ use crate::kernels::normalise;
 use crate::kernels::syndrome::{HardDecoder, WORD};
 use crate::kernels::trellis::{HEAD, Job, MAX_LANES, Pairing, SLACK, TAIL, Trellis};
 use crate::sync::Reading;
+use signs::PATCH_OVERLAP;
 
 /// The cost per step above which a pairing is in doubt. The right one stays below it down to an
 /// Eb/N0 of 3 dB, and a wrong one, or noise, costs about twice as much.
@@ -21,13 +26,6 @@ const BATCH_S: f64 = 0.05;
 /// Steps in a segment of a slow link, and of a fast one.
 const SHORT_SEGMENT: usize = 256;
 const SEGMENT: usize = 1024;
-/// Ones in the syndrome of such a segment: the most for errors that may stand alone, and the least
-/// that a wrong pairing is likely to have.
-const SPARSE: usize = 160;
-const SUSPECT: usize = 472;
-/// Words of a segment that are decoded one by one at most, and the steps round each.
-const MOST_PATCHES: usize = 5;
-const PATCH_OVERLAP: usize = 32;
 
 /// Some segments, as they were decoded.
 #[derive(Clone, Copy, Debug)]
@@ -158,92 +156,6 @@ impl Viterbi {
         }
     }
 
-    /// Decodes the signs of a fast link, and returns the segments that need the trellis.
-    fn decode_signs(&mut self, segments: usize) -> Vec<usize> {
-        const WORDS: usize = SEGMENT / WORD;
-        let words = |n: usize| 1 + n * WORDS..1 + (n + 1) * WORDS;
-        let mut weights = self.load_signs(segments);
-        if weights.iter().sum::<usize>() >= segments * (SUSPECT + SEGMENT / 2) / 2 {
-            self.guess_pairing(segments);
-            weights = self.load_signs(segments);
-        }
-        for (n, &weight) in weights.iter().enumerate() {
-            self.is_suspect[n] = weight >= SUSPECT;
-            if weight > SPARSE {
-                self.hard.give_up(words(n));
-            }
-        }
-        self.hard.correct();
-        self.hard.pack(self.level, &mut self.bits);
-
-        let (mut whole, mut patches) = (Vec::new(), Vec::new());
-        for n in 0..segments {
-            let unsure = &self.hard.unsure()[words(n)];
-            let soft = &self.soft[2 * (HEAD + n * SEGMENT)..][..2 * SEGMENT];
-            match unsure.iter().filter(|&&it| it).count() {
-                0 => {}
-                _ if is_silent(soft) => self.bits[n * SEGMENT / 8..][..SEGMENT / 8].fill(0),
-                1..=MOST_PATCHES if !unsure.windows(3).any(|it| it == [true; 3]) => {
-                    patches.extend((0..WORDS).filter(|&it| unsure[it]).map(|it| n * WORDS + it));
-                }
-                _ => whole.push(n),
-            }
-        }
-        self.patch(&patches);
-        whole
-    }
-
-    /// The weight of each segment's syndrome under the present pairing.
-    fn load_signs(&mut self, segments: usize) -> Vec<usize> {
-        const _: () = assert!(HEAD == WORD);
-        self.hard.load(self.level, &self.soft, self.pairings[0], 2 + segments * SEGMENT / WORD);
-        self.hard.weights(self.level, SEGMENT / WORD)
-    }
-
-    /// Takes the pairing that the syndromes of the first segment and the last both speak for, if any.
-    fn guess_pairing(&mut self, segments: usize) {
-        let ends = [0, segments - 1];
-        let weights = (1..self.pairings.len())
-            .map(|pairing| (ends.map(|n| self.weight(n, pairing)), pairing));
-        let best = weights.min_by_key(|(weights, _)| weights[0] + weights[1]);
-        if let Some((_, pairing)) = best.filter(|(weights, _)| weights[0].max(weights[1]) < SUSPECT)
-        {
-            self.pairings.swap(0, pairing);
-        }
-    }
-
-    /// The weight of segment `n`'s syndrome under one of the pairings. Silence proves none.
-    fn weight(&mut self, n: usize, pairing: usize) -> usize {
-        let soft = &self.soft[2 * n * SEGMENT..];
-        if is_silent(&soft[2 * HEAD..][..2 * SEGMENT]) {
-            return SEGMENT / 2;
-        }
-        self.hard.load(self.level, soft, self.pairings[pairing], 1 + SEGMENT / WORD);
-        self.hard.weights(self.level, SEGMENT / WORD)[0]
-    }
-
-    fn may_have_rival(&mut self, n: usize) -> bool {
-        (1..self.pairings.len()).any(|pairing| self.weight(n, pairing) < SUSPECT)
-    }
-
-    /// Decodes single `words` with the trellis.
-    fn patch(&mut self, words: &[usize]) {
-        self.jobs.clear();
-        for &word in words {
-            let start = HEAD + word * WORD - PATCH_OVERLAP;
-            // One step more, for the pairing that reaches furthest.
-            for step in [start, start + WORD + 2 * PATCH_OVERLAP + 1] {
-                self.scale((step + SEGMENT - HEAD) / SEGMENT);
-            }
-            self.jobs.push(Job { start: 2 * start, pairing: self.pairings[0] });
-        }
-        let mut bits = Vec::new();
-        self.patches.decode(&self.soft, &self.jobs, &mut bits, &mut Vec::new());
-        for (word, octets) in words.iter().zip(bits.chunks(WORD / 8)) {
-            self.bits[word * WORD / 8..][..WORD / 8].copy_from_slice(octets);
-        }
-    }
-
     fn decode(&mut self, steps: usize) -> Batch<'_> {
         let (segments, octets) = (steps.div_ceil(self.segment), self.segment / 8);
         self.is_scaled.resize(segments + 2, false);
@@ -359,115 +271,5 @@ impl Viterbi {
             chosen = came_from[n][chosen];
         }
         self.pairings.swap(0, last);
-    }
-}
-
-fn is_silent(soft: &[i8]) -> bool {
-    soft.chunks(256).all(|part| part.iter().fold(0, |any, value| any | value) == 0)
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{Rng, SeedableRng};
-    use rand_distr::StandardNormal;
-    use rand_xoshiro::Xoshiro256PlusPlus;
-
-    use super::*;
-    use crate::coding::ConvolutionalEncoder;
-    use crate::kernels::trellis::tests::plain_twin;
-
-    fn bits(octets: &[u8]) -> Vec<bool> {
-        octets.iter().flat_map(|octet| (0..8).map(move |n| octet << n & 0x80 != 0)).collect()
-    }
-
-    fn transmit(convention: Convention, octets: usize, ebn0_db: f32) -> (Vec<u8>, Vec<i8>) {
-        let mut rng = Xoshiro256PlusPlus::seed_from_u64(7);
-        let data: Vec<u8> = (0..octets).map(|_| rng.random()).collect();
-        let mut encoder = ConvolutionalEncoder::new(convention);
-        let coded: Vec<u8> = data.iter().flat_map(|&octet| encoder.encode(octet)).collect();
-        let sigma = 10f32.powf(-ebn0_db / 20.0);
-        let noisy = |bit: bool| {
-            let noise: f32 = rng.sample(StandardNormal);
-            (25.0 * (if bit { 1.0 } else { -1.0 } + sigma * noise)).round().max(-127.0) as i8
-        };
-        (data, bits(&coded).into_iter().map(noisy).collect())
-    }
-
-    fn decode(mut decoder: Viterbi, soft: &[i8], cut: usize) -> Vec<u8> {
-        let mut output = Vec::new();
-        soft.chunks(cut).for_each(|part| decoder.push(part, &mut output));
-        decoder.finish(&mut output);
-        output
-    }
-
-    fn errors(a: &[bool], b: &[bool]) -> usize {
-        a.iter().zip(b).filter(|(a, b)| a != b).count()
-    }
-
-    #[test]
-    fn each_convention_decodes_to_the_last_bit_however_the_input_is_cut() {
-        use Convention::*;
-        for convention in [Ccsds, CcsdsUninverted, NasaDsn, NasaDsnUninverted] {
-            let (data, soft) = transmit(convention, 9001, 8.0);
-            for (bit_rate, cut) in [(1200.0, 1), (20e6, 777), (20e6, usize::MAX)] {
-                let decoder = Viterbi::new(convention, Ambiguity::Polarity, bit_rate);
-                assert!(decode(decoder, &soft, cut) == data, "{convention:?}, cut at {cut}");
-            }
-        }
-    }
-
-    #[test]
-    fn segments_lose_nothing_against_one_unbroken_decoding() {
-        let (data, soft) = transmit(Convention::CcsdsUninverted, 60_000, 2.0);
-        let pairs: Vec<_> = soft.chunks(2).map(|pair| (pair[0], pair[1])).collect();
-        let unbroken = errors(&plain_twin(&pairs), &bits(&data));
-        assert!(unbroken > 1000);
-        for bit_rate in [9600.0, 20e6] {
-            let decoder =
-                Viterbi::new(Convention::CcsdsUninverted, Ambiguity::StaggeredRails, bit_rate);
-            let ours = errors(&bits(&decode(decoder, &soft, 5000)), &bits(&data));
-            assert!(ours < unbroken * 105 / 100, "{ours} errors against {unbroken}");
-        }
-    }
-
-    #[test]
-    fn decoding_from_the_signs_loses_nothing_at_any_level_or_among_erasures() {
-        for ebn0_db in [6.0, 7.0, 8.0, 10.0] {
-            let (data, mut soft) = transmit(Convention::Ccsds, 100_000, ebn0_db);
-            // An impulse has blanked a few symbols now and then.
-            soft.chunks_mut(3001).for_each(|run| run[..6].fill(0));
-            let decoder = Viterbi::new(Convention::Ccsds, Ambiguity::StaggeredRails, 20e6);
-            assert!(decode(decoder, &soft, 5000)[1..] == data[1..], "{ebn0_db}");
-        }
-    }
-
-    #[test]
-    fn every_pairing_is_found_also_when_it_changes_midway() {
-        let (data, soft) = transmit(Convention::Ccsds, 4000, 7.0);
-        let sent = bits(&data);
-        for change in 1..16 {
-            let mut changed = soft.clone();
-            let later = &mut changed[32_000..];
-            if change & 1 != 0 {
-                later.iter_mut().step_by(2).for_each(|value| *value = -*value);
-            }
-            if change & 2 != 0 {
-                later.rotate_left(1);
-            }
-            if change & 4 != 0 {
-                later.chunks_mut(2).for_each(|pair| pair.swap(0, 1));
-            }
-            if change & 8 != 0 {
-                later.iter_mut().for_each(|value| *value = -*value);
-            }
-            let decoder = Viterbi::new(Convention::Ccsds, Ambiguity::StaggeredRails, 20e6);
-            let found = bits(&decode(decoder, &changed, 999));
-            assert_eq!(found[..15_000], sent[..15_000], "change {change}");
-            let fits = |shift: usize| {
-                let wrong = errors(&found[17_000..31_000], &sent[17_000 + shift..]);
-                wrong == 0 || wrong == 14_000
-            };
-            assert!(fits(0) || fits(1), "change {change}");
-        }
     }
 }
