@@ -28,7 +28,7 @@ def released_program() -> Path:
     tree = TARGET / f"released-{RELEASED}"
     if not tree.exists():
         check_out(RELEASED, tree)
-    cold_build(tree, BUILDS["release"])
+    cold_build(tree, [*BUILDS["release"], "--features", "soapy"])
     return tree / "target/release/downrange"
 
 

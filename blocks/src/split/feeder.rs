@@ -53,6 +53,8 @@ pub(super) struct Feeder<T> {
     cuts: Cuts,
     jobs: Sender<Job<T>>,
     order: Sender<Receiver<Yield>>,
+    /// It takes one for each piece, which bounds the frames that wait for a slow output.
+    permits: Receiver<()>,
     /// The pieces that still need samples, and the number of the next.
     open: VecDeque<(Range<u64>, Sender<Share<T>>)>,
     next: u64,
@@ -66,10 +68,9 @@ pub(super) struct Feeder<T> {
 
 impl<T: Copy + Default> Feeder<T> {
     pub fn new(
-        cuts: Cuts,
-        threads: NonZeroUsize,
+        (cuts, threads): (Cuts, NonZeroUsize),
         jobs: Sender<Job<T>>,
-        order: Sender<Receiver<Yield>>,
+        (order, permits): (Sender<Receiver<Yield>>, Receiver<()>),
         meter: &Meter,
     ) -> Self {
         // A piece that waits for a thread holds the overlap, and the one before it must still be fed.
@@ -78,6 +79,7 @@ impl<T: Copy + Default> Feeder<T> {
             cuts,
             jobs,
             order,
+            permits,
             open: VecDeque::new(),
             next: 0,
             position: 0,
@@ -145,7 +147,8 @@ impl<T: Copy + Default> Feeder<T> {
         while self.cuts.given(self.next).start < samples.end {
             let (input, output) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
             let job = Job { number: self.next, samples: input.1, yields: output.0 };
-            if self.order.send(output.1).is_err() || self.jobs.send(job).is_err() {
+            let is_opened = self.permits.recv().is_ok() && self.order.send(output.1).is_ok();
+            if !is_opened || self.jobs.send(job).is_err() {
                 return false;
             }
             let piece = (self.cuts.given(self.next), input.0);

@@ -20,7 +20,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, RecvTimeoutError};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use futuresdr::runtime::dev::prelude::*;
 
 pub use feeder::Deferring;
@@ -33,8 +33,6 @@ use crate::{Event, Failure, Frame, Meter, StreamTags, batch};
 
 /// How long the block waits for frames before it looks at its inbox again.
 const PATIENCE: Duration = Duration::from_millis(100);
-/// The most events in a message.
-const POSTED: usize = 64;
 
 /// Where a stream is cut, in samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,6 +71,9 @@ pub struct SplitReceiver {
     start: Option<Box<Start>>,
     pieces: Receiver<Receiver<Yield>>,
     piece: Option<Receiver<Yield>>,
+    /// Lets the feeder open another piece, and how many more than now may come to be open at once.
+    permitter: Sender<()>,
+    withheld: usize,
     merge: Merge,
     events: Vec<Event>,
     meter: Meter,
@@ -90,16 +91,19 @@ impl SplitReceiver {
     ) -> Self {
         meter.excerpt.fit(cuts.trail);
         let worker = Worker::<S> { cuts, make, tags: tags.clone(), meter: meter.clone() };
+        // At first only one piece waits for a thread, so that the first frames can still spare the
+        // feeder its survey of the samples.
+        let (permitter, permits) = crossbeam_channel::unbounded();
+        (0..=threads.get()).for_each(|_| _ = permitter.send(()));
         let start = move || {
             keep_freed_memory();
             let (jobs, waiting) = crossbeam_channel::unbounded();
-            // One piece waits, so that no thread has to.
-            let (order, pieces) = crossbeam_channel::bounded(threads.get());
+            let (order, pieces) = crossbeam_channel::unbounded();
             for _ in 0..threads.get() {
                 let (worker, waiting) = (worker.clone(), waiting.clone());
                 spawn("piece", move || worker.work(&waiting))?;
             }
-            let feeder = Feeder::new(cuts, threads, jobs, order, &worker.meter);
+            let feeder = Feeder::new((cuts, threads), jobs, (order, permits), &worker.meter);
             spawn("feeder", move || feeder.feed(samples))?;
             Ok(pieces)
         };
@@ -107,6 +111,8 @@ impl SplitReceiver {
             start: Some(Box::new(start)),
             pieces: crossbeam_channel::never(),
             piece: None,
+            permitter,
+            withheld: 2 * threads.get(),
             merge: Merge::new(cuts.seconds(cuts.slack), screen, meter),
             events: Vec::new(),
             meter: meter.clone(),
@@ -126,6 +132,8 @@ impl SplitReceiver {
                 Err(RecvTimeoutError::Disconnected) => {
                     self.merge.end_piece();
                     self.piece = None;
+                    (0..=std::mem::take(&mut self.withheld))
+                        .for_each(|_| _ = self.permitter.send(()));
                 }
             },
         }
@@ -149,7 +157,7 @@ impl Kernel for SplitReceiver {
                 self.meter.control.check(start()).unwrap_or(crossbeam_channel::bounded(0).1);
         }
         (io.finished, io.call_again) = (!self.advance(), true);
-        batch::post(&mut self.events, POSTED, ports).await
+        batch::post(&mut self.events, batch::EVENTS, ports).await
     }
 }
 

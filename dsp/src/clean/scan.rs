@@ -8,6 +8,7 @@ use rustfft::Fft;
 use super::Wanted;
 use crate::fft::Planner;
 use crate::line::hann;
+use crate::memo::Memo;
 use crate::series::quantile;
 
 /// Bins whose median is what a line stands out from.
@@ -24,7 +25,7 @@ const HUMP_FOOT: f32 = 1.5;
 
 pub(super) struct Scanner {
     fft: Arc<dyn Fft<f32>>,
-    window: Vec<f32>,
+    window: Arc<[f32]>,
 }
 
 /// A mean spectrum from zero frequency up, in power for each cycle a sample.
@@ -69,7 +70,8 @@ impl Hump {
 impl Scanner {
     /// One with a power of two of `bins`, from [`COARSE_BINS`] up.
     pub fn new(bins: usize) -> Self {
-        Self { fft: Planner::new().forward(bins), window: hann(bins) }
+        static WINDOWS: Memo<usize, Arc<[f32]>> = Memo::new(4);
+        Self { fft: Planner::new().forward(bins), window: WINDOWS.get(bins, || hann(bins).into()) }
     }
 
     pub fn bins(&self) -> usize {
@@ -83,7 +85,7 @@ impl Scanner {
         let mut scratch = vec![Complex32::ZERO; self.fft.get_inplace_scratch_len()];
         for segment in samples.windows(size).step_by(size / 2) {
             bins.clear();
-            bins.extend(segment.iter().zip(&self.window).map(|(sample, weight)| sample * weight));
+            bins.extend(segment.iter().zip(&*self.window).map(|(sample, weight)| sample * weight));
             self.fft.process_with_scratch(&mut bins, &mut scratch);
             powers.iter_mut().zip(&bins).for_each(|(power, bin)| *power += bin.norm_sqr());
             segments += 1;

@@ -15,7 +15,7 @@ use crate::kernels::mixer::{Oscillator, multiply};
 #[derive(Clone, Copy, Debug)]
 pub(super) struct CarrierLoop {
     pub constellation: Constellation,
-    /// Symbols between updates, a multiple of 16 up to 128.
+    /// Symbols between updates, a multiple of 16 up to [`LONGEST_BLOCK`].
     pub block: usize,
     /// The share of the phase error that is corrected at each symbol.
     pub gain: f32,
@@ -36,8 +36,7 @@ pub(super) enum Pass {
     Backward,
 }
 
-/// Those in the longest block, of the narrowest kind.
-const MOST_VECTORS: usize = 128 / 4;
+const LONGEST_BLOCK: usize = 128;
 
 /// The real and the imaginary parts of a vector of values.
 type Values<S> = (<S as Simd>::f32s, <S as Simd>::f32s);
@@ -90,6 +89,10 @@ impl CarrierLoop {
     }
 }
 
+/// The real and imaginary parts of a value for each symbol of a block, and for each time between.
+#[repr(align(64))]
+struct Within([[f32; LONGEST_BLOCK]; 4]);
+
 /// The loop while it runs.
 pub(super) struct Follower<S: Simd> {
     simd: S,
@@ -103,7 +106,7 @@ pub(super) struct Follower<S: Simd> {
     /// What takes the whole carrier off the block's first symbol.
     phasor: Complex32,
     /// What takes the known carrier off from there to each symbol, and to each time between them.
-    within: [[Values<S>; 2]; MOST_VECTORS],
+    within: Within,
     by_block: Complex32,
     /// `phasor` for the block that is being turned.
     rotation: Values<S>,
@@ -134,9 +137,12 @@ impl<S: Simd> Follower<S> {
             by_vector *= by_half * by_half;
         }
         let by_lane = (S::f32s::from_slice(simd, re), S::f32s::from_slice(simd, im));
-        let (mut within, mut early) = ([[by_lane; 2]; MOST_VECTORS], by_lane);
-        for entry in &mut within[..block / S::f32s::LEN] {
-            *entry = [early, multiply(early, splat(simd, by_half))];
+        let (mut within, mut early) = (Within([[0.0; LONGEST_BLOCK]; 4]), by_lane);
+        for at in (0..block / S::f32s::LEN).map(|n| n * S::f32s::LEN) {
+            let late = multiply(early, splat(simd, by_half));
+            for (n, part) in [early.0, early.1, late.0, late.1].into_iter().enumerate() {
+                part.store_slice(&mut within.0[n][at..][..S::f32s::LEN]);
+            }
             early = multiply(early, splat(simd, by_vector));
         }
         let known_rad = known.phase_rad + known.step_rad * last.unwrap_or(0) as f64;
@@ -189,7 +195,11 @@ impl<S: Simd> Follower<S> {
         n: usize,
         [on_re, on_im, off_re, off_im]: [S::f32s; 4],
     ) -> [S::f32s; 4] {
-        let [early, late] = self.within[n % MOST_VECTORS];
+        let (at, mut parts) = ((n * S::f32s::LEN) & (LONGEST_BLOCK - S::f32s::LEN), [on_re; 4]);
+        for (part, plane) in parts.iter_mut().zip(&self.within.0) {
+            *part = S::f32s::from_slice(self.simd, &plane[at..at + S::f32s::LEN]);
+        }
+        let (early, late) = ((parts[0], parts[1]), (parts[2], parts[3]));
         let early = multiply((on_re, on_im), multiply(early, self.rotation));
         let late = multiply((off_re, off_im), multiply(late, self.rotation));
         [early.0, early.1, late.0, late.1]
