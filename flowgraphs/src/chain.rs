@@ -19,7 +19,7 @@ use futuresdr::runtime::{self, BlockId, Flowgraph};
 use num_complex::Complex32;
 
 use crate::run::RunningLink;
-use crate::runtime::{check_room, configure};
+use crate::runtime::{INBOX, SHORT_INBOX, check_room, configure, with_inbox};
 use crate::{Error, Run, run};
 
 /// What the end of a chain gives when that is not a stream.
@@ -34,6 +34,8 @@ struct Wiring {
     blocks: Flowgraph,
     streams: Vec<StreamEdge>,
     messages: Vec<(BlockId, BlockId)>,
+    /// The messages that may wait for a block.
+    inbox: usize,
 }
 
 struct StreamEdge {
@@ -45,8 +47,12 @@ struct StreamEdge {
 
 impl Graph {
     pub fn new() -> Self {
+        Self::with_queues(INBOX)
+    }
+
+    fn with_queues(inbox: usize) -> Self {
         configure();
-        Self(Rc::default())
+        Self(Rc::new(RefCell::new(Wiring { inbox, ..Wiring::default() })))
     }
 
     /// Starts a chain with `supply`.
@@ -66,7 +72,8 @@ impl Graph {
     }
 
     fn begin<T>(&self, meter: &Meter, add: impl FnOnce(&mut Flowgraph) -> BlockId) -> Chain<T> {
-        let last = add(&mut self.0.borrow_mut().blocks);
+        let Wiring { blocks, inbox, .. } = &mut *self.0.borrow_mut();
+        let last = with_inbox(*inbox, || add(blocks));
         Chain { graph: self.clone(), last, meter: meter.clone(), custody: None, item: PhantomData }
     }
 
@@ -190,7 +197,7 @@ impl Chain<Events> {
     }
 
     pub fn split(receiver: SplitReceiver, meter: &Meter) -> Self {
-        Graph::new().begin(meter, |blocks| blocks.add(receiver).id())
+        Graph::with_queues(SHORT_INBOX).begin(meter, |blocks| blocks.add(receiver).id())
     }
 
     /// Leads each of `inputs`, of which there is at least one, into `search`.
@@ -220,7 +227,8 @@ impl Chain<Events> {
 
     /// Ends the chain, with its events going to whoever runs the graph.
     pub fn end(self) -> RunningLink {
-        let (sender, receiver) = crossbeam_channel::bounded(run::QUEUED_BATCHES);
+        let queued = run::QUEUED_BATCHES.min(self.graph.0.borrow().inbox);
+        let (sender, receiver) = crossbeam_channel::bounded(queued);
         let sink = EventSink::new(sender, &self.meter);
         let chain = self.post_into(|blocks| blocks.add(sink).id());
         RunningLink::new(chain.meter, receiver, chain.custody)

@@ -2,13 +2,17 @@
 
 use std::io::Write;
 use std::num::NonZeroUsize;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use futuresdr::runtime::{self, config};
 
 /// Octets in the file of a usual stream buffer, at most.
 const LARGEST_BUFFER: u64 = 4 << 20;
+
+/// Messages in a block's inbox, and those where each holds a whole piece of a split stream.
+pub(crate) const INBOX: usize = 256;
+pub(crate) const SHORT_INBOX: usize = 4;
 
 /// Zero stands for one on each core.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
@@ -30,7 +34,17 @@ pub(crate) fn configure() {
     // The control port takes orders from anyone on the machine, a web page included.
     config::set("ctrlport_enable", false);
     // A block's inbox may be full of frames, so this bounds the memory behind a slow output.
-    config::set("queue_size", 256);
+    config::set("queue_size", INBOX as u64);
+}
+
+/// Runs `add`, whose blocks get room for so many `messages`. FutureSDR has only one setting for that.
+pub(crate) fn with_inbox<T>(messages: usize, add: impl FnOnce() -> T) -> T {
+    static ADDING: Mutex<()> = Mutex::new(());
+    let _alone = ADDING.lock().unwrap_or_else(PoisonError::into_inner);
+    config::set("queue_size", messages as u64);
+    let added = add();
+    configure();
+    added
 }
 
 /// FutureSDR maps each stream buffer from a temporary file, and crashes if it cannot have one.

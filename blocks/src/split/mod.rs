@@ -33,6 +33,8 @@ use crate::{Event, Failure, Frame, Meter, StreamTags, batch};
 
 /// How long the block waits for frames before it looks at its inbox again.
 const PATIENCE: Duration = Duration::from_millis(100);
+/// The most events in a message. Smaller ones would wake the blocks behind it much more often.
+const POSTED: usize = 256;
 
 /// Where a stream is cut, in samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,7 +65,8 @@ impl Cuts {
 /// Starts the threads, and gives what comes of each piece in turn.
 type Start = dyn FnOnce() -> Result<Receiver<Receiver<Yield>>, Failure> + Send;
 
-/// A block that receives a stream of samples in pieces, and posts its frames on `out`.
+/// A block that receives a stream of samples in pieces, and posts its frames on `out`. Its
+/// messages are large, so the queues behind it should be short.
 #[derive(Block)]
 #[blocking]
 #[message_outputs(out)]
@@ -157,7 +160,7 @@ impl Kernel for SplitReceiver {
                 self.meter.control.check(start()).unwrap_or(crossbeam_channel::bounded(0).1);
         }
         (io.finished, io.call_again) = (!self.advance(), true);
-        batch::post(&mut self.events, batch::EVENTS, ports).await
+        batch::post(&mut self.events, POSTED, ports).await
     }
 }
 
