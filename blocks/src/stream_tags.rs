@@ -11,6 +11,8 @@ const KEPT: usize = 1 << 14;
 struct Notes {
     /// The length of the samples before each jump, and all the time lost up to the end of it.
     jumps: VecDeque<(f64, f64)>,
+    /// The length of the samples from which on jumps are kept however many they are.
+    needed_s: Option<f64>,
     /// Whole seconds from the start, and the shift then.
     shifts: VecDeque<(f64, f64)>,
 }
@@ -42,14 +44,24 @@ impl StreamTags {
 
     /// Notes that `lost_s` is missing after `stream_s` of samples.
     pub(crate) fn jump(&self, stream_s: f64, lost_s: f64) {
-        let jumps = &mut self.notes().jumps;
+        let Notes { jumps, needed_s, .. } = &mut *self.notes();
         let lost_s = lost_s + jumps.back().map_or(0.0, |jump| jump.1);
         jumps.pop_back_if(|jump| jump.0 == stream_s);
-        keep(jumps, (stream_s, lost_s));
+        while jumps.len() >= KEPT && needed_s.is_none_or(|needed_s| jumps[1].0 < needed_s) {
+            jumps.pop_front();
+        }
+        jumps.push_back((stream_s, lost_s));
+    }
+
+    /// Says that the times from `stream_s` on may still be asked for, and no earlier ones.
+    pub(crate) fn need_from(&self, stream_s: f64) {
+        self.notes().needed_s = Some(stream_s);
     }
 
     pub(crate) fn shift(&self, second: u64, shift_hz: f64) {
-        keep(&mut self.notes().shifts, (second as f64, shift_hz));
+        let shifts = &mut self.notes().shifts;
+        shifts.drain(..shifts.len().saturating_sub(KEPT - 1));
+        shifts.push_back((second as f64, shift_hz));
     }
 
     /// The seconds from the start at which `stream_s` of samples had been taken.
@@ -72,13 +84,6 @@ impl StreamTags {
     }
 }
 
-fn keep(entries: &mut VecDeque<(f64, f64)>, entry: (f64, f64)) {
-    if entries.len() == KEPT {
-        entries.pop_front();
-    }
-    entries.push_back(entry);
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -92,5 +97,16 @@ mod tests {
         tags.shift(0, 100.0);
         tags.shift(1, 60.0);
         assert_eq!([0.25, 9.0].map(|time_s| tags.shift_hz(time_s)), [Some(90.0), Some(60.0)]);
+    }
+
+    #[test]
+    fn jumps_that_a_piece_may_need_outlast_any_number_of_later_ones() {
+        let tags = StreamTags::default();
+        tags.need_from(10.5);
+        (1..3 * KEPT).for_each(|at| tags.jump(at as f64, 1.0));
+        assert_eq!(tags.of_piece(10.5, 0.0..1.0).time_s(0.0), 20.5);
+        tags.need_from(3.0 * KEPT as f64);
+        tags.jump(3.0 * KEPT as f64, 1.0);
+        assert_eq!(tags.notes().jumps.len(), KEPT);
     }
 }

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::time::Duration;
 
+use downrange_dsp::coding::{ASM, RANDOMIZER};
 use serde_json::Value;
 
 use crate::bench::{Bench, hex_lines, packets, random_frames};
@@ -11,7 +12,7 @@ use crate::orbit::LOW;
 /// Symbols in a piece.
 const PIECE: usize = 1 << 21;
 /// A link of short frames, of which a piece has thousands.
-const RAW: &str = "xband --set frame.kind=raw --set frame.length=60 --set frame.crc=false";
+const RAW: &str = "xband --set frame.kind=raw --set frame.length=60 --set frame.crc=true";
 
 /// A bench with the frames of a little over two pieces of X band in `sent.bin`, and their signal.
 fn with_signal(name: &str, options: &str) -> Bench {
@@ -21,6 +22,11 @@ fn with_signal(name: &str, options: &str) -> Bench {
     assert!(bench.read("sent.bin").len() > 2 * PIECE / 8);
     bench.run(&format!("downrange tx xband packets.hex {name} {options}"));
     bench
+}
+
+fn with_crcs(mut frames: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    frames.iter_mut().for_each(downrange_protocols::crc::append);
+    frames
 }
 
 fn number(value: &Value) -> f64 {
@@ -50,7 +56,7 @@ fn the_output_depends_neither_on_the_threads_nor_on_how_the_samples_come() {
 
 #[test]
 fn a_frame_comes_once_wherever_it_lies_against_a_seam() {
-    let (bench, sent) = (Bench::new(), random_frames(1, 4200, 60));
+    let (bench, sent) = (Bench::new(), with_crcs(random_frames(1, 4200, 58)));
     bench.write("sent.hex", hex_lines(&sent));
     bench.run(&format!("downrange tx {RAW} sent.hex x.cs8 --rate 40M --ebn0 9"));
     let samples = bench.read("x.cs8");
@@ -62,6 +68,40 @@ fn a_frame_comes_once_wherever_it_lies_against_a_seam() {
         bench.write("cut.cs8", &samples[2 * dropped..]);
         let ran = bench.run(&format!("downrange rx {RAW} cut.cs8 --rate 40M --json"));
         assert!(ran.units("frame") == sent, "without {dropped} samples");
+    }
+}
+
+#[test]
+fn a_frame_whose_asm_is_ruined_comes_from_either_side_of_a_seam() {
+    let (bench, sent) = (Bench::new(), with_crcs(random_frames(3, 800, 1018)));
+    let link = format!("{RAW} --set frame.length=1020 --set coding.convolutional=none");
+    bench.write("sent.hex", hex_lines(&sent));
+    bench.run(&format!("downrange tx {link} sent.hex cadus.bin --to cadus"));
+    for ruined in (0..3).map(|n| 2 * PIECE / 8192 + n - 1) {
+        let mut cadus = bench.read("cadus.bin");
+        cadus[1024 * ruined..][..2].iter_mut().for_each(|octet| *octet ^= 0x77);
+        bench.write("bits.bin", [&[0x5A; 300], &cadus[..], &[0x5A; 300]].concat());
+        bench.run(&format!("downrange tx {link} bits.bin x.cs8 --from bits --rate 40M --ebn0 13"));
+        let ran = bench.run(&format!("downrange rx {link} x.cs8 --rate 40M --json"));
+        assert!(ran.units("frame") == sent, "{ruined}");
+    }
+}
+
+#[test]
+fn a_piece_is_not_held_by_an_asm_within_each_frame() {
+    let (bench, mut frames) = (Bench::new(), random_frames(4, 280, 2046));
+    for frame in &mut frames {
+        let planted = ASM.iter().zip(&RANDOMIZER).map(|(octet, mask)| octet ^ mask);
+        frame.splice(1020..1024, planted);
+    }
+    let sent = with_crcs(frames);
+    bench.write("sent.hex", hex_lines(&sent));
+    // A link without a check cannot tell, so it is not split.
+    for check in ["true", "false"] {
+        let link = format!("{RAW} --set frame.length=2048 --set frame.crc={check}");
+        bench.run(&format!("downrange tx {link} sent.hex x.cs8 --rate 40M --ebn0 10"));
+        let ran = bench.run(&format!("downrange rx {link} x.cs8 --rate 40M --json"));
+        assert!(ran.units("frame") == sent, "{check}");
     }
 }
 
@@ -93,7 +133,7 @@ fn each_piece_learns_an_echo_in_time_for_its_first_frame() {
 
 #[test]
 fn doppler_and_the_tuner_are_split_too() {
-    let (bench, sent) = (Bench::new(), random_frames(2, 4200, 60));
+    let (bench, sent) = (Bench::new(), with_crcs(random_frames(2, 4200, 58)));
     bench.write("sent.hex", hex_lines(&sent));
     bench.write("low.tle", LOW);
     let orbit = "--freq 8.2G --tle low.tle --station 52.2,0.12,30 --start 2025-03-02T02:12:34Z";

@@ -77,6 +77,10 @@ pub struct SplitReceiver {
     /// Lets the feeder open another piece, and how many more than now may come to be open at once.
     permitter: Sender<()>,
     withheld: usize,
+    /// The pieces that have ended.
+    ended: u64,
+    cuts: Cuts,
+    tags: StreamTags,
     merge: Merge,
     events: Vec<Event>,
     meter: Meter,
@@ -93,6 +97,7 @@ impl SplitReceiver {
         meter: &Meter,
     ) -> Self {
         meter.excerpt.fit(cuts.trail);
+        tags.need_from(0.0);
         let worker = Worker::<S> { cuts, make, tags: tags.clone(), meter: meter.clone() };
         // At first only one piece waits for a thread, so that the first frames can still spare the
         // feeder its survey of the samples.
@@ -114,6 +119,9 @@ impl SplitReceiver {
             start: Some(Box::new(start)),
             pieces: crossbeam_channel::never(),
             piece: None,
+            ended: 0,
+            cuts,
+            tags: tags.clone(),
             permitter,
             withheld: 2 * threads.get(),
             merge: Merge::new(cuts.seconds(cuts.slack), screen, meter),
@@ -134,7 +142,8 @@ impl SplitReceiver {
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => {
                     self.merge.end_piece();
-                    self.piece = None;
+                    (self.piece, self.ended) = (None, self.ended + 1);
+                    self.tags.need_from(self.cuts.seconds(self.cuts.given(self.ended).start));
                     (0..=std::mem::take(&mut self.withheld))
                         .for_each(|_| _ = self.permitter.send(()));
                 }

@@ -40,6 +40,9 @@ pub struct Deframer {
     last: Option<(Place, bool)>,
     /// Where the next ASM is due.
     due: Option<Place>,
+    /// A frame has been intact since the flywheel was set. Until then it may be following the same
+    /// bits within each frame.
+    is_proven: bool,
     block: Vec<u8>,
     experience: Experience,
 }
@@ -59,6 +62,7 @@ impl Deframer {
             searched: FIRST,
             last: None,
             due: None,
+            is_proven: false,
             block: Vec::new(),
             experience: Experience::default(),
         }
@@ -92,6 +96,13 @@ impl Deframer {
         let horizon = (self.correlator.end() + 1).saturating_sub(self.span);
         self.correlator.pad(self.view());
         self.scan(horizon, &mut deliver);
+        // The ASM of a frame that is cut off still vouches for those before it.
+        let is_whole = |due: &Place| due.bit + 32 < horizon + self.span;
+        if let Some(due) =
+            self.due.filter(|it| is_whole(it) && self.correlator.errors(*it) <= SEARCH_ERRORS)
+        {
+            self.fill_in(due, &mut deliver);
+        }
     }
 
     /// Octets that may be looked at on each side of a CADU.
@@ -108,14 +119,16 @@ impl Deframer {
         let allowed = if self.checked() { DUE_ERRORS } else { DUE_ERRORS_UNCHECKED };
         loop {
             let due = self.due.map_or(u64::MAX, |due| due.bit);
-            // While the flywheel holds there is nothing to search for.
+            // While a proven flywheel holds there is nothing to search for.
             let follows = self.last.is_some_and(|(last, _)| last.bit + self.span == due);
             if follows && due >= horizon {
                 return;
             }
             let on_time =
                 self.due.filter(|&due| due.bit < horizon && self.correlator.errors(due) <= allowed);
-            if !(follows && on_time.is_some()) && self.search(due.min(horizon), deliver) {
+            if !(follows && on_time.is_some() && self.is_proven)
+                && self.search(due.min(horizon), deliver)
+            {
                 continue;
             }
             match (on_time, self.due, self.last) {
@@ -158,8 +171,8 @@ impl Deframer {
                 || errors <= alone && self.checked() && self.decode(place).intact)
     }
 
-    /// Delivers the frame at `place`, after any before it that only now prove to be frames.
-    fn accept(&mut self, place: Place, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) {
+    /// Delivers the frames that an ASM at `place` proves to be frames.
+    fn fill_in(&mut self, place: Place, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) {
         let floor = self.last.map_or(FIRST, |(last, intact)| {
             // A damaged frame may have lost bits, and then the next starts within its span.
             last.bit + if intact { self.span } else { 32 }
@@ -182,12 +195,18 @@ impl Deframer {
                 );
             }
         }
-        let checked = self.checked();
+    }
+
+    /// Delivers the frame at `place`, after any before it that only now prove to be frames.
+    fn accept(&mut self, place: Place, deliver: &mut impl FnMut(u64, DecodedFrame<'_>)) {
+        self.fill_in(place, deliver);
+        let (checked, was_due) = (self.checked(), self.due.is_some_and(|due| due.bit == place.bit));
         let frame = self.judge(place);
         let intact = frame.intact;
         deliver(place.bit - FIRST, frame);
         // Unless a check vouches for the frame's length, the next ASM may lie within it.
         self.searched = place.bit + if intact && checked { self.span - 32 } else { 32 };
+        self.is_proven = intact || was_due && self.is_proven;
         self.last = Some((place, intact));
         self.due = Some(place.at(place.bit + self.span));
     }
