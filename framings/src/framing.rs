@@ -87,6 +87,11 @@ pub trait Framing: Any + Debug + Send + Sync {
         false
     }
 
+    /// Whether its bits look random whatever its frames hold.
+    fn is_scrambled(&self) -> bool {
+        true
+    }
+
     /// If its frames have fixed times on the air: what gives each its time.
     fn frame_clock(&self) -> Option<FrameClock> {
         None

@@ -240,3 +240,31 @@ fn a_sweep_sets_an_interferer_s_level_and_bad_interferers_are_refused() {
         bench.refuse(&format!("downrange loopback ax25-fsk --rate 48k {options}"), 2, words);
     }
 }
+
+#[test]
+fn patterns_in_unscrambled_frames_pass_for_neither_carriers_nor_echoes() {
+    let bench = Bench::new();
+    let records = |n: u64| -> Vec<u8> {
+        let values = crate::bench::noise(n, 765);
+        values.chunks(3).flat_map(|it| [&[8, 1, 0xC0, 0, 0], it].concat()).collect()
+    };
+    let text = |_| b"IDLE DATA ".repeat(204);
+    for (modulation, ebn0_db, data) in [
+        ("oqpsk", 6, &records as &dyn Fn(u64) -> Vec<u8>),
+        ("oqpsk", 12, &text),
+        ("qpsk", 6, &text),
+    ] {
+        let mut sent = Vec::from_iter((0..80).map(|n| [vec![n as u8; 6], data(n)].concat()));
+        sent.iter_mut().for_each(downrange_protocols::crc::append);
+        bench.write("sent.hex", crate::bench::hex_lines(&sent));
+        let link = format!(
+            "xband --set frame.kind=raw --set coding.scrambler=none --set modem.modulation={modulation}"
+        );
+        bench.run(&format!("downrange tx {link} sent.hex x.cs8 --rate 40M --ebn0 {ebn0_db}"));
+        // The recording starts in the middle of the signal, with no random fill to lock on.
+        bench.write("cut.cs8", &bench.read("x.cs8")[200_000..]);
+        let got =
+            bench.run(&format!("downrange rx {link} cut.cs8 --rate 40M --json")).units("frame");
+        assert!(got.ends_with(&sent[12..]), "{modulation} at {ebn0_db} dB: {}", got.len());
+    }
+}

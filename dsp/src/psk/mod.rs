@@ -66,13 +66,25 @@ pub struct Psk {
     constellation: Constellation,
     baud: f64,
     pulse: Pulse,
+    is_scrambled: bool,
 }
 
 impl Psk {
     /// A signal of `baud` symbols a second.
     pub fn new(constellation: Constellation, baud: f64, pulse: Pulse) -> Result<Self, ConfigError> {
         pulse.check()?;
-        Ok(Self { constellation, baud: within("the symbol rate", baud, 10.0..=2e9)?, pulse })
+        Ok(Self {
+            constellation,
+            baud: within("the symbol rate", baud, 10.0..=2e9)?,
+            pulse,
+            is_scrambled: true,
+        })
+    }
+
+    /// Says whether the bits look random. Others may repeat a pattern for long, which makes lines in
+    /// the spectrum, and would teach an equaliser an echo that is not there.
+    pub fn with_scrambling(self, is_scrambled: bool) -> Self {
+        Self { is_scrambled, ..self }
     }
 
     /// [`PskDemodulator::new`], compiled as this crate is, whatever the caller's optimisation.

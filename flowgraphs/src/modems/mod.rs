@@ -145,6 +145,8 @@ pub struct Carries {
     pub is_coded: bool,
     /// They may stay the same for long.
     pub has_long_runs: bool,
+    /// They look random whatever the frames hold.
+    pub is_scrambled: bool,
 }
 
 /// Samples on their way to a demodulator.

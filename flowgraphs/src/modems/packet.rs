@@ -81,7 +81,7 @@ impl Modem for PacketModem {
         packet::CLOCK_REACH
     }
 
-    fn carrying(&self, Carries { is_coded, has_long_runs }: Carries) -> Option<Arc<dyn Modem>> {
+    fn carrying(&self, Carries { is_coded, has_long_runs, .. }: Carries) -> Option<Arc<dyn Modem>> {
         let signal = self.signal.with_coding(is_coded).with_long_runs(has_long_runs);
         Some(Arc::new(Self { signal, ..*self }))
     }

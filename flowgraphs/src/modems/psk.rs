@@ -9,7 +9,9 @@ use downrange_dsp::psk::{Constellation, Psk, PskModulator};
 use downrange_dsp::{ConfigError, Modulate, Pulse};
 use downrange_framings::{Key, Settings, blame};
 
-use super::{BAUD, Band, Demodulation, Modem, ModemEntry, SEARCH, WholeNumberDemodulator, packet};
+use super::{
+    BAUD, Band, Carries, Demodulation, Modem, ModemEntry, SEARCH, WholeNumberDemodulator, packet,
+};
 
 pub(super) const ENTRY: ModemEntry = ModemEntry::new(
     &["bpsk", "dbpsk", "qpsk", "oqpsk"],
@@ -108,6 +110,10 @@ impl Modem for ContinuousPsk {
 
     fn ambiguity(&self) -> Ambiguity {
         self.constellation.ambiguity()
+    }
+
+    fn carrying(&self, carries: Carries) -> Option<Arc<dyn Modem>> {
+        Some(Arc::new(Self { signal: self.signal.with_scrambling(carries.is_scrambled), ..*self }))
     }
 
     fn splits(&self) -> bool {

@@ -65,6 +65,7 @@ impl Link {
         let carries = Carries {
             is_coded: code.is_some() || framing.is_coded(),
             has_long_runs: framing.has_long_runs(),
+            is_scrambled: framing.is_scrambled(),
         };
         Ok(Self {
             preamble: settings

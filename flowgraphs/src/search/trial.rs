@@ -114,7 +114,8 @@ impl Trial {
             toml::Value::from(section)
         );
         let link = Profile::parse("search", &text, &[]).ok()?.link;
-        let carries = Carries { is_coded: guess.is_coded, has_long_runs: false };
+        let carries =
+            Carries { is_coded: guess.is_coded, has_long_runs: false, is_scrambled: true };
         let modem = link.modem.carrying(carries).unwrap_or(link.modem.clone());
         let demodulator = match feed.place {
             None => {

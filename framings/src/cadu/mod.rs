@@ -36,8 +36,8 @@ pub(crate) const ENTRY: FramingEntry = FramingEntry::new(
 const SOFT_ASM_ERRORS: u32 = 3;
 /// The fastest concatenated link whose frames are also looked for as bursts.
 const BURST_SYMBOL_RATE: f64 = 50e3;
-/// Octets in the shortest frame of a link that is split. In shorter ones the ASM makes strong lines.
-const SHORTEST_SPLIT: usize = 32;
+/// Octets in the shortest frame that outweighs the pattern of its ASM.
+const SHORTEST_SCRAMBLED: usize = 32;
 
 /// The CADUs of one link.
 #[derive(Clone, Debug)]
@@ -170,9 +170,12 @@ impl Framing for Cadu {
     ) -> Option<Box<dyn Deframe>> {
         // Only in random bits does a demodulator lock from anywhere, and only a check tells the ASM
         // from the same bits within each frame.
-        let is_random = self.codeblock.is_randomized() && self.frame_length() >= SHORTEST_SPLIT;
         self.streaming_deframer(stream, repairs, Some(is_midway))
-            .filter(|_| is_random && self.is_checked())
+            .filter(|_| self.is_scrambled() && self.is_checked())
+    }
+
+    fn is_scrambled(&self) -> bool {
+        self.codeblock.is_randomized() && self.frame_length() >= SHORTEST_SCRAMBLED
     }
 
     fn framer(&self, _: Transmission) -> Box<dyn Enframe> {

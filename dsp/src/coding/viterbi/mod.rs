@@ -220,8 +220,11 @@ impl Viterbi {
     fn find_rivals(&mut self, segments: usize) -> usize {
         let limit = (DOUBTFUL_COST * (self.segment + TAIL) as f32) as u32;
         let (mut doubtful, mut count) = ([0; MAX_LANES + 1], 0);
+        // Data that is not random has a light syndrome under any pairing, so one is always tried.
+        let dearest = (0..segments).max_by_key(|&n| self.costs[n]);
+        let is_suspect = |n: usize| self.is_suspect[n] || Some(n) == dearest;
         // The latest come first, because a signal that has just begun shows only there.
-        for n in (0..segments).rev().filter(|&n| self.is_suspect[n] && self.costs[n] > limit) {
+        for n in (0..segments).rev().filter(|&n| is_suspect(n) && self.costs[n] > limit) {
             doubtful[count] = n;
             count += 1;
         }

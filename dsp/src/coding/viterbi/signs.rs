@@ -81,7 +81,8 @@ impl Viterbi {
 
     /// Whether the syndrome of segment `n` speaks for any other pairing.
     pub(super) fn may_have_rival(&mut self, n: usize) -> bool {
-        (1..self.pairings.len()).any(|pairing| self.weight(n, pairing) < SUSPECT)
+        let lighter = self.weight(n, 0).min(SUSPECT);
+        (1..self.pairings.len()).any(|pairing| self.weight(n, pairing) < lighter)
     }
 
     /// Decodes single `words` with the trellis.

@@ -102,3 +102,21 @@ fn every_pairing_is_found_also_when_it_changes_midway() {
         assert!(fits(0) || fits(1), "change {change}");
     }
 }
+
+#[test]
+fn the_pairing_of_data_that_is_far_from_random_is_found() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(9);
+    let data = Vec::from_iter((0..30_000).map(|n| if n % 8 < 5 { 0 } else { rng.random() }));
+    let mut encoder = ConvolutionalEncoder::new(Convention::Ccsds);
+    let coded = bits(&Vec::from_iter(data.iter().flat_map(|&octet| encoder.encode(octet))));
+    for change in 1..8 {
+        let mut soft = Vec::from_iter(coded.iter().map(|&one| if one { 40 } else { -40 }));
+        soft.iter_mut().step_by(2).filter(|_| change & 1 != 0).for_each(|value| *value = -*value);
+        soft.rotate_right(change >> 1 & 1);
+        soft.chunks_mut(2).filter(|_| change & 4 != 0).for_each(|pair| pair.swap(0, 1));
+        let decoder = Viterbi::new(Convention::Ccsds, Ambiguity::StaggeredRails, 20e6);
+        let (found, sent) = (bits(&decode(decoder, &soft, 9999)), bits(&data));
+        let wrong = [0, 1].map(|late| errors(&found[1000 + late..200_000 + late], &sent[1000..]));
+        assert!(wrong.contains(&0) || wrong.contains(&199_000), "change {change}: {wrong:?}");
+    }
+}

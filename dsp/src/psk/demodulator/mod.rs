@@ -44,6 +44,8 @@ const IDLE_WAIT: (f64, u32) = (0.1, 1024);
 const ACTIVE_WAIT: (f64, u32) = (0.02, 128);
 /// The same for a search, while the noise stays as it is.
 const DOZE: (f64, u32) = (0.004, 32);
+/// By how much taking lines out must raise the signal-to-noise ratio, if they may be the signal's own.
+const DOUBTFUL_GAIN: f32 = 1.2;
 /// Lessons that the equaliser may take on one stretch.
 const LESSONS: usize = 6;
 /// Stretches in a row that show that the signal has come, or gone.
@@ -59,6 +61,7 @@ type Outcome = (Attempt, usize, bool);
 /// Takes samples and gives soft symbols.
 pub struct PskDemodulator<T> {
     constellation: Constellation,
+    is_scrambled: bool,
     sample_rate: f64,
     nominal_period: f64,
     carrier: CarrierLoop,
@@ -123,6 +126,7 @@ impl<T: Sample> PskDemodulator<T> {
         };
         Ok(Self {
             constellation: signal.constellation,
+            is_scrambled: signal.is_scrambled,
             sample_rate,
             nominal_period: period,
             carrier: CarrierLoop { constellation: signal.constellation, block, gain },
@@ -169,15 +173,18 @@ impl<T: Sample> PskDemodulator<T> {
             }
             return first;
         }
-        let least = match locked && !self.stretches[index].is_unmodulated() {
-            true => attempt.quality.snr * if plan.is_empty() { 0.98 } else { 1.02 },
-            false => 0.0,
+        let is_doubtful = !self.is_scrambled && plan.has_carriers();
+        let least = match (locked, self.stretches[index].is_unmodulated()) {
+            (false, true) => 0.0,
+            _ if is_doubtful => attempt.quality.snr * DOUBTFUL_GAIN,
+            (true, false) => attempt.quality.snr * if plan.is_empty() { 0.98 } else { 1.02 },
+            _ => 0.0,
         };
         let (kept, old) =
             (std::mem::take(&mut self.stretches[index]), self.front.cleaned.adopt(plan));
         self.searched_ahead = 0;
         let second = self.best_attempt(input);
-        if !locked || second.2 && second.0.quality.snr > least {
+        if !locked && !is_doubtful || second.2 && second.0.quality.snr > least {
             return second;
         }
         self.front.cleaned.adopt(old);
@@ -193,7 +200,8 @@ impl<T: Sample> PskDemodulator<T> {
     /// Teaches the equaliser if that is due, and tries the stretch again while it learns much.
     fn equalised(&mut self, input: &[T], mut attempt: Attempt, index: usize) -> Attempt {
         let wait = if self.equaliser.is_active() { ACTIVE_WAIT } else { IDLE_WAIT };
-        if !self.lessons.is_due(self.stretches_in(wait)) || !self.stretches[index].is_even() {
+        let is_due = self.lessons.is_due(self.stretches_in(wait));
+        if !is_due || !self.is_scrambled || !self.stretches[index].is_even() {
             return attempt;
         }
         for _ in 0..LESSONS {
