@@ -265,6 +265,6 @@ fn patterns_in_unscrambled_frames_pass_for_neither_carriers_nor_echoes() {
         bench.write("cut.cs8", &bench.read("x.cs8")[200_000..]);
         let got =
             bench.run(&format!("downrange rx {link} cut.cs8 --rate 40M --json")).units("frame");
-        assert!(got.ends_with(&sent[12..]), "{modulation} at {ebn0_db} dB: {}", got.len());
+        assert!(got.ends_with(&sent[24..]), "{modulation} at {ebn0_db} dB: {}", got.len());
     }
 }

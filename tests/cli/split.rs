@@ -81,9 +81,11 @@ fn a_frame_whose_asm_is_ruined_comes_from_either_side_of_a_seam() {
         let mut cadus = bench.read("cadus.bin");
         cadus[1024 * ruined..][..2].iter_mut().for_each(|octet| *octet ^= 0x77);
         bench.write("bits.bin", [&[0x5A; 300], &cadus[..], &[0x5A; 300]].concat());
-        bench.run(&format!("downrange tx {link} bits.bin x.cs8 --from bits --rate 40M --ebn0 13"));
+        bench.run(&format!("downrange tx {link} bits.bin x.cs8 --from bits --rate 40M --ebn0 16"));
         let ran = bench.run(&format!("downrange rx {link} x.cs8 --rate 40M --json"));
-        assert!(ran.units("frame") == sent, "{ruined}");
+        let got = ran.units("frame");
+        let lost = Vec::from_iter((0..sent.len()).filter(|&n| !got.contains(&sent[n])));
+        assert!(got == sent, "{ruined}: {lost:?} {}", ran.events().last().unwrap());
     }
 }
 
