@@ -94,8 +94,8 @@ impl ReedSolomon {
         let codeword = &mut [0; MAX_DATA + PARITY][..block.len() / depth];
         let Ccsds { code, to_dual, from_dual } = &*CCSDS;
         for first in 0..depth {
-            for (n, symbol) in codeword.iter_mut().enumerate() {
-                *symbol = self.basis.convert(from_dual, block[first + n * depth]);
+            for (symbol, row) in codeword.iter_mut().zip(block.chunks_exact(depth)) {
+                *symbol = self.basis.convert(from_dual, row[first]);
             }
             let Some(count) = code.correct(codeword) else { return (corrected, false) };
             corrected += count;
