@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use downrange_hardware::{RadioError, Transmitter};
 use futuresdr::runtime::dev::prelude::*;
 
+use crate::shell::exhaust;
 use crate::{Meter, Precompensator, Stage};
 
 /// How often an open burst is looked at while no samples come.
@@ -61,10 +62,7 @@ impl Transmission {
                 doppler.set_idle(zero.elapsed().as_secs_f64() - on_air_s);
             }
             self.shifted.clear();
-            let mut left = samples;
-            while let Some(spent) = doppler.step(left, false, &mut self.shifted) {
-                left = &left[spent..];
-            }
+            exhaust(doppler, samples, false, &mut self.shifted);
         }
         self.transmitter.write(if self.doppler.is_some() { &self.shifted } else { samples })?;
         self.written += samples.len() as u64;

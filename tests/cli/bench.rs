@@ -190,3 +190,12 @@ pub fn mixed(recordings: &[Vec<u8>]) -> Vec<u8> {
 pub fn random_frames(seed: u64, count: u64, length: usize) -> Vec<Vec<u8>> {
     (0..count).map(|n| noise(1000 * seed + n, length)).collect()
 }
+
+pub fn with_crcs(mut frames: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+    frames.iter_mut().for_each(downrange_protocols::crc::append);
+    frames
+}
+
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}

@@ -2,11 +2,7 @@
 
 use serde_json::Value;
 
-use crate::bench::{Bench, hex_lines, ui_frames};
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
-}
+use crate::bench::{Bench, hex_lines, number, ui_frames, with_crcs};
 
 #[track_caller]
 fn assert_near(value: &Value, expected: f64, tolerance: f64) {
@@ -254,9 +250,8 @@ fn patterns_in_unscrambled_frames_pass_for_neither_carriers_nor_echoes() {
         ("oqpsk", 12, &text),
         ("qpsk", 6, &text),
     ] {
-        let mut sent = Vec::from_iter((0..80).map(|n| [vec![n as u8; 6], data(n)].concat()));
-        sent.iter_mut().for_each(downrange_protocols::crc::append);
-        bench.write("sent.hex", crate::bench::hex_lines(&sent));
+        let sent = with_crcs((0..80).map(|n| [vec![n as u8; 6], data(n)].concat()).collect());
+        bench.write("sent.hex", hex_lines(&sent));
         let link = format!(
             "xband --set frame.kind=raw --set coding.scrambler=none --set modem.modulation={modulation}"
         );

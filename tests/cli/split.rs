@@ -4,9 +4,8 @@ use std::io::Write;
 use std::time::Duration;
 
 use downrange_dsp::coding::{ASM, RANDOMIZER};
-use serde_json::Value;
 
-use crate::bench::{Bench, hex_lines, packets, random_frames};
+use crate::bench::{Bench, hex_lines, number, packets, random_frames, with_crcs};
 use crate::orbit::LOW;
 
 /// Symbols in a piece.
@@ -22,15 +21,6 @@ fn with_signal(name: &str, options: &str) -> Bench {
     assert!(bench.read("sent.bin").len() > 2 * PIECE / 8);
     bench.run(&format!("downrange tx xband packets.hex {name} {options}"));
     bench
-}
-
-fn with_crcs(mut frames: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
-    frames.iter_mut().for_each(downrange_protocols::crc::append);
-    frames
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap()
 }
 
 #[test]

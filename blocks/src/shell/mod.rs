@@ -12,8 +12,8 @@ pub use detector::{Detect, Detector};
 pub use relay::{Handle, Relay};
 pub use series::in_series;
 pub use source::{Source, Supply, WaitingSource};
-pub(crate) use stream::in_chunks;
 pub use stream::{Stage, Stream};
+pub(crate) use stream::{exhaust, in_chunks};
 pub use wake::woken_after_unlocking;
 pub(crate) use wake::{consume, produce};
 

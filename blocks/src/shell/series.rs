@@ -2,7 +2,7 @@
 
 use futuresdr::runtime::dev::CpuSample;
 
-use super::Stage;
+use super::{Stage, exhaust};
 use crate::BoxedStage;
 
 struct Series<I, M, O> {
@@ -21,10 +21,7 @@ pub fn in_series<I: CpuSample, M: CpuSample + Copy, O: CpuSample + Copy>(
 
 impl<I, M: CpuSample, O: CpuSample + Copy> Series<I, M, O> {
     fn pass_on(&mut self, last: bool, output: &mut Vec<O>) {
-        let mut spent = 0;
-        while let Some(more) = self.second.step(&self.between[spent..], last, output) {
-            spent += more;
-        }
+        let spent = exhaust(&mut self.second, &self.between, last, output);
         self.between.drain(..spent);
     }
 }

@@ -36,6 +36,20 @@ pub(crate) fn in_chunks<T>(input: &[T], most: usize, take: impl FnOnce(&[T])) ->
     Some(chunk.len())
 }
 
+/// Steps `stage` until it can do nothing more with `input`, and returns the number of items spent.
+pub(crate) fn exhaust<S: Stage>(
+    stage: &mut S,
+    input: &[S::In],
+    last: bool,
+    output: &mut Vec<S::Out>,
+) -> usize {
+    let mut spent = 0;
+    while let Some(more) = stage.step(&input[spent..], last, output) {
+        spent += more;
+    }
+    spent
+}
+
 /// A block that runs a [`Stage`].
 #[derive(Block)]
 pub struct Stream<S: Stage> {

@@ -11,6 +11,7 @@ use downrange_framings::{Deframe, Deframed};
 
 use super::feeder::{Deferring, Run, Share};
 use super::{Cuts, guarded};
+use crate::shell::exhaust;
 use crate::stamp::Stamp;
 use crate::{BoxedStage, Failure, Frame, Meter, StreamTags, Timeline};
 
@@ -112,11 +113,8 @@ impl<S: Deferring> Worker<S> {
         window.resize(demodulator.look_ahead() + intake, S::Out::default());
         let mut demodulate =
             |window: &mut [S::Out], held: usize, last: bool, soft: &mut Vec<Llr>| {
-                let mut spent = 0;
                 soft.clear();
-                while let Some(more) = demodulator.step(&window[spent..held], last, soft) {
-                    spent += more;
-                }
+                let spent = exhaust(&mut demodulator, &window[..held], last, soft);
                 if last {
                     demodulator.finish(soft);
                 }
