@@ -78,7 +78,7 @@ impl SignalStatus {
     /// The same for samples whose centre lies at `centre_hz`.
     pub fn shifted(mut self, centre_hz: f64) -> Self {
         self.offset_hz = self.offset_hz.map(|offset_hz| offset_hz + centre_hz);
-        self.interference.shift(centre_hz);
+        self.interference.relocate(|hz| hz + centre_hz);
         self
     }
 

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::bench::{Bench, hex_lines, number, ui_frames, with_crcs};
+use crate::telecommand::with_seeded_keys;
 
 #[track_caller]
 fn assert_near(value: &Value, expected: f64, tolerance: f64) {
@@ -69,6 +70,25 @@ fn telecommand_holds_its_idle_sequence_beside_a_carrier() {
     let summary =
         Bench::new().summary("downrange loopback tc-pss --ebn0 16 --cw 15.5k:10 --count 20");
     assert_eq!((&summary["sent_frames"], &summary["lost_frames"]), (&20.into(), &0.into()));
+}
+
+#[test]
+fn a_slow_command_keeps_its_own_lines_and_loses_a_stray() {
+    let link = "tc-pss --set modem.baud=15.625 --keys keys.toml";
+    // The key decides the signature, and so whether ones and zeros leave a line in each sideband.
+    for (seed, stray_hz) in [(2, None), (3, None), (5, Some(13_004)), (6, Some(-19_004))] {
+        let bench = with_seeded_keys(seed);
+        bench.write("pass.tc", "pulse 9:10 expedited");
+        let stray = stray_hz.map_or(String::new(), |hz| format!("--cw={hz}:10"));
+        bench.run(&format!(
+            "downrange tx {link} pass.tc up.sigmf --rate 48k --ebn0 16 --carrier-error -3k {stray}"
+        ));
+        let summary = bench.summary(&format!("downrange rx {link} up.sigmf"));
+        assert_eq!(summary["telecommand"]["pulses"], 1, "{seed}: {summary}");
+        let removed = summary["removed"]["carriers"].as_array().unwrap();
+        assert_eq!(removed.len(), stray_hz.iter().len(), "{seed}: {summary}");
+        stray_hz.inspect(|&hz| assert_near(&removed[0]["offset_hz"], hz.into(), 1.0));
+    }
 }
 
 #[test]

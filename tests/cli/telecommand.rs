@@ -4,13 +4,29 @@ use std::io::{BufRead, BufReader};
 use std::net::UdpSocket;
 use std::process::Child;
 
+use downrange_protocols::tc::auth::{KEY_LENGTH, Key};
 use serde_json::Value;
 
-use crate::bench::{Bench, hex_lines, packets};
+use crate::bench::{Bench, hex_lines, noise, packets};
 
 pub fn with_keys() -> Bench {
     let bench = Bench::new();
     bench.run("downrange keygen tc-pss keys.toml");
+    bench
+}
+
+/// The same with keys that follow from `seed`, so that each run sends the same signatures.
+pub fn with_seeded_keys(seed: u64) -> Bench {
+    let bench = with_keys();
+    let fresh = String::from_utf8(bench.read("keys.toml")).unwrap();
+    let mut parts = Vec::from_iter(fresh.split('"').map(String::from));
+    let octets = noise(seed, 2 * KEY_LENGTH);
+    for (digits, random) in parts.iter_mut().skip(1).step_by(2).zip(octets.as_chunks().0) {
+        let mut listing = [0; KEY_LENGTH];
+        Key::from_random(random).list(&mut listing);
+        *digits = hex::encode(listing);
+    }
+    bench.write("keys.toml", parts.join("\""));
     bench
 }
 
@@ -51,7 +67,7 @@ fn signed_packets_are_segmented_and_come_back_over_every_modem() {
 
 #[test]
 fn the_slowest_esa_rates_cross_as_iq_and_as_audio() {
-    let bench = with_keys();
+    let bench = with_seeded_keys(6);
     bench.write("pass.tc", "pulse 9:10 expedited");
     for (baud, file, channel) in [
         (31.25, "up.sigmf", "--ebn0 16 --carrier-error 5k"),

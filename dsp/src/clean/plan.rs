@@ -49,6 +49,17 @@ impl Plan {
         self.has_carriers().then(|| Self { lines: Vec::new(), ..self.clone() })
     }
 
+    /// The same with ever more of the weakest lines left in, and at last all. Lines of much the
+    /// same power, such as a pair of sidebands, stay together.
+    pub fn with_fewer_carriers(&self) -> Vec<Self> {
+        let groups = self.lines.chunk_by(|above, below| above.power < 2.0 * below.power);
+        let fewer = |kept: &mut usize, group: &[Line]| {
+            *kept -= group.len();
+            Some(Self { lines: self.lines[..*kept].to_vec(), ..self.clone() })
+        };
+        groups.rev().scan(self.lines.len(), fewer).collect()
+    }
+
     /// The same for the doubtful lines too, if there are any.
     pub fn with_doubtful_lines(&self) -> Option<Self> {
         let mut lines = [&self.lines[..], &self.doubtful].concat();

@@ -82,9 +82,10 @@ impl Interference {
         self.after(later)
     }
 
-    pub(crate) fn shift(&mut self, by_hz: f64) {
+    /// Gives each interferer the frequency that `place` makes of its own.
+    pub(crate) fn relocate(&mut self, place: impl Fn(f64) -> f64) {
         let all = self.carriers.entries.iter_mut().chain(&mut self.neighbours.entries);
-        all.filter(|it| it.duration_s > 0.0).for_each(|it| it.offset_hz += by_hz);
+        all.filter(|it| it.duration_s > 0.0).for_each(|it| it.offset_hz = place(it.offset_hz));
     }
 }
 

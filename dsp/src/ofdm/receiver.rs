@@ -166,7 +166,7 @@ impl OfdmReceiver {
     /// The measurements so far. Its Es/N0 is that of one cell.
     pub fn status(&self) -> SignalStatus {
         let mut interference = self.cleaner.report();
-        interference.shift(self.offset_hz);
+        interference.relocate(|hz| hz + self.offset_hz);
         SignalStatus { interference, ..self.status }
     }
 

@@ -36,6 +36,8 @@ pub(super) struct Window {
     pub given: Range<usize>,
     /// In an FM receiver's audio, a brief line is no stray carrier.
     pub has_carrier: bool,
+    /// Data with more ones than zeros, or the reverse, have lines that outlast the window.
+    pub has_long_runs: bool,
 }
 
 struct Attempt {
@@ -84,6 +86,11 @@ impl Window {
             if other.has_signal && (is_better(without, with) || is_better(other.merit, best.merit))
             {
                 best = other;
+            }
+        }
+        if self.has_long_runs {
+            for plan in best.plan.with_fewer_carriers() {
+                best = self.attempt(plan, cleaner, detector).or(best);
             }
         }
         let last_resorts = [

@@ -74,6 +74,7 @@ pub struct PacketDemodulator {
     tail: Vec<Symbol>,
     /// Idle FSK has most of its power in its carrier, which at 0 Hz would pass for a DC spike.
     keeps_dc: bool,
+    has_long_runs: bool,
     /// The sum and number of the recent samples, for their mean.
     dc: (Complex64, f64),
     postcoder: Postcoder,
@@ -119,6 +120,7 @@ impl PacketDemodulator {
             consumed: 0,
             tail: Vec::new(),
             keeps_dc: modem.long_runs && modem.is_baseband(),
+            has_long_runs: modem.long_runs,
             dc: Default::default(),
             postcoder: Postcoder::new(modem.precoding),
             monitor: Monitor::new(modem.baud, form != Form::Audio || !modem.is_fm()),
@@ -170,6 +172,7 @@ impl PacketDemodulator {
             symbols: self.span.length(),
             given: from..to,
             has_carrier: self.monitor.has_carrier,
+            has_long_runs: self.has_long_runs,
         }
     }
 
@@ -236,8 +239,10 @@ impl Demodulate<Complex32> for PacketDemodulator {
     }
 
     fn status(&self) -> SignalStatus {
-        let shift_hz = self.conversion.as_ref().map_or(0.0, |conversion| conversion.offset_hz);
-        SignalStatus { interference: self.cleaner.report, ..self.monitor.status }.shifted(shift_hz)
+        let mut status = SignalStatus { interference: self.cleaner.report, ..self.monitor.status };
+        let Some(Conversion { converter, offset_hz, .. }) = &self.conversion else { return status };
+        status.interference.relocate(|hz| converter.input_hz(hz));
+        status.shifted(*offset_hz)
     }
 
     fn measurements(&self) -> &[Measurement] {

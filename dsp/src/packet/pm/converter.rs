@@ -21,6 +21,7 @@ pub(in crate::packet) struct SubcarrierConverter {
     /// The upper and the lower sideband, each with its samples that are yet to be used.
     sidebands: [(Tuner<Complex32>, Vec<Complex32>); 2],
     midway: [f32; TAPS],
+    input_subcarrier_hz: f64,
     /// The new subcarrier's sign at the next even sample.
     sign: f32,
 }
@@ -49,6 +50,7 @@ impl SubcarrierConverter {
         Ok(Some(Self {
             sidebands: [sideband(offset_hz + subcarrier_hz)?, sideband(offset_hz - subcarrier_hz)?],
             midway: std::array::from_fn(|n| tap(n) / sum),
+            input_subcarrier_hz: subcarrier_hz,
             sign: 1.0,
         }))
     }
@@ -59,6 +61,11 @@ impl SubcarrierConverter {
 
     pub fn subcarrier_hz(&self) -> f64 {
         self.output_rate() / 4.0
+    }
+
+    /// How far from the expected carrier the input had what the output has at `output_hz`.
+    pub fn input_hz(&self, output_hz: f64) -> f64 {
+        output_hz + output_hz.signum() * (self.input_subcarrier_hz - self.subcarrier_hz())
     }
 
     /// Takes more samples, and appends those that they settle to `output`.
