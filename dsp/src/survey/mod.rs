@@ -70,6 +70,7 @@ pub struct Survey {
     /// The samples that have been taken, and those before the look.
     taken: u64,
     look_start: u64,
+    looks: u64,
     best: Option<Sighting>,
 }
 
@@ -85,6 +86,7 @@ impl Survey {
             scout: Scout::new(sample_rate),
             taken: 0,
             look_start: 0,
+            looks: 0,
             look: Vec::new(),
             length,
             rest: 0,
@@ -157,6 +159,9 @@ impl Survey {
             return clocked(self.analyser.audio(look, rate));
         };
         let is_far = |signal: &Signal| (signal.centre_hz - offset_hz).abs() > search_hz;
+        // The sum of 1 / n² is 1.64, so noise of any length misleads hardly more than one look does.
+        self.looks += 1;
+        self.scout.set_caution((self.looks as f32).powi(2));
         let mut signals = self.scout.signals(look);
         signals.sort_by(|a, b| b.power.total_cmp(&a.power));
         let strongest = [false, true].map(|far| signals.iter().find(|it| is_far(it) == far));
@@ -190,4 +195,38 @@ fn finite(sample: Complex32) -> Complex32 {
 #[doc(hidden)]
 pub fn extend_finite(all: &mut Vec<Complex32>, samples: &[Complex32]) {
     all.extend(samples.iter().copied().map(finite));
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    #[test]
+    fn long_noise_is_no_signal_and_a_weak_tone_after_it_is_one() {
+        // An hour of a packet link's samples, and eight minutes of X band's.
+        for (rate, looks, seed) in [(48e3, 10_000, 0), (48e3, 10_000, 1), (40e6, 1500, 0)] {
+            let mut survey = Survey::new(rate, Scene::Iq { offset_hz: 0.0, search_hz: 1e3 });
+            let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+            let mut pairs = vec![[0u8; 2]; survey.length];
+            let centred =
+                |&[i, q]: &[u8; 2]| Complex32::new(f32::from(i) - 127.5, f32::from(q) - 127.5);
+            for _ in 0..looks {
+                rng.fill(pairs.as_flattened_mut());
+                survey.push(&pairs, centred);
+                survey.pass(survey.resting());
+            }
+            survey.finish();
+            assert_eq!(survey.sighting(), None, "{rate}, seed {seed}");
+
+            // This tone is 14 dB under the noise.
+            let with_tone = |(n, pair)| centred(pair) + 20.0 * Complex32::I.powu(n as u32 % 4);
+            survey.push(&Vec::from_iter(pairs.iter().enumerate().map(with_tone)), |&z| z);
+            survey.finish();
+            let offset_hz = survey.sighting().and_then(|it| it.offset_hz).unwrap();
+            assert!((offset_hz / rate - 0.25).abs() < 0.01, "{rate}: {offset_hz}");
+        }
+    }
 }

@@ -94,13 +94,19 @@ pub struct Scout {
     rate: f64,
     planner: Planner,
     window: Vec<f32>,
+    rarity: f32,
 }
 
 impl Scout {
     /// For so many samples a second.
     pub fn new(rate: f64) -> Self {
         let size = ((rate / BIN_HZ) as usize).clamp(128, MOST_BINS).next_power_of_two();
-        Self { rate, planner: Planner::new(), window: hann(size) }
+        Self { rate, planner: Planner::new(), window: hann(size), rarity: RARITY }
+    }
+
+    /// Makes noise pass for a signal so many `times` more seldom than at first.
+    pub(super) fn set_caution(&mut self, times: f32) {
+        self.rarity = RARITY + times.ln();
     }
 
     fn bins(&self, hz: f64) -> usize {
@@ -223,7 +229,7 @@ impl Scout {
         let mut is_raised = vec![false; size];
         for half in HALVES {
             // Neighbouring bins are not quite independent. This bounds the tail of their mean.
-            let share = RARITY / (averages as f32 * (1.0 + 1.1 * half as f32));
+            let share = self.rarity / (averages as f32 * (1.0 + 1.1 * half as f32));
             let least =
                 ((2.0 * share).sqrt() + 0.7 * share).max(LEAST_EXCESS) * (2 * half + 1) as f32;
             is_raised.iter_mut().enumerate().for_each(|(bin, it)| *it |= sum(bin, half) > least);
