@@ -10,7 +10,8 @@ use futuresdr::runtime::{self, config};
 /// Octets in the file of a usual stream buffer, at most.
 const LARGEST_BUFFER: u64 = 4 << 20;
 
-/// Messages in a block's inbox, and those where each holds a whole piece of a split stream.
+/// Messages in a block's inbox, and those where each holds a whole piece of a split stream. An inbox
+/// may be full of frames, so these bound the memory behind a slow output.
 pub(crate) const INBOX: usize = 256;
 pub(crate) const SHORT_INBOX: usize = 4;
 
@@ -33,8 +34,6 @@ pub(crate) fn threads() -> NonZeroUsize {
 pub(crate) fn configure() {
     // The control port takes orders from anyone on the machine, a web page included.
     config::set("ctrlport_enable", false);
-    // A block's inbox may be full of frames, so this bounds the memory behind a slow output.
-    config::set("queue_size", INBOX as u64);
 }
 
 /// Runs `add`, whose blocks get room for so many `messages`. FutureSDR has only one setting for that.
@@ -43,7 +42,7 @@ pub(crate) fn with_inbox<T>(messages: usize, add: impl FnOnce() -> T) -> T {
     let _alone = ADDING.lock().unwrap_or_else(PoisonError::into_inner);
     config::set("queue_size", messages as u64);
     let added = add();
-    configure();
+    config::set("queue_size", INBOX as u64);
     added
 }
 
