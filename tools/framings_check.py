@@ -105,7 +105,8 @@ def count_deframed(framing: str, symbols: list[float], sent: list[bytes]) -> int
         return len(given.intersection(sent))
 
     graph, block, store = gr.top_block(), deframer(framing), blocks.message_debug()
-    source = blocks.vector_source_f(symbols)
+    # The source repeats, since a flowgraph that ends drops the frames that are still on their way.
+    source = blocks.vector_source_f(symbols, True)
     graph.connect(source, block)
     graph.msg_connect((block, "out"), (store, "store"))
     graph.start()
