@@ -95,7 +95,8 @@ impl Window {
         }
         let last_resorts = [
             plan.without_idle_lines(),
-            plan.without_carriers(),
+            // With long runs this has just been tried.
+            plan.without_carriers().filter(|_| !self.has_long_runs),
             cleaner.has_near_neighbour(&plan).then(Plan::default),
         ];
         for plan in last_resorts.into_iter().flatten() {
